@@ -1,0 +1,49 @@
+"""Heat-flux videos from infrared temperature videos, with lateral conduction.
+
+The names in `__all__` are the public interface. The modules behind them are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from irflux._version import __version__
+from irflux.errors import IrfluxError, IrfluxWarning
+
+if TYPE_CHECKING:
+    from irflux.arrays import FluxStream, heat_flux, heat_flux_parts, surface_temperature
+    from irflux.physics.materials import Material
+    from irflux.physics.walls import Layer, Wall
+
+__all__ = [
+    "FluxStream",
+    "IrfluxError",
+    "IrfluxWarning",
+    "Layer",
+    "Material",
+    "Wall",
+    "__version__",
+    "heat_flux",
+    "heat_flux_parts",
+    "surface_temperature",
+]
+
+# Loaded on first use, so that `irflux --help` does not wait for NumPy and SciPy.
+_HOMES = {
+    "FluxStream": "arrays",
+    "Layer": "physics.walls",
+    "Material": "physics.materials",
+    "Wall": "physics.walls",
+    "heat_flux": "arrays",
+    "heat_flux_parts": "arrays",
+    "surface_temperature": "arrays",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'irflux' has no attribute {name!r}")
+    return getattr(import_module(f"irflux.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,169 @@
+"""Heat flux from arrays of temperature, and the other way round.
+
+Units are SI and kelvin, and flux is positive into the wall. Arrays are (t,), (t, x) or (t, y, x).
+float64 in gives float64 out; anything else gives float32.
+"""
+
+import numbers
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from irflux.backends import get_backend
+from irflux.engine.conversion import Conversion
+from irflux.engine.problem import PixelSize, Problem, pose, working_dtype
+from irflux.engine.values import TEMPERATURE
+from irflux.errors import IrfluxError, IrfluxWarning
+from irflux.physics.walls import WallLike
+
+
+def heat_flux(
+    temperature: ArrayLike,
+    wall: WallLike,
+    fps: float,
+    pixel_size: PixelSize = None,
+    *,
+    method: str | None = None,
+    scheme: str = "impulse",
+    backend: str = "auto",
+) -> np.ndarray:
+    """The heat flux, W/m², that explains a record of surface temperature, K.
+
+    Frame 0 is the initial state, so q[0] = 0. q[n] is the constant flux over (t[n-1], t[n]].
+
+    Args:
+        temperature: (t,), (t, x) or (t, y, x).
+        wall: a `Wall`; or a `Material`, or the name of a built-in one, for a half space.
+        fps: frames per second.
+        pixel_size: metres, one number or (dy, dx).
+        method: "1d", "spectral" or "pixel". The default is "spectral" with a pixel size, else "1d".
+        scheme: how the flux varies within a frame; "impulse" holds it constant.
+        backend: "auto", "cpu" or "numpy".
+
+    Raises:
+        IrfluxError: for any input that would give a wrong number.
+    """
+    frames = _as_array(temperature)
+    problem = pose(
+        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
+    )
+    return _start(problem, backend, to_flux=True).push(frames)[0]
+
+
+def heat_flux_parts(
+    temperature: ArrayLike,
+    wall: WallLike,
+    fps: float,
+    pixel_size: PixelSize = None,
+    *,
+    method: str | None = None,
+    scheme: str = "impulse",
+    backend: str = "auto",
+) -> tuple[np.ndarray, np.ndarray]:
+    """(q_1d, q_md): the one-dimensional flux and the lateral term, so that q = q_1d - q_md.
+
+    The arguments are those of `heat_flux`.
+    """
+    frames = _as_array(temperature)
+    problem = pose(
+        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
+    )
+    _, one_d, lateral = _start(problem, backend, to_flux=True, parts=True).push(frames)
+    return one_d, lateral
+
+
+def surface_temperature(
+    flux: ArrayLike,
+    wall: WallLike,
+    fps: float,
+    pixel_size: PixelSize = None,
+    *,
+    initial: ArrayLike = 293.0,
+    method: str | None = None,
+    scheme: str = "impulse",
+    backend: str = "auto",
+) -> np.ndarray:
+    """The surface temperature, K, that a record of heat flux, W/m², brings about.
+
+    T[0] is `initial`, one temperature or a frame of them. q[0] belongs to no time step, and has no effect.
+    The other arguments are those of `heat_flux`.
+    """
+    frames = _as_array(flux)
+    problem = pose(
+        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
+    )
+    return _start(problem, backend, to_flux=False, initial=_as_array(initial)).push(frames)[0]
+
+
+class FluxStream:
+    """`heat_flux` for frames that are pushed as they arrive. Its memory does not grow.
+
+    Args:
+        frame_shape: (y, x), (x,), or () for a single gauge.
+        max_frames: the most frames that will be pushed. Up to 10,000 is the fastest.
+        initial: the initial temperature, K, such as the mean of some frames before the run. By default
+            it is the first frame. Either way, the first frame marks time zero and has no flux.
+        dtype: of the flux, float32 or float64.
+
+    The other arguments are those of `heat_flux`.
+    """
+
+    def __init__(
+        self,
+        wall: WallLike,
+        fps: float,
+        pixel_size: PixelSize = None,
+        *,
+        frame_shape: tuple[int, ...],
+        max_frames: int = 1_000_000,
+        initial: ArrayLike | None = None,
+        dtype: DTypeLike = np.float32,
+        method: str | None = None,
+        scheme: str = "impulse",
+        backend: str = "auto",
+    ) -> None:
+        if not isinstance(frame_shape, tuple | list) or not all(
+            isinstance(count, numbers.Integral) for count in (max_frames, *frame_shape)
+        ):
+            raise IrfluxError("frame_shape must be a tuple of whole numbers, and max_frames a whole number.")
+        shape = (max_frames, *frame_shape)
+        problem = pose(
+            shape, np.dtype(dtype), wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
+        )
+        given = None if initial is None else _as_array(initial)
+        self._conversion = _start(problem, backend, to_flux=True, initial=given)
+
+    def push(self, temperature: ArrayLike) -> np.ndarray:
+        """The flux for the next frame, or for the next block of frames, in the same shape.
+
+        Frames that are refused leave the stream as it was, so that they can be repaired and pushed again.
+        """
+        given = _as_array(temperature)
+        shape = self._conversion.problem.frame_shape
+        frames = given[None] if given.shape == shape else given
+        if frames.ndim != len(shape) + 1 or frames.shape[1:] != shape:
+            raise IrfluxError(
+                f"The shape is {given.shape}. Push a frame of shape {shape}, or a block of them."
+            )
+        working_dtype(frames.dtype)
+        TEMPERATURE.check(frames, self._conversion.frames_done)
+        return self._conversion.push(frames)[0].reshape(given.shape)
+
+
+def _as_array(values: ArrayLike) -> np.ndarray:
+    if np.ma.is_masked(values):
+        raise IrfluxError("Some values are masked. Repair them or crop them out.")
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise IrfluxError(
+            "The frames differ in shape. Give an array of (t,), (t, x) or (t, y, x)."
+        ) from error
+
+
+def _start(problem: Problem, backend: str, **options: Any) -> Conversion:
+    for doubt in problem.doubts():
+        warnings.warn(doubt, IrfluxWarning, stacklevel=3)
+    return Conversion(problem, get_backend(backend), **options)

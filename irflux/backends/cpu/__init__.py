@@ -1,0 +1,100 @@
+"""The `cpu` back end: Numba kernels, vectorised and run on threads."""
+
+import numba
+import numpy as np
+import scipy.fft
+
+from irflux.backends.cpu import cosine, elementwise, recursive
+from irflux.backends.cpu.fft import radices
+from irflux.backends.cpu.simd import aligned_empty
+from irflux.backends.cpu.threads import share_out
+from irflux.backends.mirror import NumpyBackend
+
+_PIXELS_PER_THREAD = 1 << 16  # less work than this is not worth waking a thread for
+
+# SciPy's transform is the faster one for frames too narrow to fill a vector, such as line profiles,
+# and for a side with a prime factor so large that a direct sum over it loses to Bluestein's algorithm.
+_NARROWEST = 8
+_LARGEST_PRIME = 1000
+
+
+class CpuBackend:
+    """See `Backend` for what each kernel does."""
+
+    name = "cpu"
+
+    def __init__(self, threads: int | None = None) -> None:
+        self._threads: int = threads or numba.config.NUMBA_NUM_THREADS
+
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        return aligned_empty(shape, dtype)
+
+    def array(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        copy = self.empty(values.shape, dtype)
+        copy[...] = values
+        return copy
+
+    def subtract_initial(
+        self, frames: np.ndarray, initial: np.ndarray, low: float, high: float, out: np.ndarray
+    ) -> bool:
+        source = _flat(frames)
+        source.flags.writeable = False  # so that read-only input needs no compilation of its own
+        bound = frames.dtype.type
+
+        def task(first: int, last: int) -> bool:
+            return elementwise.subtract_initial(
+                source, initial.reshape(-1), bound(low), bound(high), _flat(out), first, last
+            )
+
+        return all(share_out(task, len(out), self._threads_for(out), 1))
+
+    def add(self, first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:
+        arguments = _flat(first), _flat(second), out.dtype.type(factor), _flat(out)
+        share_out(lambda *part: elementwise.add(*arguments, *part), len(out), self._threads_for(out), 1)
+
+    def recursive_filter(
+        self,
+        signal: np.ndarray,
+        direct: np.ndarray,
+        poles: np.ndarray,
+        weights: np.ndarray,
+        state: np.ndarray,
+        invert: bool,
+        out: np.ndarray,
+    ) -> None:
+        def task(first: int, last: int) -> None:
+            scratch = self.empty(((2 * len(poles) + 1) * recursive.TILE,), state.dtype)
+            recursive.filter_lanes(signal, direct, poles, weights, state, invert, out, scratch, first, last)
+
+        share_out(task, signal.shape[1], self._threads_for(out), recursive.TILE)
+
+    def cosine_transform(self, frames: np.ndarray, out: np.ndarray) -> None:
+        self._transform(frames, out, inverse=False)
+
+    def inverse_cosine_transform(self, modes: np.ndarray, out: np.ndarray) -> None:
+        self._transform(modes, out, inverse=True)
+
+    def _transform(self, source: np.ndarray, out: np.ndarray, inverse: bool) -> None:
+        frames, modes = (out, source) if inverse else (source, out)
+        (_, ny, nx), (_, mx, my) = frames.shape, modes.shape
+        threads = self._threads_for(modes)
+        if min(my, mx) < _NARROWEST or max(radices(my) + radices(mx)) > _LARGEST_PRIME:
+            plain = NumpyBackend()
+            with scipy.fft.set_workers(threads):
+                (plain.inverse_cosine_transform if inverse else plain.cosine_transform)(source, out)
+            return
+        y, x = cosine.plan_axis(ny, my, out.dtype, inverse), cosine.plan_axis(nx, mx, out.dtype, inverse)
+        axes = (x, y) if inverse else (y, x)
+
+        def task(first: int, last: int) -> None:
+            scratch = self.empty((cosine.scratch_size((my, mx), out.dtype),), out.dtype)
+            cosine.transform_frames(source, *axes, inverse, out, scratch, first, last)
+
+        share_out(task, len(out), threads, 1)
+
+    def _threads_for(self, block: np.ndarray) -> int:
+        return self._threads if block.size >= 2 * _PIXELS_PER_THREAD else 1
+
+
+def _flat(frames: np.ndarray) -> np.ndarray:
+    return frames.reshape(len(frames), -1)

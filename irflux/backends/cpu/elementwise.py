@@ -1,0 +1,29 @@
+"""The kernels that treat each pixel alone. LLVM vectorises these plain loops. Arrays are (t, pixels)."""
+
+import numpy as np
+
+from irflux.backends.cpu.simd import kernel
+
+
+@kernel
+def subtract_initial(
+    frames: np.ndarray, initial: np.ndarray, low: float, high: float, out: np.ndarray, first: int, last: int
+) -> bool:
+    """`Backend.subtract_initial` for frames `first` to `last`."""
+    good = True
+    for n in range(first, last):
+        frame, rise = frames[n], out[n]
+        for i in range(len(frame)):
+            value = frame[i]
+            good &= (value >= low) & (value <= high)
+            rise[i] = value - initial[i]
+    return good
+
+
+@kernel
+def add(a: np.ndarray, b: np.ndarray, factor: float, out: np.ndarray, first: int, last: int) -> None:
+    """`Backend.add` for frames `first` to `last`."""
+    for n in range(first, last):
+        left, right, total = a[n], b[n % len(b)], out[n]
+        for i in range(len(total)):
+            total[i] = left[i] + factor * right[i]

@@ -1,0 +1,29 @@
+"""How irflux refuses input and warns about it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class IrfluxError(ValueError):
+    """Input that irflux refuses. The message gives the cause and the remedy."""
+
+
+class IrfluxWarning(UserWarning):
+    """A result was produced, but there is a reason to doubt it."""
+
+
+def positive(name: str, value: object, unit: str) -> float:
+    """Return `value` as a float, or refuse it unless it is a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise IrfluxError(f"{name} is {value!r}. Give a positive, finite number, in {unit}.")
+    return float(value)
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return IrfluxError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")

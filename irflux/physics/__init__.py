@@ -1,0 +1,1 @@
+"""Materials, walls and their responses. Small float64 arrays; knows no video and no device."""
