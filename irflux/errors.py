@@ -3,7 +3,9 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class IrfluxError(ValueError):
@@ -12,6 +14,23 @@ class IrfluxError(ValueError):
 
 class IrfluxWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
+
+
+class _FileError(IrfluxError):
+    """An error whose message already names its file."""
+
+
+@contextmanager
+def about(path: Path, remedy: str = "Check the path and its permissions.") -> Iterator[None]:
+    """Name `path` in the errors raised inside, and turn those of the operating system into ours."""
+    try:
+        yield
+    except _FileError:
+        raise
+    except IrfluxError as error:
+        raise _FileError(f"{path}: {error}") from error
+    except OSError as error:
+        raise _FileError(f"{path}: {error.strerror or error}. {remedy}") from error
 
 
 def positive(name: str, value: object, unit: str) -> float:

@@ -11,15 +11,15 @@ from irflux.engine.values import HEAT_FLUX, TEMPERATURE
 from irflux.errors import IrfluxError
 
 # A block must be long enough to pay for waking the threads and for loading the filters' state.
-_PIXELS_PER_BLOCK = 1 << 21
+_PIXELS_PER_BLOCK = 1 << 22
 _FEWEST_FRAMES_PER_BLOCK = 16
 _MOST_PIXELS_PER_BLOCK = 1 << 24
 
 
-def frames_per_block(frame_shape: tuple[int, ...]) -> int:
-    """How many frames to handle at a time."""
+def frames_per_block(frame_shape: tuple[int, ...], pixels_per_block: int = _PIXELS_PER_BLOCK) -> int:
+    """How many frames to handle at a time, for blocks of about this size."""
     pixels = math.prod(frame_shape)
-    wanted = max(_PIXELS_PER_BLOCK // pixels, _FEWEST_FRAMES_PER_BLOCK)
+    wanted = max(pixels_per_block // pixels, _FEWEST_FRAMES_PER_BLOCK)
     return max(1, min(wanted, _MOST_PIXELS_PER_BLOCK // pixels))
 
 

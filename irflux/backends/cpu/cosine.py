@@ -88,24 +88,36 @@ def transform_frames(
     for n in range(first, last):
         for column in range(0, columns, row):
             start = n * rows * columns + column
-            _read(flat_source, start, columns, columns - column, first_axis, inverse, work)
+            ahead = row if column + row < columns else rows * columns - column
+            _read(flat_source, start, columns, columns - column, ahead, first_axis, inverse, work)
             fft(work, first_axis.factors, first_axis.cos, first_axis.sin, strip)
-            _write(work, first_axis, inverse, strip, 0, row, row)
+            _write(work, first_axis, inverse, strip, 0, row, row, 0)
             for j in range(0, out_columns, v):
                 transpose(strip, j * row, row, between, column * stride + j, stride)
                 transpose(strip, j * row + v, row, between, (column + v) * stride + j, stride)
         for column in range(0, out_columns, row):
             start = n * out_rows * out_columns + column
-            _read(between, column, stride, out_columns - column, second_axis, inverse, work)
+            ahead = row if column + row < out_columns else out_rows * out_columns - column
+            _read(between, column, stride, out_columns - column, 0, second_axis, inverse, work)
             fft(work, second_axis.factors, second_axis.cos, second_axis.sin, strip)
-            _write(work, second_axis, inverse, flat_out, start, out_columns, out_columns - column)
+            _write(work, second_axis, inverse, flat_out, start, out_columns, out_columns - column, ahead)
 
 
 @kernel
 def _read(
-    source: np.ndarray, start: int, stride: int, count: int, plan: AxisPlan, inverse: bool, work: np.ndarray
+    source: np.ndarray,
+    start: int,
+    stride: int,
+    count: int,
+    ahead: int,
+    plan: AxisPlan,
+    inverse: bool,
+    work: np.ndarray,
 ) -> None:
-    """Fill `work` from a strip of `count` columns, which hold modes if `inverse` and pixels if not."""
+    """Fill `work` from a strip of `count` columns, which hold modes if `inverse` and pixels if not.
+
+    The next strip lies `ahead` elements further on, and is prefetched. `_write` does the same.
+    """
     v = width_of(work)
     row = 2 * v
     modes = len(plan.cos)
@@ -117,7 +129,7 @@ def _read(
             ur, ui = load_some(source, up, count, work), load_some(source, up + v, count - v, work)
             dr, di = load_some(source, down, count, work), load_some(source, down + v, count - v, work)
             for at in (up, up + v, down, down + v):
-                prefetch(source, at + row)
+                prefetch(source, at + ahead)
             cos, sin = plan.shift_cos[k], plan.shift_sin[k]  # those of mode n - k are these, swapped
             store(work, k * row, cos * (ur + di) - sin * (ui - dr))
             store(work, k * row + v, sin * (ur + di) + cos * (ui - dr))
@@ -131,13 +143,20 @@ def _read(
         at, to = start + j * stride, plan.pixel_rows[j] * row
         store(work, to, load_some(source, at, count, work))
         store(work, to + v, load_some(source, at + v, count - v, work))
-        prefetch(source, at + row)
-        prefetch(source, at + row + v)
+        prefetch(source, at + ahead)
+        prefetch(source, at + ahead + v)
 
 
 @kernel
 def _write(
-    work: np.ndarray, plan: AxisPlan, inverse: bool, out: np.ndarray, start: int, stride: int, count: int
+    work: np.ndarray,
+    plan: AxisPlan,
+    inverse: bool,
+    out: np.ndarray,
+    start: int,
+    stride: int,
+    count: int,
+    ahead: int,
 ) -> None:
     """Empty `work` into a strip of `count` columns: pixels if `inverse`, and modes if not."""
     v = width_of(work)
@@ -148,6 +167,8 @@ def _write(
             at, to = plan.pixel_rows[j] * row, start + j * stride
             store_some(out, to, count, load(work, at))
             store_some(out, to + v, count - v, load(work, at + v))
+            prefetch(out, to + ahead)
+            prefetch(out, to + ahead + v)
         return
     store_some(out, start, count, 2 * plan.shift_cos[0] * load(work, 0))
     store_some(out, start + v, count - v, 2 * plan.shift_cos[0] * load(work, v))
@@ -156,6 +177,8 @@ def _write(
         ur, ui, dr, di = load(work, up), load(work, up + v), load(work, down), load(work, down + v)
         cos, sin = plan.shift_cos[k], plan.shift_sin[k]
         up, down = start + k * stride, start + (modes - k) * stride
+        for at in (up, up + v, down, down + v):
+            prefetch(out, at + ahead)
         store_some(out, up, count, cos * (ur + dr) + sin * (ui - di))
         store_some(out, up + v, count - v, cos * (ui + di) - sin * (ur - dr))
         store_some(out, down, count, sin * (ur + dr) - cos * (ui - di))

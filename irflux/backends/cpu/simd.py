@@ -7,6 +7,7 @@ other and with scalars. Arrays must be C-contiguous and are indexed flat, with n
 Numba's cache does not notice an edit to this file: delete `__pycache__` in this folder after one.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -199,11 +200,11 @@ def flush(typing: Any, vector: Any, limit: Any) -> Any:
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start bringing an element into cache. An index outside the array is harmless."""
+    """Start bringing an element into the second-level cache. An index outside the array is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _pointer(context, builder, array, *values, ir.IntType(8))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), _INT(3), _INT(1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), _INT(2), _INT(1))
 
     return types.void(array, types.intp), generate
 
@@ -234,7 +235,7 @@ def transpose(typing: Any, source: Any, start: Any, stride: Any, out: Any, at: A
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An empty array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * dtype.itemsize
+    size = math.prod(shape) * dtype.itemsize
     raw = np.empty(size + 64, np.uint8)
     first = -raw.ctypes.data % 64
     return raw[first : first + size].view(dtype).reshape(shape)

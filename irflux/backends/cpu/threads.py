@@ -7,10 +7,12 @@ threads call it at once, or after a fork. Kernels that release the GIL, on a pla
 import functools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 Result = TypeVar("Result")
+
+_PARTS_PER_THREAD = 4  # so that a thread which wakes late, or shares its core, takes less of the work
 
 
 @functools.cache
@@ -20,12 +22,18 @@ def _pool(process: int, workers: int) -> ThreadPoolExecutor:
 
 
 def share_out(task: Callable[[int, int], Result], count: int, threads: int, grain: int) -> list[Result]:
-    """Call `task(first, last)` on parts of `range(count)`, each a multiple of `grain` long, at once."""
-    length = max(1, -(-count // (grain * threads))) * grain
-    pool = _pool(os.getpid(), max(1, threads - 1))
-    others = [pool.submit(task, first, min(first + length, count)) for first in range(length, count, length)]
-    try:
-        own = task(0, min(length, count))
-    finally:
-        wait(others)  # none may still be writing when the caller goes on
-    return [own, *(future.result() for future in others)]
+    """Call `task(first, last)` on parts of `range(count)`, each a multiple of `grain` long, in any order."""
+    if threads == 1:
+        return [task(0, count)]
+    length = -(-count // (grain * threads * _PARTS_PER_THREAD)) * grain
+    starts = iter(range(0, count, length))
+
+    def work() -> list[Result]:
+        return [task(first, min(first + length, count)) for first in starts]
+
+    helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(threads - 1)]
+    results = work()
+    for helper in helpers:
+        if not helper.cancel():
+            results += helper.result()
+    return results
