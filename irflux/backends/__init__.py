@@ -3,6 +3,8 @@
 from irflux.backends.base import Backend
 from irflux.errors import IrfluxError, unknown
 
+BACKENDS = ("auto", "cuda", "cpu", "numpy")
+
 
 def get_backend(name: str, threads: int | None = None) -> Backend:
     """The back end of that name. `threads` limits `cpu`, which otherwise uses every core it may."""
@@ -16,4 +18,4 @@ def get_backend(name: str, threads: int | None = None) -> Backend:
         return NumpyBackend()
     if name == "cuda":
         raise IrfluxError("This version of irflux has no cuda back end. Use auto, cpu or numpy.")
-    raise unknown("back end", name, ("auto", "cpu", "numpy"))
+    raise unknown("back end", name, BACKENDS)

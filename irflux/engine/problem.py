@@ -82,7 +82,7 @@ def pose(
     dtype: np.dtype,
     wall: WallLike,
     *,
-    fps: float,
+    fps: float | None,
     pixel_size: PixelSize = None,
     method: str | None = None,
     scheme: str = "impulse",

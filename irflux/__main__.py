@@ -1,0 +1,3 @@
+from irflux.cli import main
+
+main()

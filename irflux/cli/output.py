@@ -1,0 +1,140 @@
+"""What the commands print. Users' text is printed as it is, never as markup."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from irflux.engine.problem import Problem
+from irflux.io.recording import Axis, Recording, dimensions
+from irflux.physics.materials import NOMINAL
+from irflux.physics.walls import Layer, Wall
+from irflux.pipeline import jobs
+from irflux.units import show_flux, show_length
+
+if TYPE_CHECKING:
+    from irflux.demo import DemoResult
+
+Row = tuple[str, str]
+
+
+@contextmanager
+def progress_bar(label: str, hidden: bool) -> Iterator[jobs.Progress]:
+    """A bar on standard error, where that is a terminal."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "frames")
+    with Progress(*columns, console=console, transient=True, disable=hidden or not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def show_notices(notices: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for notice in notices:
+        print(f"Notice: {notice}", file=sys.stderr)
+
+
+def show_outcome(outcome: jobs.Outcome, out: Path) -> None:
+    selection, problem = outcome.selection, outcome.problem
+    rows = [("Wrote", f"{out} ({', '.join(outcome.variables)})"), *_grid(selection.shape, selection.coordinates)]
+    if problem:
+        rows += _wall(problem.wall)
+        rows += [("Method", problem.method), ("Back end", str(outcome.backend)), ("Edge band", _band(problem))]
+    low, high = outcome.lowest, outcome.highest
+    if outcome.variables[0] == "heat_flux":
+        peak, other = (high, low) if high.value >= -low.value else (low, high)
+        rows.append(("Peak flux", f"{show_flux(peak.value)} {_place(outcome, peak)}"))
+        rows.append(("Lowest" if peak is high else "Highest", f"{show_flux(other.value)} {_place(outcome, other)}"))
+    else:
+        unit = "counts" if outcome.variables[0] == "counts" else "K"
+        rows.append(("Range", f"{low.value:.6g} to {high.value:.6g} {unit}"))
+    _table(rows)
+
+
+def show_recording(recording: Recording, source: Path) -> None:
+    unit = recording.unit
+    rows = [
+        ("File", str(source)),
+        ("Format", recording.format),
+        ("Values", f"{unit.quantity} in {unit.name}" if unit else "unit not stated"),
+        ("Type", recording.dtype.name),
+        *_grid(recording.shape, recording.coordinates),
+    ]
+    for key, value in recording.provenance.items():
+        if key == "settings" and isinstance(value, Mapping):
+            rows += [("" if i else key, f"{name} = {json.dumps(v)}") for i, (name, v) in enumerate(value.items())]
+        else:
+            rows.append((key, json.dumps(value)))
+    _table(rows)
+
+
+def show_demo(result: "DemoResult") -> None:
+    print("Mach 6 turbulent wedge on PEEK (Buttsworth and Buttsworth 2024, section 6)\n")
+    show_outcome(result.outcome, result.store)
+    print(f"\nError in % of the true peak, {show_flux(result.true_peak)}, outside the edge band:\n")
+    print(f"{'':10}{'without noise':>15}{f'with {result.noise:g} K of noise':>38}")
+    print(f"{'method':10}{'worst pixel':>15}{'peak, last 4 s':>20}{'rms, each frame':>18}")
+    for method, errors in result.errors.items():
+        print(f"{method:10}{errors.worst_clean:15.2%}{errors.peak_noisy:+20.2%}{errors.rms_noisy:18.2%}")
+    print()
+    _table([("Figure", str(result.figure)), ("Repeat it", result.command)])
+
+
+def _table(rows: list[Row]) -> None:
+    width = max(len(label) for label, _ in rows) + 2
+    for label, text in rows:
+        print(f"{label:{width}}{text}")
+
+
+def _grid(shape: tuple[int, ...], coordinates: Mapping[str, Axis]) -> list[Row]:
+    names = dimensions(shape)
+    rows = [("Shape", ", ".join(f"{name} {size}" for name, size in zip(names, shape, strict=True)))]
+    if time := coordinates.get("time"):
+        rows.append(("Time", f"{time.first:.6g} to {time.at(shape[0] - 1):.6g} s, {1 / time.step:.6g} frames/s"))
+    else:
+        rows.append(("Time", "frame rate not stated"))
+    if names[1:]:
+        metric = {name: axis for name, axis in coordinates.items() if axis.unit == "m"}
+        sizes = ", ".join(f"d{name} {show_length(abs(axis.step))}" for name, axis in metric.items())
+        rows.append(("Pixel size", sizes or "not stated"))
+    return rows
+
+
+def _wall(wall: Wall) -> list[Row]:
+    lines = [f"surface film of {wall.surface_h:g} W/m2/K"] if wall.surface_h else []
+    lines += map(_layer, wall.layers)
+    if wall.layers[-1].thickness:
+        lines.append(f"back with h = {wall.back_h:g} W/m2/K" if wall.back_h else "insulated back")
+    return [("" if i else "Wall", line) for i, line in enumerate(lines)]
+
+
+def _layer(layer: Layer) -> str:
+    solid = layer.material
+    name = next((f"{name}, nominal " for name, nominal in NOMINAL.items() if nominal is solid), "")
+    lateral = f", k_lateral {solid.k_lateral:g}" if solid.k_lateral else ""
+    depth = show_length(layer.thickness) if layer.thickness else "half space"
+    return f"{depth} of {name}k {solid.k:g}, rho {solid.rho:g}, c {solid.c:g}{lateral}"
+
+
+def _band(problem: Problem) -> str:
+    if not problem.lateral:
+        return "none, as each pixel stands alone"
+    spans = [(math.ceil(problem.edge_band / pitch), pixels) for pixels, pitch in problem.axes if pixels > 1]
+    widths = " by ".join(dict.fromkeys(str(width) for width, _ in spans))
+    whole = ", the whole frame" if any(2 * width >= pixels for width, pixels in spans) else ""
+    return f"{show_length(problem.edge_band)} ({widths} px{whole}), doubtful where heat crosses the frame's edge"
+
+
+def _place(outcome: jobs.Outcome, extreme: jobs.Extreme) -> str:
+    """Where a value lies, by the source's own frame and pixel numbers."""
+    selection = outcome.selection
+    names = ("frame", *dimensions(selection.shape)[1:])
+    indices = zip(names, selection.origin, extreme.index, strict=True)
+    where = ", ".join(f"{name} {first + index}" for name, first, index in indices)
+    return f"at {selection.coordinates['time'].at(extreme.index[0]):.6g} s ({where})"

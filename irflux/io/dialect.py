@@ -1,0 +1,89 @@
+"""How a table of numbers is spelled: its separator and its decimal sign."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from irflux.errors import IrfluxError
+
+_PLAIN = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None})
+_NUMBERS_ONLY = re.compile(r"""[-+\u2212.,;|"'\seE\d]*""")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A `separator` of None stands for any run of white space."""
+
+    separator: str | None
+    decimal: str
+
+    def cells(self, line: str) -> list[str]:
+        """The line's cells, unquoted, without the empty ones at its end."""
+        line = line.translate(_PLAIN) if not line.isascii() or "\x1a" in line else line
+        if '"' in line and self.separator:
+            try:
+                cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+            except csv.Error:
+                cells = [line]
+        else:
+            cells = line.replace('"', "").split(self.separator)
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def number(self, cell: str) -> float | None:
+        """The cell's value, or None if it is not a number. Thousands may be grouped."""
+        text = cell.strip(" \t\n'\u00a0\u202f")
+        grouping = "." if self.decimal == "," else ","
+        if grouping in text or not text.isascii() or " " in text or "'" in text:
+            marks = f"[{grouping} '\u00a0\u202f]"
+            if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{self.decimal}]\d*)?", text):
+                return None
+            text = re.sub(marks, "", text)
+        try:
+            return None if "_" in text else float(text.replace(",", "."))
+        except ValueError:
+            return None
+
+
+def sniff(lines: Sequence[str], decimal: str | None) -> Dialect:
+    """The dialect of the lines that hold numbers. `decimal` settles what they leave open."""
+    numeric = [line for line in lines if _NUMBERS_ONLY.fullmatch(line) and re.search(r"\d", line)] or lines
+    separator = Counter(_separator(line, decimal) for line in numeric).most_common(1)[0][0]
+    if decimal:
+        return Dialect(separator, decimal)
+    rows = [Dialect(separator, ".").cells(line) for line in numeric]
+    cells = [cell.strip() for row in rows for cell in row]
+    if separator == "," and max(map(len, rows)) == 2 and all(re.fullmatch(r"[-+]?\d+", c) for c in cells):
+        raise _ambiguous(numeric[-1].strip(), "two numbers, or one with a decimal comma")
+    return Dialect(separator, _decimal_sign(cells, separator))
+
+
+def _separator(line: str, decimal: str | None) -> str | None:
+    bare = re.sub(r'"[^"]*"', "0", line).strip()
+    for separator in ";|":
+        if separator in bare:
+            return separator
+    commas_separate = "," in bare and not re.search(r"\d\s+[-+]?\d", bare)
+    if commas_separate and (decimal != "," or '"' in line):
+        return ","
+    return "\t" if "\t" in bare else None
+
+
+def _decimal_sign(cells: list[str], separator: str | None) -> str:
+    marked = [cell for cell in cells if "," in cell or "." in cell]
+    if not marked:
+        return "."
+    sign = Counter(max(".,", key=cell.rfind) for cell in marked).most_common(1)[0][0]
+    # 1,234 among 987s is likely a thousand and more. 293,150 among its like is not: no wall is that hot.
+    if (sign == "," or separator == ";") and all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", c) for c in marked):
+        has_whole_numbers = any(re.fullmatch(r"-?[1-9]\d{2}", cell) for cell in cells)
+        if has_whole_numbers or all(len(cell.lstrip("-")) == len("1,234") for cell in marked):
+            raise _ambiguous(marked[0], "thousands, or three decimals")
+    return sign
+
+
+def _ambiguous(text: str, readings: str) -> IrfluxError:
+    return IrfluxError(f"{text!r} could be {readings}. Name the decimal sign: --decimal point or comma.")

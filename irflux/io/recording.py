@@ -1,0 +1,86 @@
+"""What a reader is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+from irflux.units import Unit
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says about a file's layout. docs/run-file.md describes each."""
+
+    axes: str | None = None
+    variable: str | None = None
+    rows_are_frames: bool = False
+    skip_rows: int | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An evenly spaced coordinate, in "s", "m" or "pixel"."""
+
+    first: float
+    step: float
+    unit: str
+
+    def at(self, index: int) -> float:
+        return self.first + index * self.step
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A file of frames, opened but not yet read.
+
+    Attributes:
+        shape: (t,), (t, x) or (t, y, x), whatever the order in the file.
+        blocks: `blocks(start, stop, length)` yields those frames, `length` at a time and then the rest.
+        unit: of the values, if the file states it.
+        coordinates: those of "time", "y" and "x" that the file states.
+        provenance: the attributes of a store that irflux wrote.
+        notices: what the user should know about how the file was read.
+    """
+
+    format: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    blocks: Callable[[int, int, int], Iterator[np.ndarray]]
+    unit: Unit | None = None
+    coordinates: Mapping[str, Axis] = field(default_factory=dict)
+    provenance: Mapping[str, object] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
+
+
+def dimensions(shape: tuple[int, ...]) -> tuple[str, ...]:
+    """The names of a record's axes."""
+    return ("time", *("y", "x")[3 - len(shape) :])
+
+
+class Layout:
+    """How a stored array's axes map to (t, y, x).
+
+    Args:
+        axes: a letter for each stored axis, such as "yxt". None is time first, and "yx" is a single frame.
+    """
+
+    def __init__(self, stored_shape: tuple[int, ...], axes: str | None) -> None:
+        if not 1 <= len(stored_shape) <= 3:
+            raise IrfluxError(f"The shape is {stored_shape}. Give an array of (t,), (t, x) or (t, y, x).")
+        self.axes = axes or ("t", "tx", "tyx")[len(stored_shape) - 1]
+        if len(self.axes) != len(stored_shape):
+            raise IrfluxError(f"The shape is {stored_shape}, but --axes is {axes}. Give one letter per axis.")
+        self._order = [self.axes.index(letter) for letter in "tyx" if letter in self.axes]
+        self.shape = (1,) * ("t" not in self.axes) + tuple(stored_shape[i] for i in self._order)
+
+    def blocks(
+        self, read: Callable[[tuple[slice, ...]], np.ndarray], start: int, stop: int, length: int
+    ) -> Iterator[np.ndarray]:
+        """`Recording.blocks`, from a function that reads part of the stored array."""
+        for first in range(start, stop, length):
+            frames = slice(first, min(first + length, stop))
+            stored = read(tuple(frames if letter == "t" else slice(None) for letter in self.axes))
+            yield stored.transpose(self._order).reshape(-1, *self.shape[1:])

@@ -1,0 +1,175 @@
+"""Write a result store. docs/store-format.md describes it."""
+
+import json
+import math
+import secrets
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from irflux._version import __version__
+from irflux.errors import IrfluxError, about
+from irflux.io.recording import Axis, dimensions
+
+FORMAT_KEY = "irflux_format"
+FORMAT_VERSION = 1
+UNFINISHED_MARK = "unfinished"
+
+_VARIABLES = {
+    "temperature": {"units": "K", "long_name": "surface temperature"},
+    "counts": {"units": "counts", "long_name": "camera signal"},
+    "heat_flux": {"units": "W/m²", "long_name": "heat flux into the wall"},
+    "heat_flux_1d": {"units": "W/m²", "long_name": "one-dimensional heat flux"},
+    "heat_flux_md": {"units": "W/m²", "long_name": "lateral term, heat_flux_1d - heat_flux"},
+}
+_VALUES_PER_CHUNK = 1 << 19
+_REMEDY = "Check the folder, its permissions and the free space."
+
+
+class StoreWriter:
+    """Fills a store's arrays, block by block. Made by `new_store`.
+
+    Attributes:
+        attributes: what to record about the run.
+    """
+
+    def __init__(self, path: Path, arrays: Sequence[zarr.Array]) -> None:
+        self.attributes: dict[str, Any] = {}
+        self.frames_written = 0
+        self._path = path
+        self._arrays = arrays
+
+    def append(self, blocks: Sequence[np.ndarray]) -> None:
+        """Write the next frames of each variable."""
+        frames = slice(self.frames_written, self.frames_written + len(blocks[0]))
+        with about(self._path, _REMEDY):
+            for array, block in zip(self._arrays, blocks, strict=True):
+                array[frames] = block
+        self.frames_written = frames.stop
+
+
+@contextmanager
+def new_store(
+    path: Path,
+    variables: Sequence[str],
+    shape: tuple[int, ...],
+    dtype: np.dtype,
+    coordinates: Mapping[str, Axis],
+    *,
+    block_length: int,
+    overwrite: bool,
+) -> Iterator[StoreWriter]:
+    """Build a store in a folder beside `path`, and move it there only once it is whole.
+
+    The group's own metadata is written last, so the folder that a killed process leaves does not open.
+    """
+    target = path.resolve()
+    draft = target.with_name(f"{target.name or 'store'}.{UNFINISHED_MARK}-{secrets.token_hex(4)}")
+    check_target(path, overwrite)
+    try:
+        with about(path, _REMEDY):
+            draft.mkdir(parents=True)
+            (draft / UNFINISHED_MARK).write_text("A run of irflux did not finish this store.\n")
+            names = dimensions(shape)
+            for name, size in zip(names, shape, strict=True):
+                if name in coordinates:
+                    _write_coordinate(draft, name, size, coordinates[name])
+            chunks = _chunks(shape, block_length)
+            arrays = [_create(draft / v, shape, chunks, dtype, names, _VARIABLES[v]) for v in variables]
+        writer = StoreWriter(path, arrays)
+        yield writer
+        with about(path, _REMEDY):
+            if writer.frames_written != shape[0]:
+                raise IrfluxError(f"Only {writer.frames_written} of {shape[0]} frames arrived. Run again.")
+            _seal(draft, writer.attributes)
+            check_target(path, overwrite)
+            _move_into_place(draft, target)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse to write at `path` if that would lose anything but, when asked, an earlier store."""
+    with about(path):
+        if not path.exists():
+            return
+        if not _holds_only_a_store(path):
+            raise IrfluxError("It exists, and holds something other than an irflux store. Choose another name.")
+        if not overwrite:
+            raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
+
+
+def _holds_only_a_store(path: Path) -> bool:
+    try:
+        ours = FORMAT_KEY in json.loads((path / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    expected = {"zarr.json", "time", "y", "x", ".DS_Store", *_VARIABLES}
+    return ours and all(entry.name in expected for entry in path.iterdir())
+
+
+def _chunks(shape: tuple[int, ...], block_length: int) -> tuple[int, ...]:
+    """One block long, so that no chunk is written twice, and with the longer side halved until small."""
+    frames, *tile = min(shape[0], block_length), *shape[1:]
+    while tile and max(tile) > 1 and frames * math.prod(tile) > _VALUES_PER_CHUNK:
+        tile[tile.index(max(tile))] = -(-max(tile) // 2)
+    return frames, *tile
+
+
+def _create(
+    folder: Path,
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    dtype: np.dtype,
+    names: Sequence[str],
+    attributes: Mapping[str, str],
+) -> zarr.Array:
+    return zarr.create_array(
+        folder,
+        shape=shape,
+        chunks=chunks,
+        dtype=dtype,
+        compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        fill_value=np.nan if dtype.kind == "f" else 0,
+        dimension_names=names,
+        attributes=dict(attributes),
+        zarr_format=3,
+        config={"write_empty_chunks": True},  # so that a missing chunk always means damage
+    )
+
+
+def _write_coordinate(draft: Path, name: str, size: int, axis: Axis) -> None:
+    length = min(size, _VALUES_PER_CHUNK)
+    array = _create(draft / name, (size,), (length,), np.dtype(np.float64), [name], {"units": axis.unit})
+    for first in range(0, size, length):
+        array[first : first + length] = axis.first + axis.step * np.arange(first, min(first + length, size))
+
+
+def _seal(draft: Path, attributes: Mapping[str, Any]) -> None:
+    header = {FORMAT_KEY: FORMAT_VERSION, "irflux_version": __version__}
+    zarr.create_group(draft, zarr_format=3, attributes={**header, **attributes})
+    with warnings.catch_warnings():
+        # Zarr warns that consolidated metadata is an extension; xarray warns when it is absent.
+        warnings.filterwarnings("ignore", "Consolidated metadata|Object at")
+        zarr.consolidate_metadata(draft)
+    (draft / UNFINISHED_MARK).unlink()
+
+
+def _move_into_place(draft: Path, target: Path) -> None:
+    old = target.with_name(f"{target.name}.replaced-{secrets.token_hex(4)}")
+    try:
+        if target.exists():
+            target.rename(old)
+        draft.rename(target)
+    except BaseException:
+        if old.exists() and not target.exists():
+            old.rename(target)
+        raise
+    shutil.rmtree(old, ignore_errors=True)
