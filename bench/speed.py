@@ -96,9 +96,8 @@ def main() -> int:
     print()
     for name, (baseline, target) in TARGETS.items():
         print(f"{name:9} {speed_up(name, baseline):5.1f} times as fast as {baseline} (target {target})")
-    print(
-        f"spectral  {speed_up('spectral', 'SciPy DCT round trip'):5.2f} times as fast as a bare DCT round trip"
-    )
+    ratio = speed_up("spectral", "SciPy DCT round trip")
+    print(f"spectral  {ratio:5.2f} times as fast as a bare DCT round trip")
     return any(speed_up(name, baseline) < target for name, (baseline, target) in TARGETS.items())
 
 

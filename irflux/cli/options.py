@@ -16,13 +16,19 @@ def _switch(text: str) -> Any:
 
 Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A .npy file, a Zarr store or a text matrix.")]
 Out = Annotated[Path, typer.Argument(metavar="OUT.zarr", help="The store to write.")]
-Config = Annotated[Path | None, _value("RUN.toml", "A run file with any of these options. Flags win over it.")]
+Config = Annotated[
+    Path | None, _value("RUN.toml", "A run file with any of these options. Flags win over it.")
+]
 
 Unit = Annotated[str | None, _value("K|C|F", "Unit of the values, unless the file states it.")]
 IngestUnit = Annotated[str | None, _value("K|C|F|counts", "Unit of the values, unless the file states it.")]
-FluxUnit = Annotated[str | None, _value("W/m2|kW/m2|MW/m2|W/cm2", "Unit of the values, unless the file states it.")]
+FluxUnit = Annotated[
+    str | None, _value("W/m2|kW/m2|MW/m2|W/cm2", "Unit of the values, unless the file states it.")
+]
 Fps = Annotated[str | None, _value("NUMBER", "Frames per second, unless the file states it.")]
-PixelSize = Annotated[str | None, _value("LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm.")]
+PixelSize = Annotated[
+    str | None, _value("LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm.")
+]
 
 Material = Annotated[str | None, _value("MATERIAL", "A name such as peek, or k=0.27,rho=1300,c=1100 in SI.")]
 Thickness = Annotated[str | None, _value("LENGTH", "Thickness of that material. Without it, a half space.")]
@@ -46,16 +52,22 @@ Seed = Annotated[str | None, _value("N", "Seed of that noise. Default: 0.")]
 Start = Annotated[str | None, _value("FRAME|TIME", "The first frame to take, as 120 or 2.4s.")]
 FluxStart = Annotated[
     str | None,
-    _value("FRAME|TIME", "The last frame before heating, as 120 or 2.4s. Earlier ones give the initial state."),
+    _value(
+        "FRAME|TIME", "The last frame before heating, as 120 or 2.4s. Earlier ones give the initial state."
+    ),
 ]
 Stop = Annotated[str | None, _value("FRAME|TIME", "The first frame to leave out.")]
 Roi = Annotated[str | None, _value("Y0:Y1,X0:X1", "Region of interest in pixels; X0:X1 for a line profile.")]
 
-Axes = Annotated[str | None, _value("ORDER", "Axis order, such as yxt, if time is not first. yx is one frame.")]
+Axes = Annotated[
+    str | None, _value("ORDER", "Axis order, such as yxt, if time is not first. yx is one frame.")
+]
 Variable = Annotated[str | None, _value("NAME", "The array to read from a Zarr group.")]
 RowsAreFrames = Annotated[bool | None, _switch("Read a text matrix whose rows are frames of a line profile.")]
 SkipRows = Annotated[str | None, _value("N", "Lines to pass over at the top of a text matrix.")]
-DecimalSign = Annotated[str | None, _value("point|comma", "A text matrix's decimal sign, where it is ambiguous.")]
+DecimalSign = Annotated[
+    str | None, _value("point|comma", "A text matrix's decimal sign, where it is ambiguous.")
+]
 
 Overwrite = Annotated[bool | None, _switch("Replace an earlier result, once the new one is whole.")]
 Quiet = Annotated[bool | None, _switch("Print only notices and errors.")]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
@@ -28,8 +28,14 @@ Row = tuple[str, str]
 def progress_bar(label: str, hidden: bool) -> Iterator[jobs.Progress]:
     """A bar on standard error, where that is a terminal."""
     console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn(), "frames")
-    with Progress(*columns, console=console, transient=True, disable=hidden or not console.is_terminal) as bar:
+    columns: tuple[ProgressColumn | str, ...] = (
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        "frames",
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=hidden or not console.is_terminal
+    ) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
@@ -42,15 +48,24 @@ def show_notices(notices: Iterable[str]) -> None:
 
 def show_outcome(outcome: jobs.Outcome, out: Path) -> None:
     selection, problem = outcome.selection, outcome.problem
-    rows = [("Wrote", f"{out} ({', '.join(outcome.variables)})"), *_grid(selection.shape, selection.coordinates)]
+    rows = [
+        ("Wrote", f"{out} ({', '.join(outcome.variables)})"),
+        *_grid(selection.shape, selection.coordinates),
+    ]
     if problem:
         rows += _wall(problem.wall)
-        rows += [("Method", problem.method), ("Back end", str(outcome.backend)), ("Edge band", _band(problem))]
+        rows += [
+            ("Method", problem.method),
+            ("Back end", str(outcome.backend)),
+            ("Edge band", _band(problem)),
+        ]
     low, high = outcome.lowest, outcome.highest
     if outcome.variables[0] == "heat_flux":
         peak, other = (high, low) if high.value >= -low.value else (low, high)
         rows.append(("Peak flux", f"{show_flux(peak.value)} {_place(outcome, peak)}"))
-        rows.append(("Lowest" if peak is high else "Highest", f"{show_flux(other.value)} {_place(outcome, other)}"))
+        rows.append(
+            ("Lowest" if peak is high else "Highest", f"{show_flux(other.value)} {_place(outcome, other)}")
+        )
     else:
         unit = "counts" if outcome.variables[0] == "counts" else "K"
         rows.append(("Range", f"{low.value:.6g} to {high.value:.6g} {unit}"))
@@ -68,7 +83,9 @@ def show_recording(recording: Recording, source: Path) -> None:
     ]
     for key, value in recording.provenance.items():
         if key == "settings" and isinstance(value, Mapping):
-            rows += [("" if i else key, f"{name} = {json.dumps(v)}") for i, (name, v) in enumerate(value.items())]
+            rows += [
+                ("" if i else key, f"{name} = {json.dumps(v)}") for i, (name, v) in enumerate(value.items())
+            ]
         else:
             rows.append((key, json.dumps(value)))
     _table(rows)
@@ -96,7 +113,9 @@ def _grid(shape: tuple[int, ...], coordinates: Mapping[str, Axis]) -> list[Row]:
     names = dimensions(shape)
     rows = [("Shape", ", ".join(f"{name} {size}" for name, size in zip(names, shape, strict=True)))]
     if time := coordinates.get("time"):
-        rows.append(("Time", f"{time.first:.6g} to {time.at(shape[0] - 1):.6g} s, {1 / time.step:.6g} frames/s"))
+        rows.append(
+            ("Time", f"{time.first:.6g} to {time.at(shape[0] - 1):.6g} s, {1 / time.step:.6g} frames/s")
+        )
     else:
         rows.append(("Time", "frame rate not stated"))
     if names[1:]:
@@ -128,7 +147,9 @@ def _band(problem: Problem) -> str:
     spans = [(math.ceil(problem.edge_band / pitch), pixels) for pixels, pitch in problem.axes if pixels > 1]
     widths = " by ".join(dict.fromkeys(str(width) for width, _ in spans))
     whole = ", the whole frame" if any(2 * width >= pixels for width, pixels in spans) else ""
-    return f"{show_length(problem.edge_band)} ({widths} px{whole}), doubtful where heat crosses the frame's edge"
+    return (
+        f"{show_length(problem.edge_band)} ({widths} px{whole}), doubtful where heat crosses the frame's edge"
+    )
 
 
 def _place(outcome: jobs.Outcome, extreme: jobs.Extreme) -> str:

@@ -14,9 +14,8 @@ METHODS = ("1d", "spectral", "pixel")
 SCHEMES = ("impulse",)
 MOST_PIXELS = 4096 * 4096
 
-_PIXEL_METHOD_FOURIER_LIMIT = (
-    0.05  # α dt/Δ²; above it the frames miss the peak of the nearest pixel's response
-)
+# Above this α dt/Δ², the frames miss the peak of the nearest pixel's response.
+_PIXEL_METHOD_FOURIER_LIMIT = 0.05
 
 PixelSize = float | Sequence[float] | None
 
@@ -59,7 +58,7 @@ class Problem:
 
     @property
     def edge_band(self) -> float:
-        """The width, m, of the band that is wrong by the last frame if heat flows through the frame's edge."""
+        """The width, m, of the band that is wrong by the end if heat flows through the frame's edge."""
         return lateral_reach(self.wall, (self.frames - 1) / self.fps)
 
     def doubts(self) -> list[str]:

@@ -40,4 +40,8 @@ class Range:
 
 TEMPERATURE = Range("temperature", "K", 0.0, 1e12)
 HEAT_FLUX = Range("heat flux", "W/m²", -1e18, 1e18)
-RANGES = {"temperature": TEMPERATURE, "heat_flux": HEAT_FLUX, "counts": Range("signal", "counts", -1e18, 1e18)}
+RANGES = {
+    "temperature": TEMPERATURE,
+    "heat_flux": HEAT_FLUX,
+    "counts": Range("signal", "counts", -1e18, 1e18),
+}

@@ -23,7 +23,9 @@ def open_npy(path: Path, options: ReadOptions) -> Recording:
             read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
             shape, fortran, dtype = read_header(file)
         except (ValueError, TypeError, SyntaxError, TokenError) as error:
-            raise IrfluxError("The .npy header is damaged or cut off. Save or copy the file again.") from error
+            raise IrfluxError(
+                "The .npy header is damaged or cut off. Save or copy the file again."
+            ) from error
         offset = file.tell()
     if dtype.kind not in "fiu":
         raise IrfluxError(f"The values are of type {dtype}. Save an array of real numbers.")
@@ -36,8 +38,8 @@ def open_npy(path: Path, options: ReadOptions) -> Recording:
         )
     if found > expected:
         raise IrfluxError(
-            f"There are {found - expected:,} bytes after the array of shape {shape}, as when frames are saved "
-            "one after another. Save all the frames as one array."
+            f"There are {found - expected:,} bytes after the array of shape {shape}, as when frames are "
+            "saved one after another. Save all the frames as one array."
         )
 
     def read(part: tuple[slice, ...]) -> np.ndarray:

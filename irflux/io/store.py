@@ -101,7 +101,9 @@ def check_target(path: Path, overwrite: bool) -> None:
         if not path.exists():
             return
         if not _holds_only_a_store(path):
-            raise IrfluxError("It exists, and holds something other than an irflux store. Choose another name.")
+            raise IrfluxError(
+                "It exists, and holds something other than an irflux store. Choose another name."
+            )
         if not overwrite:
             raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
 

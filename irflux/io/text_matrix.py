@@ -18,7 +18,9 @@ _LONGEST_LINE = 1 << 22
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 1 << 18
 _FEWEST_TO_JUDGE = 4  # values in a row or column, before their pattern says anything
-_INDEX_LABEL = re.compile(r"\W*(t|time\w*|zeit|temps|frames?|index|idx|n[or]?|samples?)?(\W.*)?", re.IGNORECASE)
+_INDEX_LABEL = re.compile(
+    r"\W*(t|time\w*|zeit|temps|frames?|index|idx|n[or]?|samples?)?(\W.*)?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ class _Table:
         if None in values:
             column = values.index(None)
             raise IrfluxError(
-                f"Line {number}, column {self.first_column + column + 1} holds {cells[column].strip()[:40]!r}, "
-                "which is not a number. Correct it, or see --skip-rows and --decimal."
+                f"Line {number}, column {self.first_column + column + 1} holds "
+                f"{cells[column].strip()[:40]!r}, which is not a number. Correct it, or see --skip-rows and --decimal."
             )
         return values
 
@@ -76,7 +78,7 @@ def _lines(path: Path, skip: int) -> Iterator[tuple[int, str]]:
         for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
             if "\0" in line or len(line) == _LONGEST_LINE:
                 raise IrfluxError(
-                    f"Line {number} is binary, or longer than {_LONGEST_LINE:,} characters. Give a text matrix."
+                    f"Line {number} is binary, or over {_LONGEST_LINE:,} characters. Give a text matrix."
                 )
             content = line.lstrip(' \t\n,;|"\u00a0\ufeff\x1a')
             if number > skip and content and not re.match("#(?![A-Z/0]+[!?]|N/A|#)", content):
@@ -102,7 +104,9 @@ def _find_table(path: Path, options: ReadOptions) -> tuple[_Table, tuple[str, ..
     first = next((i for i, row in enumerate(rows) if 2 * counts[i] > max(usual, _filled(row))), None)
     if first is None:
         raise no_numbers
-    margin = min(next(i for i, cell in enumerate(row) if cell.strip()) for row in rows[first:] if _filled(row))
+    margin = min(
+        next(i for i, cell in enumerate(row) if cell.strip()) for row in rows[first:] if _filled(row)
+    )
     width = statistics.mode(len(row) for row in rows[first:])
 
     def column(index: int, start: int) -> list[float | None]:
@@ -110,10 +114,16 @@ def _find_table(path: Path, options: ReadOptions) -> tuple[_Table, tuple[str, ..
 
     notices = []
     corner = rows[first][margin]
-    if dialect.number(corner) is None and _INDEX_LABEL.fullmatch(corner) and _rises(column(margin, first + 1)):
+    if (
+        dialect.number(corner) is None
+        and _INDEX_LABEL.fullmatch(corner)
+        and _rises(column(margin, first + 1))
+    ):
         first += 1  # a header such as "time, 0.60, 0.61"
     labels = [row[margin] for row in rows[:first] if len(row) == width > margin + 1]
-    if any(_INDEX_LABEL.fullmatch(label) for label in labels[:1] + labels[-1:]) and _rises(column(margin, first)):
+    if any(_INDEX_LABEL.fullmatch(label) for label in labels[:1] + labels[-1:]) and _rises(
+        column(margin, first)
+    ):
         margin += 1
         notices.append("The first column holds times or frame numbers, and was left out.")
     elif _even(column(margin, first)) and width > margin + 1 and not _even(column(margin + 1, first)):
@@ -123,10 +133,10 @@ def _find_table(path: Path, options: ReadOptions) -> tuple[_Table, tuple[str, ..
 
     top = [[dialect.number(cell) for cell in row[margin:]] for row in rows[first : first + 2]]
     if options.skip_rows is None and len(top) == 2 and _even(top[0]) and not _even(top[1]):
-        line = sample[first][0]
+        number = sample[first][0]
         raise IrfluxError(
-            f"Line {line} rises evenly, like a header of positions. Add --skip-rows {line} to leave it out, "
-            f"or --skip-rows {line - 1} if it is a frame."
+            f"Line {number} rises evenly, like a header of positions. Add --skip-rows {number} to leave it "
+            f"out, or --skip-rows {number - 1} if it is a frame."
         )
     return _Table(dialect, sample[first][0], margin, width - margin), tuple(notices)
 

@@ -49,10 +49,16 @@ def _damage() -> Iterator[None]:
 
 
 def _open(path: Path, options: ReadOptions) -> Recording:
-    root = zarr.open(path, mode="r", use_consolidated=False) if _is_group(path) else zarr.open_array(path, mode="r")
+    root = (
+        zarr.open(path, mode="r", use_consolidated=False)
+        if _is_group(path)
+        else zarr.open_array(path, mode="r")
+    )
     provenance: dict[str, Any] = dict(root.attrs) if FORMAT_KEY in root.attrs else {}
     if provenance and provenance[FORMAT_KEY] > FORMAT_VERSION:
-        raise IrfluxError(f"The store has format {provenance[FORMAT_KEY]}, from a later irflux. Upgrade irflux.")
+        raise IrfluxError(
+            f"The store has format {provenance[FORMAT_KEY]}, from a later irflux. Upgrade irflux."
+        )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at")  # stray files beside the arrays
         members = dict(root.arrays()) if isinstance(root, zarr.Group) else {}
@@ -121,7 +127,9 @@ def _check_plain_numbers(array: zarr.Array) -> None:
 
 
 def _check_chunks(folder: Path, array: zarr.Array) -> None:
-    grid = [math.ceil(size / chunk) for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True)]
+    grid = [
+        math.ceil(size / chunk) for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True)
+    ]
     for flat in range(math.prod(grid)):
         key = array.metadata.encode_chunk_key(tuple(int(i) for i in np.unravel_index(flat, grid)))
         if not (folder / key).exists():

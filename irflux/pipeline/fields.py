@@ -67,7 +67,9 @@ def choice(kind: str, *names: str) -> PlainValidator:
 def _pixel_size(value: object) -> tuple[float, float]:
     sizes = value if isinstance(value, list) else str(value).split(",")
     if len(sizes) not in (1, 2) or (len(sizes) == 2 and re.match(r"\s*\d+,\d", str(value))):
-        raise IrfluxError(f"{value!r} cannot be read. Give one length such as 0.5mm, or dy,dx such as 1mm,2mm.")
+        raise IrfluxError(
+            f"{value!r} cannot be read. Give one length such as 0.5mm, or dy,dx such as 1mm,2mm."
+        )
     return units.length(sizes[0]), units.length(sizes[-1])
 
 
@@ -129,7 +131,9 @@ def _region(value: object) -> tuple[slice, ...]:
 def _axes(value: object) -> str:
     letters = re.sub(r"[\s,]", "", str(value).lower())
     if "".join(sorted(letters)) not in ("t", "tx", "xy", "txy"):
-        raise IrfluxError(f"{value!r} is not an axis order. Give one such as tyx, yxt, tx, or yx for one frame.")
+        raise IrfluxError(
+            f"{value!r} is not an axis order. Give one such as tyx, yxt, tx, or yx for one frame."
+        )
     return letters
 
 
@@ -170,7 +174,9 @@ PixelSize = Annotated[
 MaterialField = Annotated[Material, PlainValidator(_material), PlainSerializer(_properties)]
 Layers = Annotated[tuple[Layer, ...], PlainValidator(_layers), PlainSerializer(_layer_tables)]
 Moment = Annotated[
-    int | Seconds, PlainValidator(_moment), PlainSerializer(lambda x: x if isinstance(x, int) else f"{x.value!r}s")
+    int | Seconds,
+    PlainValidator(_moment),
+    PlainSerializer(lambda x: x if isinstance(x, int) else f"{x.value!r}s"),
 ]
 Region = Annotated[Any, PlainValidator(_region), PlainSerializer(_region_text)]
 Axes = Annotated[str, PlainValidator(_axes)]

@@ -43,6 +43,11 @@ class Outcome:
     highest: Extreme = field(default=Extreme(-np.inf, ()))
 
     def observe(self, block: np.ndarray, first_frame: int) -> None:
+        if self.variables[0] == "heat_flux" and first_frame == 0:  # frame 0 has no flux, by definition
+            block, first_frame = block[1:], 1
+            if not len(block):
+                return
+
         def at(flat: np.intp) -> Extreme:
             frame, *pixel = map(int, np.unravel_index(flat, block.shape))
             return Extreme(float(block.flat[flat]), (first_frame + frame, *pixel))
@@ -64,18 +69,22 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: Progress | N
         def compute(block: np.ndarray) -> list[np.ndarray]:
             if conversion.frames_done == 0 and np.min(block[0]) > _HOTTEST_SOLID:
                 outcome.notices.append(
-                    f"The first frame is above {_HOTTEST_SOLID:g} K everywhere. Check that it is not in counts."
+                    f"The first frame is all above {_HOTTEST_SOLID:g} K. Check that it is not in counts."
                 )
             return conversion.push(block)
 
         return _run("flux", source, out, settings, outcome, compute, selection.dtype, progress)
 
 
-def simulate(source: Path, out: Path, settings: SimulateSettings, progress: Progress | None = None) -> Outcome:
+def simulate(
+    source: Path, out: Path, settings: SimulateSettings, progress: Progress | None = None
+) -> Outcome:
     """Heat flux to temperature, with camera noise if asked."""
     with about(source):
         selection = _select(source, out, settings, ("heat_flux",))
-        outcome, conversion = _prepare(selection, settings, ["temperature"], to_flux=False, initial=settings.initial)
+        outcome, conversion = _prepare(
+            selection, settings, ["temperature"], to_flux=False, initial=settings.initial
+        )
         random = np.random.default_rng(settings.seed)
 
         def compute(block: np.ndarray) -> list[np.ndarray]:
@@ -83,7 +92,9 @@ def simulate(source: Path, out: Path, settings: SimulateSettings, progress: Prog
             if settings.noise:
                 temperature += settings.noise * random.standard_normal(temperature.shape)
             if temperature.min() < 0:
-                raise IrfluxError("This flux cools the wall below 0 K. Check its unit and sign, and --initial.")
+                raise IrfluxError(
+                    "This flux cools the wall below 0 K. Check its unit and sign, and --initial."
+                )
             return [temperature]
 
         return _run("simulate", source, out, settings, outcome, compute, selection.dtype, progress)
@@ -131,7 +142,9 @@ def _prepare(
     backend = get_backend(settings.backend, settings.threads)
     notices = selection.notices + problem.doubts()
     if problem.pixel_size is None and problem.grid != (1, 1):
-        notices.append("No pixel size is given, so lateral conduction is ignored. Add --pixel-size to include it.")
+        notices.append(
+            "No pixel size is given, so lateral conduction is ignored. Add --pixel-size to include it."
+        )
     if to_flux:
         options["initial"] = selection.mean_before_start()
     conversion = Conversion(problem, backend, to_flux=to_flux, origin=selection.origin, **options)

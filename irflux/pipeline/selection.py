@@ -53,7 +53,9 @@ class Selection:
         self._region = (slice(None), *(slice(span.start, span.stop) for span in spans[1:]))
         self.coordinates = {
             name: Axis(axis.at(first), axis.step, axis.unit)
-            for name, first, axis in zip(dimensions(self.shape), self.origin, [time, *space.values()], strict=True)
+            for name, first, axis in zip(
+                dimensions(self.shape), self.origin, [time, *space.values()], strict=True
+            )
             if axis
         }
 
@@ -130,11 +132,19 @@ def _unit(recording: Recording, given: Unit | None, quantities: tuple[str, ...])
     if unit is None:
         raise IrfluxError(f"The file does not state its unit. Add --unit, one of {choices}.")
     if unit.quantity not in quantities:
-        remedy = "Calibrate them to temperature first" if unit.quantity == "counts" else "Check the file and --unit"
-        raise IrfluxError(f"The values are in {unit.name}, but this command needs one of {choices}. {remedy}.")
+        remedy = (
+            "Calibrate them to temperature first"
+            if unit.quantity == "counts"
+            else "Check the file and --unit"
+        )
+        raise IrfluxError(
+            f"The values are in {unit.name}, but this command needs one of {choices}. {remedy}."
+        )
     if given and given != unit:
-        raise IrfluxError(f"The file states its unit as {unit.name}, but the settings say {given.name}. "
-            f"Use --unit {unit.name}, or none.")
+        raise IrfluxError(
+            f"The file states its unit as {unit.name}, but the settings say {given.name}. "
+            f"Use --unit {unit.name}, or none."
+        )
     return unit
 
 

@@ -68,7 +68,9 @@ def _convert(builder: Any, vector: Any, target: Any) -> Any:
     return (builder.fpext if target.element == ir.DoubleType() else builder.fptrunc)(vector, target)
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, target: Any) -> Any:
+def _pointer(context: Any, builder: Any, kind: Any, values: Any, target: Any) -> Any:
+    """The address of an element. `values` begin with the array and the index."""
+    array, index = values[:2]
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), target.as_pointer())
 
@@ -129,7 +131,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         target = context.get_value_type(vector)
-        return builder.load(_pointer(context, builder, array, *values, target), align=1)
+        return builder.load(_pointer(context, builder, array, values, target), align=1)
 
     return vector(array, types.intp), generate
 
@@ -139,7 +141,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write a vector of the array's own type at `index`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _pointer(context, builder, array, *values[:2], values[2].type), align=1)
+        builder.store(values[2], _pointer(context, builder, array, values, values[2].type), align=1)
 
     return types.void(array, types.intp, _Vector(array.dtype)), generate
 
@@ -151,7 +153,7 @@ def load_some(typing: Any, array: Any, index: Any, count: Any, like: Any) -> Any
     stored = _llvm_vector(array.dtype, vector.width)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, array, *values[:2], stored)
+        pointer = _pointer(context, builder, array, values, stored)
         result = cgutils.alloca_once(builder, stored)
         whole = builder.icmp_signed(">=", values[2], values[2].type(vector.width))
         with builder.if_else(whole, likely=True) as (full, partial):
@@ -172,7 +174,7 @@ def store_some(typing: Any, array: Any, index: Any, count: Any, vector: Any) -> 
     stored = _llvm_vector(array.dtype, vector.width)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, array, *values[:2], stored)
+        pointer = _pointer(context, builder, array, values, stored)
         value = _convert(builder, values[3], stored)
         whole = builder.icmp_signed(">=", values[2], values[2].type(vector.width))
         with builder.if_else(whole, likely=True) as (full, partial):
@@ -203,7 +205,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start bringing an element into the second-level cache. An index outside the array is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, array, *values, ir.IntType(8))
+        pointer = _pointer(context, builder, array, values, ir.IntType(8))
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT(0), _INT(2), _INT(1))
 
     return types.void(array, types.intp), generate
@@ -218,17 +220,18 @@ def transpose(typing: Any, source: Any, start: Any, stride: Any, out: Any, at: A
     interleave = [_integers([i + k + width * j for k in range(half) for j in (0, 1)]) for i in (0, half)]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def row(kind: Any, array: Any, corner: Any, step: Any, number: int) -> Any:
+        def row(kind: Any, square: Any, number: int) -> Any:
+            array, corner, step = square
             index = builder.add(corner, builder.mul(step, step.type(number)))
-            return _pointer(context, builder, kind, array, index, row_type)
+            return _pointer(context, builder, kind, (array, index), row_type)
 
-        rows = [builder.load(row(source, *values[:3], number=i), align=1) for i in range(width)]
+        rows = [builder.load(row(source, values[:3], i), align=1) for i in range(width)]
         for _ in range(half.bit_length()):  # log2(width) perfect shuffles make a transpose
             rows = [
                 builder.shuffle_vector(rows[i], rows[i + half], m) for i in range(half) for m in interleave
             ]
         for i, vector in enumerate(rows):
-            builder.store(vector, row(out, *values[3:], number=i), align=1)
+            builder.store(vector, row(out, values[3:], i), align=1)
 
     return types.void(source, types.intp, types.intp, out, types.intp, types.intp), generate
 

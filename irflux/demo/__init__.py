@@ -1,0 +1,110 @@
+"""`irflux demo`: simulate a run whose flux is known, take it from file to store, and measure the errors."""
+
+import itertools
+import math
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray
+
+from irflux.arrays import heat_flux
+from irflux.demo import wedge
+from irflux.demo.figure import draw
+from irflux.engine.problem import METHODS
+from irflux.errors import IrfluxError, about
+from irflux.io.store import check_target
+from irflux.pipeline import jobs
+from irflux.pipeline.run_file import load_settings
+from irflux.pipeline.settings import FluxSettings
+
+_LAST_SECONDS = slice(-round(4 * wedge.FPS), None)
+_RUN_FILE = f"""\
+# The irflux demo: a turbulent wedge at Mach 6.
+material = "{wedge.MATERIAL}"
+fps = {wedge.FPS}
+pixel_size = "{1e3 * wedge.PIXEL:g}mm"
+unit = "K"
+"""
+
+
+@dataclass(frozen=True)
+class Errors:
+    """A method's errors outside the edge band, as fractions of the true peak.
+
+    Attributes:
+        worst_clean: the largest in any pixel and frame, without noise.
+        peak_noisy: that of the mean over the last 4 s, at the peak.
+        rms_noisy: over all pixels and frames.
+    """
+
+    worst_clean: float
+    peak_noisy: float
+    rms_noisy: float
+
+
+@dataclass(frozen=True)
+class DemoResult:
+    outcome: jobs.Outcome
+    store: Path
+    true_peak: float
+    noise: float
+    errors: dict[str, Errors]
+    figure: Path
+    command: str
+
+
+def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = False) -> DemoResult:
+    """Write the video, its run file, the flux and the figure into `folder`, or into a new one."""
+    folder = folder or (Path("irflux-demo") if overwrite else _new_folder())
+    source, run_file, store, figure = files = [
+        folder / name for name in ("temperature.npy", "run.toml", "flux.zarr", "wedge.png")
+    ]
+    with about(folder):
+        if not overwrite and any(path.exists() for path in files):
+            raise IrfluxError("It holds a demo's files already. Choose another folder, or add --overwrite.")
+    check_target(store, overwrite)
+    flags = {"backend": backend, "overwrite": overwrite}
+    load_settings(
+        FluxSettings, None, flags | {"material": wedge.MATERIAL}
+    )  # refuse a bad flag before writing
+
+    truth, clean = wedge.simulate()
+    noisy = (clean + np.random.default_rng(0).normal(0, wedge.NOISE, clean.shape)).astype(np.float32)
+    with about(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        np.save(source, noisy)
+        run_file.write_text(_RUN_FILE)
+    outcome = jobs.flux(source, store, load_settings(FluxSettings, run_file, flags))
+    assert outcome.problem and outcome.backend
+    used = outcome.backend
+
+    def recover(video: np.ndarray, method: str) -> np.ndarray:
+        frames = video.astype(np.float32, copy=False)
+        return heat_flux(frames, wedge.MATERIAL, wedge.FPS, wedge.PIXEL, method=method, backend=used)
+
+    fluxes = {method: recover(noisy, method) for method in METHODS if method != outcome.problem.method}
+    fluxes[outcome.problem.method] = xarray.open_zarr(store, chunks=None).heat_flux.to_numpy()
+    band = math.ceil(outcome.problem.edge_band / wedge.PIXEL)
+    errors = {method: _errors(truth, recover(clean, method), fluxes[method], band) for method in METHODS}
+    with about(figure):
+        draw(figure, noisy, truth, fluxes, _LAST_SECONDS)
+    words = ["irflux", "flux", source, folder / "again.zarr", "--config", run_file]
+    command = shlex.join(Path(word).as_posix() for word in map(str, words))
+    return DemoResult(outcome, store, float(truth.max()), wedge.NOISE, errors, figure, command)
+
+
+def _new_folder() -> Path:
+    names = itertools.chain(["irflux-demo"], (f"irflux-demo-{n}" for n in itertools.count(2)))
+    return next(path for path in map(Path, names) if not path.exists())
+
+
+def _errors(truth: np.ndarray, clean: np.ndarray, noisy: np.ndarray, band: int) -> Errors:
+    inside = (slice(1, None), slice(band, -band), slice(band, -band))
+    peak = np.unravel_index(truth.argmax(), truth.shape)
+    return Errors(
+        worst_clean=float(np.abs(clean - truth)[inside].max() / truth.max()),
+        peak_noisy=float(noisy[(_LAST_SECONDS, *peak)].mean() / truth.max() - 1),
+        rms_noisy=float(np.sqrt(np.mean((noisy - truth)[inside] ** 2)) / truth.max()),
+    )
