@@ -102,9 +102,9 @@ def _new_folder() -> Path:
 
 def _errors(truth: np.ndarray, clean: np.ndarray, noisy: np.ndarray, band: int) -> Errors:
     inside = (slice(1, None), slice(band, -band), slice(band, -band))
-    peak = np.unravel_index(truth.argmax(), truth.shape)
+    row, column = np.unravel_index(truth.argmax(), truth.shape)
     return Errors(
         worst_clean=float(np.abs(clean - truth)[inside].max() / truth.max()),
-        peak_noisy=float(noisy[(_LAST_SECONDS, *peak)].mean() / truth.max() - 1),
+        peak_noisy=float(noisy[_LAST_SECONDS, row, column].mean() / truth.max() - 1),
         rms_noisy=float(np.sqrt(np.mean((noisy - truth)[inside] ** 2)) / truth.max()),
     )

@@ -22,7 +22,8 @@ def draw(
     figure = Figure(figsize=(12.8, 6.6))
     figure.set_layout_engine("constrained", h_pad=0.08, w_pad=0.1)
     figure.suptitle("A turbulent wedge at Mach 6 on PEEK: 256 × 64 pixels, 21 s, simulated", fontsize=14)
-    left, right = figure.subfigures(1, 2, width_ratios=(1.6, 1), wspace=0.03)
+    columns = figure.add_gridspec(1, 2, width_ratios=(1.6, 1))
+    left, right = figure.add_subfigure(columns[0]), figure.add_subfigure(columns[1])
     kilowatts = {method: fluxes[method] / 1e3 for method in _LINES}
     means = {method: flux[late].mean(axis=0) for method, flux in kilowatts.items()}
     true = truth / 1e3

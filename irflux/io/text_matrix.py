@@ -45,7 +45,8 @@ class _Table:
             column = values.index(None)
             raise IrfluxError(
                 f"Line {number}, column {self.first_column + column + 1} holds "
-                f"{cells[column].strip()[:40]!r}, which is not a number. Correct it, or see --skip-rows and --decimal."
+                f"{cells[column].strip()[:40]!r}, which is not a number. "
+                "Correct it, or see --skip-rows and --decimal."
             )
         return values
 

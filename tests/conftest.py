@@ -1,0 +1,98 @@
+import contextlib
+import io
+import shlex
+import signal
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from irflux.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(params=["numpy", "cpu"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def nstx():
+    if not (SHARED_DATA / "nstx").is_dir():
+        pytest.skip("the NSTX measurements are not in ../shared/data/nstx")
+    return SHARED_DATA / "nstx"
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+
+class Command:
+    """The `irflux` command, in this process. A traceback fails the test that it escapes into."""
+
+    def run(self, line):
+        out, err = io.StringIO(), io.StringIO()
+        with (
+            pytest.MonkeyPatch.context() as patch,
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+        ):
+            patch.setattr(sys, "argv", ["irflux", *shlex.split(line)])
+            patch.setattr(signal, "signal", lambda *_: None)
+            with pytest.raises(SystemExit) as exit_:
+                main()
+        code = exit_.value.code
+        if isinstance(code, str):
+            return Run(1, out.getvalue(), err.getvalue() + code)
+        return Run(code or 0, out.getvalue(), err.getvalue())
+
+    def __call__(self, line):
+        run = self.run(line)
+        assert run.status == 0, run.err
+        return run
+
+    def refuses(self, line, *phrases):
+        """The command fails with a short message that has these phrases, and changes no file."""
+        before = _files()
+        run = self.run(line)
+        assert run.status != 0
+        assert all(phrase in run.err for phrase in phrases), run.err
+        assert len(run.err) < 500
+        assert _files() == before
+
+
+def _files():
+    return {path: path.is_file() and path.read_bytes() for path in Path().rglob("*")}
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Command()
+
+
+@pytest.fixture
+def video(tmp_path):
+    """A small, noisy video in kelvin, which is also saved as video.npy."""
+    random = np.random.default_rng(1)
+    frames = 293 + np.sqrt(np.arange(40))[:, None, None] * random.uniform(1, 2, (9, 12))
+    frames += random.normal(0, 0.02, frames.shape)
+    np.save(tmp_path / "video.npy", frames)
+    return frames

@@ -1,0 +1,107 @@
+import errno
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+import zarr
+
+from irflux import Material
+from irflux.io import store
+from tests.oracles import step_rise, worst
+
+FLUX = "flux video.npy out.zarr --unit K --fps 50 --material peek"
+FORMAT_1 = Path(__file__).parent / "format-1"
+
+
+def test_an_existing_store_is_replaced_only_when_asked(cli, video):
+    cli(FLUX)
+    cli.refuses(FLUX, "out.zarr", "--overwrite")
+    cli(f"{FLUX} --stop 10 --overwrite")
+    assert xarray.open_zarr("out.zarr").sizes["time"] == 10
+    assert sorted(path.name for path in Path().iterdir()) == ["out.zarr", "video.npy"]
+
+
+def test_a_failed_overwrite_keeps_the_old_result(cli, video):
+    cli(FLUX)
+    video[-1, 0, 0] = np.nan
+    np.save("video.npy", video)
+    cli.refuses(f"{FLUX} --overwrite", "video.npy", "NaN")
+
+
+@pytest.mark.parametrize("precious", ["out.zarr", "out.zarr/notes.txt"])
+def test_overwrite_never_deletes_what_is_not_a_store(cli, video, precious):
+    if "/" in precious:
+        cli(FLUX)
+    Path(precious).write_text("a year's work")
+    cli.refuses(f"{FLUX} --overwrite", "something other than an irflux store")
+
+
+def test_the_source_is_never_the_output(cli, video):
+    cli("ingest video.npy t.zarr --unit K --fps 50")
+    for out in ("t.zarr", "t.zarr/inside"):
+        cli.refuses(f"flux t.zarr {out} --material peek --overwrite", "is the source")
+
+
+def test_a_full_disk_is_reported_and_leaves_nothing(cli, video, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    original = zarr.Array.__setitem__
+    monkeypatch.setattr(
+        zarr.Array, "__setitem__", lambda a, *args: (full if a.ndim == 3 else original)(a, *args)
+    )
+    cli.refuses(FLUX, "out.zarr", "No space left")
+
+
+def test_what_a_killed_run_leaves_does_not_pass_for_a_store(cli, video):
+    script = """
+import os, irflux.cli, irflux.io.store as store
+append = store.StoreWriter.append
+store.StoreWriter.append = lambda *arguments: (append(*arguments), os._exit(9))
+irflux.cli.main()
+"""
+    assert subprocess.run([sys.executable, "-c", script, *FLUX.split(), "--backend=numpy"]).returncode == 9
+    assert not Path("out.zarr").exists()
+    (draft,) = Path().glob("out.zarr.unfinished-*")
+    cli.refuses(f"info {draft}", "did not finish")
+    with pytest.raises(FileNotFoundError):
+        xarray.open_zarr(draft)
+    cli(FLUX)
+
+
+def test_a_damaged_chunk_is_an_error(cli, video):
+    cli("ingest video.npy t.zarr --unit K --fps 50")
+    chunk = Path("t.zarr/temperature/c/0/0/0")
+    damaged = bytearray(chunk.read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    chunk.write_bytes(damaged)
+    cli.refuses("flux t.zarr out.zarr --material peek", "t.zarr", "damaged")
+
+
+def test_a_later_format_is_refused(cli):
+    shutil.copytree(FORMAT_1 / "flux.zarr", "later.zarr")
+    metadata = json.loads(Path("later.zarr/zarr.json").read_text())
+    metadata["attributes"][store.FORMAT_KEY] = store.FORMAT_VERSION + 1
+    Path("later.zarr/zarr.json").write_text(json.dumps(metadata))
+    cli.refuses("info later.zarr", "Upgrade irflux")
+
+
+def test_stores_of_format_1_open_whole(cli):
+    """They hold 8 frames of 3 × 4 pixels of PEEK under 1 kW/m², at 50 frames per second."""
+    kelvin = 293 + 1e3 * step_rise(Material(k=0.27, rho=1300, c=1100), np.arange(8) / 50)[:, None, None]
+    for name in ("temperature", "flux"):
+        shutil.copytree(FORMAT_1 / f"{name}.zarr", f"{name}.zarr")
+        assert "irflux store, format 1" in cli(f"info {name}.zarr").out
+    cli("flux temperature.zarr q.zarr --material peek")
+    cli("simulate flux.zarr t.zarr --material peek")
+    for name in ("flux.zarr", "q.zarr"):
+        assert worst(xarray.open_zarr(name).heat_flux.values[1:], np.full((7, 3, 4), 1e3)) < 1e-6
+    for name in ("temperature.zarr", "t.zarr"):
+        opened = xarray.open_zarr(name)
+        assert worst(opened.temperature.values, kelvin) < 1e-9
+        np.testing.assert_allclose([opened.time[1], opened.y[1], opened.x[1]], [0.02, 2e-3, 1e-3])
