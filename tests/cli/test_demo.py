@@ -10,7 +10,7 @@ from irflux.demo import wedge
 
 def test_the_wedge_has_the_papers_peak_flux():
     peak = wedge.flux_model(wedge.X, wedge.Y[:, None]).max()
-    # The paper prints 0.2818, without the constants that it used in Sutherland's law. The usual ones give this.
+    # The paper prints 0.2818, without its constants for Sutherland's law. The usual ones give this.
     assert peak * 1e-3 / (0.27 * 293) == pytest.approx(0.283, abs=5e-4)
 
 

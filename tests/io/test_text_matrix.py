@@ -8,6 +8,7 @@ from irflux.io.sources import open_recording
 VALUES = np.random.default_rng(0).uniform(-5, 400, (12, 6)).round(2)
 CLEAN = "".join(",".join(f"{value:.2f}" for value in row) + "\n" for row in VALUES)
 LINES = CLEAN.splitlines(keepends=True)
+TIMED = "".join(f"{n / 50},{line}" for n, line in enumerate(LINES))
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -37,7 +38,11 @@ SPELLINGS = {
     "title": "Shot 132406, divertor\n\n" + CLEAN,
     "title and header": "Run 7\np1,p2,p3,p4,p5,p6\n" + CLEAN,
     "comments": "# 1,2,3,4,5,6\n" + CLEAN,
-    "time column": "Time (s),a,b,c,d,e,f\n" + "".join(f"{n / 50},{line}" for n, line in enumerate(LINES)),
+    "time column": "Time (s),a,b,c,d,e,f\n" + TIMED,
+    "time column last": "a,b,c,d,e,f,time_ms\n"
+    + "".join(f"{line[:-1]},{n}\n" for n, line in enumerate(LINES)),
+    "times and positions": "t,0.60,0.61,0.62,0.63,0.64,0.65\n" + TIMED,
+    "pandas": ",0,1,2,3,4,5\n" + TIMED,
     "typeset minus": CLEAN.replace("-", "−"),
 }
 
@@ -59,6 +64,12 @@ def test_every_encoding_reads_like_the_clean_file(read, encoding):
         (CLEAN[:-2], "Line 12 ends in .* cut off"),
         (CLEAN.replace(f"{VALUES[4, 2]:.2f}", "#N/A"), "Line 5, column 3 holds '#N/A'"),
         (CLEAN.replace(f"{VALUES[4, 2]:.2f}", ""), "Line 5, column 3"),
+        ("n/a,2.5,1.5,3.5\n1.5,4,1,2\n2.7,5,1,2\n3.1,6,1,2\n", "Line 1, column 1 holds 'n/a'"),
+        (",2.5,1.5,3.5\n1.5,4,1,2\n2.7,5,1,2\n3.1,6,1,2\n", "Line 1, column 1 holds ''"),
+        ("(1.5),(2.5),(1.5)\n1.5,4,1\n2.7,5,1\n", "Line 1, column 1"),
+        ("a,time,b\n5.5,0,7\n6.5,1,7\n", "Column 2 is headed 'time'"),
+        ("time,a,b,c,d,e,f\n" + TIMED.replace("0.22,", "0.5,"), "do not advance evenly at line 13"),
+        ("time,a,b,c,d,e,f\n" + TIMED.replace("0.22,", "0.1,"), "do not advance evenly at line 13"),
         ("no numbers here\n", "No rows of numbers"),
         ("\0\1\2\3\4\5\6\7" * 9, "binary"),
         ("1,2,3,4,5,6\n" + CLEAN, "header of positions"),

@@ -1,0 +1,172 @@
+"""Find the table of numbers in a text file: below any titles, and beside any column of times."""
+
+import itertools
+import re
+import statistics
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+from irflux.io.dialect import Dialect, sniff
+from irflux.io.recording import ReadOptions
+from irflux.io.text import open_text
+
+FEWEST_TO_JUDGE = 4  # values in a row or column, before their pattern says anything
+
+_LONGEST_LINE = 1 << 22
+_SAMPLE_LINES = 300
+_SAMPLE_CHARACTERS = 1 << 18
+_TIME_LABEL = re.compile(r"\W*(time|zeit|temps|frames?|index|idx|samples?)(_?\w{0,6})?(\W.*)?", re.IGNORECASE)
+_MAYBE_TIME_LABEL = re.compile(r"\s*(t|n[or]?)?([ .(\[_].*)?", re.IGNORECASE)  # or temperature, or nothing
+_MANGLED_NUMBER = re.compile(r"\s*[-+(]?\d[\d.,．]*[-)]?\s*")
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Lines count from 1, and columns from 0. `width` includes every column, used or not."""
+
+    path: Path
+    dialect: Dialect
+    first_line: int
+    width: int
+    columns: range
+    time_column: int | None
+    notices: tuple[str, ...]
+
+    def rows(self) -> Iterator[tuple[int, str]]:
+        return _lines(self.path, self.first_line - 1)
+
+    def values(self, number: int, line: str, columns: range) -> list[float]:
+        """Those columns of the line with this number."""
+        cells = self.dialect.cells(line)
+        if len(cells) != self.width:
+            raise IrfluxError(
+                f"Line {number} has {len(cells)} values, but the other rows have {self.width}. "
+                "Complete or remove it; the file may be cut off."
+            )
+        values = []
+        for column in columns:
+            if (value := self.dialect.number(cells[column])) is None:
+                raise IrfluxError(
+                    f"Line {number}, column {column + 1} holds {cells[column].strip()[:40]!r}, which is not "
+                    "a number. Correct it, or see --skip-rows and --decimal."
+                )
+            values.append(value)
+        return values
+
+
+def find_table(path: Path, options: ReadOptions) -> Table:
+    """Judge by the first lines of the file."""
+    sample = _sample(path, options.skip_rows or 0)
+    no_numbers = IrfluxError("No rows of numbers were found. Give a text matrix with one frame in each row.")
+    if not sample:
+        raise no_numbers
+    dialect = sniff([line for _, line in sample], options.decimal)
+    rows = [dialect.cells(line) for _, line in sample]
+    # A row of mangled numbers counts, so that it is refused later and not passed over as a title.
+    counts = [
+        sum(dialect.number(cell) is not None or bool(_MANGLED_NUMBER.fullmatch(cell)) for cell in row)
+        for row in rows
+    ]
+    usual = statistics.mode([count for count in counts if count] or [0])
+    first = next((i for i, row in enumerate(rows) if 2 * counts[i] > max(usual, _filled(row))), None)
+    if first is None:
+        raise no_numbers
+    margin = min(
+        next(i for i, cell in enumerate(row) if cell.strip()) for row in rows[first:] if _filled(row)
+    )
+    width = statistics.mode(len(row) for row in rows[first:])
+    if _is_header_of_positions(dialect, rows[first:], margin):
+        first += 1
+    headers, body, line = [row for row in rows[:first] if len(row) >= width], rows[first:], sample[first][0]
+
+    notices = [f"The numbers begin on line {line}; the lines above were left out."] if first else []
+    columns = range(margin, width)
+    time_column = _time_column(dialect, headers[:1] + headers[-1:], body, columns)
+    if time_column is not None:
+        columns = columns[1:] if time_column == margin else columns[:-1]
+        notices.append(f"Column {time_column + 1} holds times or frame numbers, and was left out.")
+    elif len(columns) > 1 and [_even(_column(dialect, body, i)) for i in columns[:2]] == [True, False]:
+        notices.append("The first column rises evenly. If it holds times or frame numbers, add --roi 1:")
+
+    top = [_even([dialect.number(cell) for cell in row[columns.start : columns.stop]]) for row in body[:2]]
+    if options.skip_rows is None and top == [True, False]:
+        raise IrfluxError(
+            f"Line {line} rises evenly, like a header of positions. Add --skip-rows {line} to leave it "
+            f"out, or --skip-rows {line - 1} if it is a frame."
+        )
+    return Table(path, dialect, line, width, columns, time_column, tuple(notices))
+
+
+def _is_header_of_positions(dialect: Dialect, rows: list[Row], margin: int) -> bool:
+    """Whether the first row is such as "time, 0.60, 0.61", and not a frame with a bad first value."""
+    corner, *others = rows[0][margin:]
+    if dialect.number(corner) is not None or len(rows) < 2:
+        return False
+    steps = _steps([dialect.number(cell) for cell in others])
+    in_order = (steps > 0).all() or (steps < 0).all()
+    maybe = in_order and _MAYBE_TIME_LABEL.fullmatch(corner) and _even(_column(dialect, rows[1:], margin))
+    return bool(maybe or _TIME_LABEL.fullmatch(corner))
+
+
+def _time_column(dialect: Dialect, headers: list[Row], body: list[Row], columns: range) -> int | None:
+    if len(columns) < 2:
+        return None
+    for header in headers:
+        named = [i for i in columns if _TIME_LABEL.fullmatch(header[i])]
+        if len(named) == 1 and named[0] in (columns[0], columns[-1]):
+            return named[0]
+        if named:
+            raise IrfluxError(
+                f"Column {named[-1] + 1} is headed {header[named[-1]].strip()[:40]!r}. Give one frame in "
+                "each row, with at most one column of times, as the first or the last."
+            )
+    maybe = any(_MAYBE_TIME_LABEL.fullmatch(header[columns[0]]) for header in headers)
+    return columns[0] if maybe and _even(_column(dialect, body, columns[0])) else None
+
+
+def _sample(path: Path, skip: int) -> list[tuple[int, str]]:
+    sample, size = [], 0
+    for number, line in itertools.islice(_lines(path, skip), _SAMPLE_LINES):
+        sample.append((number, line))
+        if (size := size + len(line)) > _SAMPLE_CHARACTERS and len(sample) > 50:
+            break
+    return sample
+
+
+def _lines(path: Path, skip: int) -> Iterator[tuple[int, str]]:
+    """The numbered lines after the first `skip`, without empty rows and comments."""
+    with open_text(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
+            if "\0" in line or len(line) == _LONGEST_LINE:
+                raise IrfluxError(
+                    f"Line {number} is binary, or over {_LONGEST_LINE:,} characters. Give a text matrix."
+                )
+            content = line.lstrip(' \t\n,;|"\u00a0\ufeff\x1a')
+            if number > skip and content and not re.match("#(?![A-Z/0]+[!?]|N/A|#)", content):
+                yield number, line
+
+
+def _column(dialect: Dialect, rows: list[Row], index: int) -> list[float | None]:
+    return [dialect.number(row[index]) for row in rows if len(row) > index]
+
+
+def _filled(row: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _steps(values: list[float | None]) -> np.ndarray:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.diff(np.array(values, np.float64))
+
+
+def _even(values: list[float | None]) -> bool:
+    if len(values) < FEWEST_TO_JUDGE:
+        return False
+    steps = _steps(values)
+    return bool(steps.min() > 0 and steps.max() < 1.02 * steps.min())
