@@ -1,0 +1,41 @@
+"""The manual's examples run, and its tables agree with the code."""
+
+import re
+from pathlib import Path
+
+from irflux.physics.materials import NOMINAL
+from irflux.pipeline.settings import ALL_KEYS
+from tests.oracles import worst
+
+ROOT = Path(__file__).parents[1]
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL))
+
+
+def test_the_readmes_command_and_code_give_the_same_flux(cli, video):
+    cli(re.search(r"^irflux (flux .*)", blocks("README.md", "sh"), re.MULTILINE)[1])
+    exec(blocks("README.md", "python"), names := {})
+    assert worst(names["stored"].values, names["q"]) < 1e-12
+
+
+def test_the_python_page():
+    exec(blocks("docs/python.md", "python"), names := {})
+    assert worst(names["q"], names["applied"]) < 1e-9
+    assert worst(names["flux"], names["applied"][-1]) < 1e-4
+
+
+def test_the_run_file_page(cli, video):
+    Path("run.toml").write_text(blocks("docs/run-file.md", "toml"))
+    assert "120 um of k 0.15" in cli("flux video.npy out.zarr --config run.toml").out
+    assert [key for key in ALL_KEYS if f"`{key}`" not in page("docs/run-file.md")] == []
+
+
+def test_the_materials_page():
+    for name, solid in NOMINAL.items():
+        assert f"| `{name}` | {solid.k:g} | {solid.rho:g} | {solid.c:g} |" in page("docs/materials.md")
