@@ -1,25 +1,29 @@
 # Each target makes its own virtual environment under .venv/. For another interpreter: make PYTHON=python3.12
 PYTHON ?= python3
+# The extra that brings CuPy to the tests and benchmarks. With a card: make test GPU=cuda13, or GPU=cuda12
+GPU ?= cuda-tests
+DEV = .venv/dev-$(GPU)
 
 .PHONY: demo test lint bench
 
 demo: .venv/demo/ready
 	.venv/demo/bin/irflux demo
 
-test: .venv/dev/ready
-	.venv/dev/bin/python -m pytest
+test: $(DEV)/ready
+	$(DEV)/bin/python -m pytest
 
-lint: .venv/dev/ready
-	.venv/dev/bin/ruff check .
-	.venv/dev/bin/ruff format --check .
-	.venv/dev/bin/mypy
+lint: $(DEV)/ready
+	$(DEV)/bin/ruff check .
+	$(DEV)/bin/ruff format --check .
+	$(DEV)/bin/mypy
 
-bench: .venv/demo/ready
+bench: .venv/demo/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
 	.venv/demo/bin/python bench/files.py
+	$(DEV)/bin/python bench/gpu.py
 
-.venv/dev/ready: EXTRAS = [dev]
-.venv/demo/ready .venv/dev/ready: pyproject.toml
+$(DEV)/ready: EXTRAS = [dev,$(GPU)]
+.venv/demo/ready $(DEV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --editable ".$(EXTRAS)"
 	touch $@

@@ -1,9 +1,11 @@
 """Heat flux from arrays of temperature, and the other way round.
 
 Units are SI and kelvin, and flux is positive into the wall. Arrays are (t,), (t, x) or (t, y, x).
-float64 in gives float64 out; anything else gives float32.
+float64 in gives float64 out; anything else gives float32. A CuPy array in gives a CuPy array out.
 """
 
+import functools
+import logging
 import numbers
 import warnings
 from typing import Any
@@ -11,7 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from irflux.backends import get_backend
+from irflux.backends.base import Array
+from irflux.backends.placement import device_of
+from irflux.engine.choice import choose_backend
 from irflux.engine.conversion import Conversion
 from irflux.engine.problem import PixelSize, Problem, pose, working_dtype
 from irflux.engine.values import TEMPERATURE
@@ -28,6 +32,7 @@ def heat_flux(
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
+    device: int | None = None,
 ) -> np.ndarray:
     """The heat flux, W/m², that explains a record of surface temperature, K.
 
@@ -40,7 +45,8 @@ def heat_flux(
         pixel_size: metres, one number or (dy, dx).
         method: "1d", "spectral" or "pixel". The default is "spectral" with a pixel size, else "1d".
         scheme: how the flux varies within a frame; "impulse" holds it constant.
-        backend: "auto", "cpu" or "numpy".
+        backend: "auto", "cuda", "cpu" or "numpy". "auto" is "cuda" if there is a card that works.
+        device: the number of the card. The default is a CuPy array's own, or else CuPy's current one.
 
     Raises:
         IrfluxError: for any input that would give a wrong number.
@@ -49,7 +55,7 @@ def heat_flux(
     problem = pose(
         frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
     )
-    return _start(problem, backend, to_flux=True).push(frames)[0]
+    return _start(problem, backend, device, frames, to_flux=True).push(frames)[0]
 
 
 def heat_flux_parts(
@@ -61,6 +67,7 @@ def heat_flux_parts(
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
+    device: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """(q_1d, q_md): the one-dimensional flux and the lateral term, so that q = q_1d - q_md.
 
@@ -70,7 +77,7 @@ def heat_flux_parts(
     problem = pose(
         frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
     )
-    _, one_d, lateral = _start(problem, backend, to_flux=True, parts=True).push(frames)
+    _, one_d, lateral = _start(problem, backend, device, frames, to_flux=True, parts=True).push(frames)
     return one_d, lateral
 
 
@@ -84,6 +91,7 @@ def surface_temperature(
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
+    device: int | None = None,
 ) -> np.ndarray:
     """The surface temperature, K, that a record of heat flux, W/m², brings about.
 
@@ -94,7 +102,7 @@ def surface_temperature(
     problem = pose(
         frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
     )
-    return _start(problem, backend, to_flux=False, initial=_as_array(initial)).push(frames)[0]
+    return _start(problem, backend, device, frames, to_flux=False, initial=_as_array(initial)).push(frames)[0]
 
 
 class FluxStream:
@@ -123,6 +131,7 @@ class FluxStream:
         method: str | None = None,
         scheme: str = "impulse",
         backend: str = "auto",
+        device: int | None = None,
     ) -> None:
         if not isinstance(frame_shape, tuple | list) or not all(
             isinstance(count, numbers.Integral) for count in (max_frames, *frame_shape)
@@ -133,7 +142,7 @@ class FluxStream:
             shape, np.dtype(dtype), wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
         )
         given = None if initial is None else _as_array(initial)
-        self._conversion = _start(problem, backend, to_flux=True, initial=given)
+        self._conversion = _start(problem, backend, device, given, to_flux=True, initial=given)
 
     def push(self, temperature: ArrayLike) -> np.ndarray:
         """The flux for the next frame, or for the next block of frames, in the same shape.
@@ -152,7 +161,9 @@ class FluxStream:
         return self._conversion.push(frames)[0].reshape(given.shape)
 
 
-def _as_array(values: ArrayLike) -> np.ndarray:
+def _as_array(values: ArrayLike) -> Array:
+    if device_of(values) is not None:
+        return values
     if np.ma.is_masked(values):
         raise IrfluxError("Some values are masked. Repair them or crop them out.")
     try:
@@ -163,7 +174,16 @@ def _as_array(values: ArrayLike) -> np.ndarray:
         ) from error
 
 
-def _start(problem: Problem, backend: str, **options: Any) -> Conversion:
+def _start(problem: Problem, backend: str, device: int | None, sample: Array, **options: Any) -> Conversion:
     for doubt in problem.doubts():
         warnings.warn(doubt, IrfluxWarning, stacklevel=3)
-    return Conversion(problem, get_backend(backend), **options)
+    choice = choose_backend(backend, device=device_of(sample) if device is None else device)
+    if choice.notice:
+        _log_once(choice.notice)
+    return Conversion(problem, choice.backend, **options)
+
+
+@functools.cache
+def _log_once(notice: str) -> None:
+    """A fallback is no reason to doubt a result, so it is logged and is not a warning."""
+    logging.getLogger("irflux").warning(notice)

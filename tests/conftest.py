@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from irflux.cli import main
+from tests.cuda.fixtures import CUDA_PARAMETERS, card, cardless_cupy, cupy, host_library, no_cupy, stand_in  # noqa: F401
 
 settings.register_profile(
     "seeded",
@@ -25,9 +26,13 @@ settings.load_profile("seeded")
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 
-@pytest.fixture(params=["numpy", "cpu"])
+@pytest.fixture(params=["numpy", "cpu", *CUDA_PARAMETERS])
 def backend(request):
-    return request.param
+    """The name of each back end. "cuda" comes twice: on the stand-in for CuPy, and on a card."""
+    if request.param in ("numpy", "cpu"):
+        return request.param
+    request.getfixturevalue(request.param)
+    return "cuda"
 
 
 @pytest.fixture

@@ -1,41 +1,88 @@
 """What every back end provides: arrays, and a handful of kernels with the same names and arguments."""
 
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
+Array = Any  # of NumPy, or of CuPy
+
+
+@dataclass(frozen=True)
+class Work:
+    """What is to be done to each block of a record.
+
+    Attributes:
+        grid: (y, x) of a frame.
+        dtype: of the results.
+        results: how many there are.
+        block_length: the most frames in a block. A back end that is short of memory takes fewer.
+        reserve: `reserve(frames)` replaces the work's buffers by ones for blocks of that length.
+        convert: `convert(block, *results)` calls the kernels, on the back end's arrays of (t, y, x).
+    """
+
+    grid: tuple[int, int]
+    dtype: np.dtype
+    results: int
+    block_length: int
+    reserve: Callable[[int], None]
+    convert: Callable[..., None]
+
+
+class Conveyor(Protocol):
+    """Takes a caller's frames to the kernels in blocks, and brings the results back."""
+
+    def run(self, frames: Array, dtype: np.dtype) -> list[Array]:
+        """The results, (t, y, x), in the same kind of array as `frames`. Blocks are converted to `dtype`."""
+
 
 class Backend(Protocol):
-    """The kernels. Arrays are C-contiguous, float32 or float64, and results go into `out`."""
+    """The kernels. Arrays are the back end's own and C-contiguous, and results go into `out`."""
 
     name: str
 
-    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    def describe(self) -> str:
+        """The hardware and the libraries, with their versions."""
+
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
         """An array for the kernels to write to."""
 
-    def array(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    def array(self, values: np.ndarray, dtype: np.dtype) -> Array:
         """A copy of `values` for the kernels to use."""
 
-    def subtract_initial(
-        self, frames: np.ndarray, initial: np.ndarray, low: float, high: float, out: np.ndarray
-    ) -> bool:
-        """out = frames - initial, computed in float64. Says whether low ≤ frames ≤ high, which NaN is not.
+    def read(self, array: Array) -> np.ndarray:
+        """The values of one of the back end's arrays, once the kernels have finished with it."""
 
-        `frames` and `out` are (t, y, x), of either type; `initial` is (y, x) float64.
+    def conveyor(self, work: Work) -> Conveyor:
+        """A conveyor for one record."""
+
+    def reserve_transforms(self, modes: tuple[int, int, int], dtype: np.dtype) -> None:
+        """Set aside what the cosine transforms need for modes of this shape, or of fewer frames."""
+
+    def subtract_initial(
+        self, frames: Array, initial: Array, low: float, high: float, out: Array, fault: Array
+    ) -> None:
+        """out = (frames - initial[0]) - initial[1]. Sets fault[0] unless low ≤ frames ≤ high, as for NaN.
+
+        Args:
+            frames, out: (t, y, x). The frames' type is at least as wide.
+            initial: (2, y, x), of the frames' type: a rounded frame, and what the rounding left.
+            fault: (1,) int32.
         """
 
-    def add(self, first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:
+    def add(self, first: Array, second: Array, factor: float, out: Array) -> None:
         """out = first + factor * second. All are (t, y, x), or `second` is (1, y, x). `out` may be either."""
 
     def recursive_filter(
         self,
-        signal: np.ndarray,
-        direct: np.ndarray,
+        signal: Array,
+        direct: Array,
         poles: np.ndarray,
-        weights: np.ndarray,
-        state: np.ndarray,
+        weights: Array,
+        state: Array,
         invert: bool,
-        out: np.ndarray,
+        out: Array,
     ) -> None:
         """Run one filter along time in each lane, carrying on from `state` and updating it.
 
@@ -45,18 +92,18 @@ class Backend(Protocol):
         Args:
             signal, out: (t, lanes). They may be the same array.
             direct: (lanes,), or (1,) for one filter in all lanes.
-            poles: (poles,).
+            poles: (poles,), a NumPy array on every back end.
             weights: (poles, lanes), or (poles, 1).
             state: (poles, lanes). It shares a type with the coefficients, at least as wide as the signal's.
         """
 
-    def cosine_transform(self, frames: np.ndarray, out: np.ndarray) -> None:
+    def cosine_transform(self, frames: Array, out: Array) -> None:
         """The orthonormal DCT-II of each frame, from (t, y, x) to (t, x modes, y modes).
 
         With more modes than pixels, the frame is first centred in zeros, as `centred` describes.
         """
 
-    def inverse_cosine_transform(self, modes: np.ndarray, out: np.ndarray) -> None:
+    def inverse_cosine_transform(self, modes: Array, out: Array) -> None:
         """The inverse of `cosine_transform`, cropped to the shape of `out`."""
 
 

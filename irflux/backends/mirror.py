@@ -4,25 +4,29 @@ import numpy as np
 import scipy.fft
 
 from irflux.backends.base import centred
+from irflux.backends.host import HostBackend
 
 
-class NumpyBackend:
+class NumpyBackend(HostBackend):
     """See `Backend` for what each kernel does."""
 
     name = "numpy"
 
-    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-        return np.empty(shape, dtype)
-
-    def array(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        return np.array(values, dtype, order="C")
+    def describe(self) -> str:
+        return f"NumPy {np.__version__}, SciPy {scipy.__version__}"
 
     def subtract_initial(
-        self, frames: np.ndarray, initial: np.ndarray, low: float, high: float, out: np.ndarray
-    ) -> bool:
-        with np.errstate(over="ignore"):  # such a value is out of range, and reported as that
-            out[...] = frames - initial
-        return low <= float(frames.min()) and float(frames.max()) <= high
+        self,
+        frames: np.ndarray,
+        initial: np.ndarray,
+        low: float,
+        high: float,
+        out: np.ndarray,
+        fault: np.ndarray,
+    ) -> None:
+        out[...] = (frames - initial[0]) - initial[1]
+        if not (low <= float(frames.min()) and float(frames.max()) <= high):
+            fault[0] = 1
 
     def add(self, first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:
         out[...] = first + factor * second

@@ -54,6 +54,7 @@ def flux(
     parts: o.Parts = None,
     backend: o.Backend = None,
     threads: o.Threads = None,
+    device: o.Device = None,
     axes: o.Axes = None,
     variable: o.Variable = None,
     rows_are_frames: o.RowsAreFrames = None,
@@ -89,6 +90,7 @@ def simulate(
     scheme: o.Scheme = None,
     backend: o.Backend = None,
     threads: o.Threads = None,
+    device: o.Device = None,
     axes: o.Axes = None,
     variable: o.Variable = None,
     rows_are_frames: o.RowsAreFrames = None,
@@ -151,6 +153,22 @@ def demo(
     from irflux.demo import run_demo
 
     output.show_demo(run_demo(folder, backend=backend, overwrite=bool(overwrite)))
+
+
+@app.command()
+def selftest(
+    backend: Annotated[
+        str | None,
+        typer.Option(metavar="cpu|cuda", help="Test only this one, and fail if it cannot be used."),
+    ] = None,
+    device: Annotated[
+        int | None, typer.Option(metavar="N", min=0, help="The card to test. Default: 0.")
+    ] = None,
+) -> None:
+    """Check every kernel and method against the NumPy mirror."""
+    from irflux.cli.selftest import run_selftest
+
+    run_selftest(backend and backend.lower(), device)
 
 
 def _run_job(name: str, source: Path, out: Path, config: Path | None, **flags: Any) -> None:

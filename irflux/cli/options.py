@@ -41,8 +41,11 @@ SurfaceH = Annotated[str | None, _value("NUMBER", "Conductance of a surface film
 
 Method = Annotated[str | None, _value("1d|spectral|pixel", "Default: spectral with a pixel size, else 1d.")]
 Scheme = Annotated[str | None, _value("impulse", "The flux is constant within each frame.")]
-Backend = Annotated[str | None, _value("auto|cpu|numpy", "Where to compute. Default: auto.")]
+Backend = Annotated[
+    str | None, _value("auto|cuda|cpu|numpy", "Where to compute. Default: auto, a card if one works.")
+]
 Threads = Annotated[str | None, _value("N", "Threads for the cpu back end. Default: one for each core.")]
+Device = Annotated[str | None, _value("N", "The card for the cuda back end. Default: 0.")]
 Parts = Annotated[bool | None, _switch("Also store the 1-D flux and the lateral term.")]
 
 Initial = Annotated[str | None, _value("TEMPERATURE", "Initial temperature, such as 20C. Default: 293K.")]

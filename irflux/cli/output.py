@@ -28,14 +28,15 @@ Row = tuple[str, str]
 def progress_bar(label: str, hidden: bool) -> Iterator[jobs.Progress]:
     """A bar on standard error, where that is a terminal."""
     console = Console(stderr=True)
+    if hidden or not console.is_terminal:
+        yield lambda done, total: None
+        return
     columns: tuple[ProgressColumn | str, ...] = (
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
         "frames",
     )
-    with Progress(
-        *columns, console=console, transient=True, disable=hidden or not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
@@ -52,11 +53,12 @@ def show_outcome(outcome: jobs.Outcome, out: Path) -> None:
         ("Wrote", f"{out} ({', '.join(outcome.variables)})"),
         *_grid(selection.shape, selection.coordinates),
     ]
-    if problem:
+    if problem and (choice := outcome.choice):
+        backend = choice.backend.name + (f" ({choice.remark})" if choice.remark else "")
         rows += _wall(problem.wall)
         rows += [
             ("Method", problem.method),
-            ("Back end", str(outcome.backend)),
+            ("Back end", backend),
             ("Edge band", _band(problem)),
         ]
     low, high = outcome.lowest, outcome.highest
@@ -101,6 +103,7 @@ def show_demo(result: "DemoResult") -> None:
         print(f"{method:10}{errors.worst_clean:15.2%}{errors.peak_noisy:+20.2%}{errors.rms_noisy:18.2%}")
     print()
     _table([("Figure", str(result.figure)), ("Repeat it", result.command)])
+    show_notices(result.outcome.notices)
 
 
 def _table(rows: list[Row]) -> None:

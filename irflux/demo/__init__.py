@@ -77,8 +77,8 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
         np.save(source, noisy)
         run_file.write_text(_RUN_FILE)
     outcome = jobs.flux(source, store, load_settings(FluxSettings, run_file, flags))
-    assert outcome.problem and outcome.backend
-    used = outcome.backend
+    assert outcome.problem and outcome.choice
+    used = outcome.choice.backend.name
 
     def recover(video: np.ndarray, method: str) -> np.ndarray:
         frames = video.astype(np.float32, copy=False)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from irflux.backends import Backend
-from irflux.engine.methods import OneD, make_method
+from irflux.backends.base import Array, Backend, Work
+from irflux.backends.placement import to_host
+from irflux.engine.methods import Method, OneD, make_method
 from irflux.engine.problem import Problem
-from irflux.engine.values import HEAT_FLUX, TEMPERATURE
+from irflux.engine.values import HEAT_FLUX, TEMPERATURE, Range
 from irflux.errors import IrfluxError
 
 # A block must be long enough to pay for waking the threads and for loading the filters' state.
@@ -32,6 +33,7 @@ class Conversion:
         initial: kelvin, a number or a frame. Going to flux, None takes frame 0.
         parts: going to flux, also give q_1d and q_md = q_1d - q.
         origin: the place of the first frame and pixel in the user's record, for messages.
+        block_length: the most frames for the kernels to take at a time, in place of the fastest number.
     """
 
     def __init__(
@@ -43,23 +45,30 @@ class Conversion:
         initial: np.ndarray | float | None = None,
         parts: bool = False,
         origin: tuple[int, ...] = (0, 0, 0),
+        block_length: int | None = None,
     ) -> None:
         self.problem = problem
         self.frames_done = 0
         self._backend = backend
-        self._to_flux = to_flux
+        self._allowed = TEMPERATURE if to_flux else HEAT_FLUX
         self._origin = origin
-        self._baseline: np.ndarray | None = None  # what is taken off the signal
-        self._initial: np.ndarray | None = None  # what is added to the result
-        if not to_flux:
-            self._baseline = backend.array(np.zeros(problem.grid), np.dtype(np.float64))
-            self._initial = backend.array(self._initial_frame(initial)[None], problem.dtype)
-        elif initial is not None:
-            self._baseline = backend.array(self._initial_frame(initial), np.dtype(np.float64))
-        self._method = make_method(problem, backend, to_flux=to_flux)
-        self._one_d = OneD(problem, backend, to_flux=True) if parts else None
+        given = None if to_flux and initial is None else self._initial_frame(initial)
+        self._baseline = given if to_flux else np.zeros(problem.grid)  # what is taken off the signal
+        self._split_baselines: dict[np.dtype, Array] = {}
+        self._stages = stages = _Stages(
+            backend,
+            self._allowed,
+            make_method(problem, backend, to_flux=to_flux),
+            one_d=OneD(problem, backend, to_flux=True) if parts else None,
+            offset=None if to_flux or given is None else backend.array(given[None], problem.dtype),
+        )
+        length = min(block_length or frames_per_block(problem.grid), problem.frames)
+        work = Work(
+            problem.grid, problem.dtype, 3 if parts else 1, length, stages.method.reserve, stages.convert
+        )
+        self._conveyor = backend.conveyor(work)
 
-    def push(self, frames: np.ndarray) -> list[np.ndarray]:
+    def push(self, frames: Array) -> list[Array]:
         """Convert the next frames, (t, *frame_shape). Gives [result], or [q, q_1d, q_md]."""
         problem = self.problem
         if self.frames_done + len(frames) > problem.frames:
@@ -67,43 +76,69 @@ class Conversion:
                 f"The filters were designed for {problem.frames:,} frames, and this would pass that. "
                 "Start again with a larger max_frames."
             )
-        shape = (len(frames), *problem.grid)
-        results = [self._backend.empty(shape, problem.dtype) for _ in range(3 if self._one_d else 1)]
-        length = frames_per_block(problem.grid)
-        for first in range(0, len(frames), length):
-            block = slice(first, first + length)
-            self._convert(frames[block], *(result[block] for result in results))
+        # Frames keep all their digits until the baseline has been taken off.
+        exact = problem.dtype if np.can_cast(frames.dtype, problem.dtype) else np.dtype(np.float64)
+        with np.errstate(over="ignore", invalid="ignore"):  # only from values that are refused below
+            if len(frames):
+                self._stages.baseline = self._split_baseline(frames, exact)
+            results = self._conveyor.run(frames, exact)
+        # Asking once for all the blocks lets a card run ahead of the host.
+        if self._backend.read(self._stages.fault)[0]:
+            self._allowed.check(frames, self._origin[0] + self.frames_done, self._origin[1:])
+        self.frames_done += len(frames)
         return [result.reshape(frames.shape) for result in results]
 
-    def _convert(self, frames: np.ndarray, result: np.ndarray, *parts: np.ndarray) -> None:
-        self._read_signal(frames, result)
-        if self._one_d:
-            parts[0][...] = result
-            self._one_d.apply(parts[0])
-        self._method.apply(result)
-        if self._one_d:
-            self._backend.add(parts[0], result, -1.0, parts[1])
-        if self._initial is not None:
-            self._backend.add(result, self._initial, 1.0, result)
-        self.frames_done += len(frames)
-
-    def _read_signal(self, frames: np.ndarray, out: np.ndarray) -> None:
-        """Check the frames, and take the baseline off before they are rounded to the working type."""
-        exact = np.float32 if np.can_cast(frames.dtype, np.float32) else np.float64
-        block = np.ascontiguousarray(frames, exact).reshape(out.shape)
+    def _split_baseline(self, frames: Array, dtype: np.dtype) -> Array:
+        """The baseline in two parts, which subtract as exactly as float64 would, with no float64 kernel."""
         if self._baseline is None:
-            self._baseline = self._backend.array(np.nan_to_num(block[0], posinf=0), np.dtype(np.float64))
-        allowed = TEMPERATURE if self._to_flux else HEAT_FLUX
-        if not self._backend.subtract_initial(block, self._baseline, allowed.low, allowed.high, out):
-            allowed.check(frames, self._origin[0] + self.frames_done, self._origin[1:])
-        if self.frames_done == 0:
-            out[0] = 0
+            self._baseline = to_host(frames[:1]).astype(np.float64).reshape(self.problem.grid)
+        if dtype not in self._split_baselines:
+            rounded = self._baseline.astype(dtype)
+            self._split_baselines[dtype] = self._backend.array(
+                np.array([rounded, self._baseline - rounded]), dtype
+            )
+        return self._split_baselines[dtype]
 
     def _initial_frame(self, initial: np.ndarray | float | None) -> np.ndarray:
-        values = np.asarray(initial)
+        values = np.asarray(to_host(initial))
         shape = self.problem.frame_shape
         if values.dtype.kind not in "fiu" or values.shape not in ((), shape):
             raise IrfluxError(f"initial must be one temperature in kelvin, or a frame of shape {shape}.")
         if not TEMPERATURE.low <= float(values.min()) <= float(values.max()) <= TEMPERATURE.high:
             raise IrfluxError("The initial temperature is not finite or is below 0 K. Give it in kelvin.")
-        return np.broadcast_to(values, shape).reshape(self.problem.grid)
+        return np.broadcast_to(values, shape).astype(np.float64).reshape(self.problem.grid)
+
+
+class _Stages:
+    """The kernels that a block goes through, on the back end's arrays.
+
+    Args:
+        one_d: also give the 1-D flux and the lateral term.
+        offset: (1, y, x), added to the result.
+    """
+
+    def __init__(
+        self, backend: Backend, allowed: Range, method: Method, one_d: OneD | None, offset: Array | None
+    ) -> None:
+        self.method = method
+        self.baseline: Array = None  # `initial` of `Backend.subtract_initial`, in the type of the next blocks
+        self.fault = backend.array(np.zeros(1), np.dtype(np.int32))
+        self._backend = backend
+        self._allowed = allowed
+        self._one_d = one_d
+        self._offset = offset
+        self._started = False
+
+    def convert(self, frames: Array, result: Array, *parts: Array) -> None:
+        backend, allowed = self._backend, self._allowed
+        backend.subtract_initial(frames, self.baseline, allowed.low, allowed.high, result, self.fault)
+        if not self._started:
+            result[:1].fill(0)
+            self._started = True
+        if self._one_d:
+            self._one_d.filters.apply(result, parts[0])
+        self.method.apply(result)
+        if self._one_d:
+            backend.add(parts[0], result, -1.0, parts[1])
+        if self._offset is not None:
+            backend.add(result, self._offset, 1.0, result)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irflux.backends import Backend
+from irflux.backends.base import Array, Backend
 
 
 class FilterBank:
@@ -28,11 +28,11 @@ class FilterBank:
         self._backend = backend
         self._invert = invert
         self._direct = backend.array(direct, poles.dtype)
-        self._poles = backend.array(poles, poles.dtype)
+        self._poles = poles
         self._weights = backend.array(weights, poles.dtype)
         self._state = backend.array(np.broadcast_to(0.0, (len(poles), lanes)), poles.dtype)
 
-    def apply(self, block: np.ndarray, out: np.ndarray) -> None:
+    def apply(self, block: Array, out: Array) -> None:
         """Filter the next frames, (t, ...), into `out`, which may be `block` itself."""
         self._backend.recursive_filter(
             block.reshape(len(block), -1),

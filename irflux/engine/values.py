@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irflux.backends.base import Array
+from irflux.backends.placement import to_host
 from irflux.errors import IrfluxError
 
 
@@ -16,13 +18,14 @@ class Range:
     low: float
     high: float
 
-    def check(self, frames: np.ndarray, first_frame: int = 0, corner: tuple[int, ...] = (0, 0)) -> None:
+    def check(self, frames: Array, first_frame: int = 0, corner: tuple[int, ...] = (0, 0)) -> None:
         """Refuse frames with a value out of range, naming the first.
 
         `first_frame` and `corner` say where in the whole record these frames begin.
         """
         if not frames.size or (self.low <= float(frames.min()) and float(frames.max()) <= self.high):
             return
+        frames = to_host(frames)
         with np.errstate(over="ignore"):
             good = np.isfinite(frames) & (frames >= self.low) & (frames <= self.high)
         frame, *pixel = np.unravel_index(good.argmin(), frames.shape)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from irflux.backends import get_backend
+from irflux.engine.choice import Choice, choose_backend
 from irflux.engine.conversion import Conversion
 from irflux.engine.problem import Problem, pose
 from irflux.errors import IrfluxError, about
@@ -37,7 +37,7 @@ class Outcome:
     selection: Selection
     variables: Sequence[str]
     problem: Problem | None = None
-    backend: str | None = None
+    choice: Choice | None = None
     notices: list[str] = field(default_factory=list)
     lowest: Extreme = field(default=Extreme(np.inf, ()))
     highest: Extreme = field(default=Extreme(-np.inf, ()))
@@ -139,16 +139,16 @@ def _prepare(
         method=settings.method,
         scheme=settings.scheme,
     )
-    backend = get_backend(settings.backend, settings.threads)
-    notices = selection.notices + problem.doubts()
+    choice = choose_backend(settings.backend, settings.threads, settings.device)
+    notices = selection.notices + problem.doubts() + ([choice.notice] if choice.notice else [])
     if problem.pixel_size is None and problem.grid != (1, 1):
         notices.append(
             "No pixel size is given, so lateral conduction is ignored. Add --pixel-size to include it."
         )
     if to_flux:
         options["initial"] = selection.mean_before_start()
-    conversion = Conversion(problem, backend, to_flux=to_flux, origin=selection.origin, **options)
-    return Outcome(selection, variables, problem, backend.name, notices), conversion
+    conversion = Conversion(problem, choice.backend, to_flux=to_flux, origin=selection.origin, **options)
+    return Outcome(selection, variables, problem, choice, notices), conversion
 
 
 def _run(
@@ -191,9 +191,9 @@ def _provenance(command: str, source: Path, settings: IngestSettings, outcome: O
         "source": {"path": str(source.resolve()), "format": recording.format, "shape": list(recording.shape)},
         "notices": outcome.notices,
     }
-    if problem:
+    if problem and outcome.choice:
         resolved["method"] = problem.method
-        attributes |= {"method": problem.method, "backend": outcome.backend}
+        attributes |= {"method": problem.method, "backend": outcome.choice.backend.name}
         if problem.lateral:
             attributes["edge_band_m"] = problem.edge_band
     return attributes | {"settings": settings.record(**resolved)}

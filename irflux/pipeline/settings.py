@@ -44,7 +44,7 @@ class IngestSettings(SourceSettings):
     def record(self, **resolved: Any) -> dict[str, Any]:
         """The run file that repeats a run, with the `resolved` settings in place of what was left open."""
         return self.model_copy(update=resolved).model_dump(
-            exclude_none=True, exclude={"overwrite", "quiet", "threads"}
+            exclude_none=True, exclude={"overwrite", "quiet", "threads", "device"}
         )
 
 
@@ -60,6 +60,7 @@ class WallSettings(IngestSettings):
     scheme: Annotated[str, fields.choice("scheme", *SCHEMES)] = "impulse"
     backend: Annotated[str, fields.choice("back end", *BACKENDS)] = "auto"
     threads: fields.Threads | None = None
+    device: fields.Count | None = None
 
     @property
     def wall(self) -> Wall:

@@ -1,14 +1,17 @@
 """The `cpu` back end: Numba kernels, vectorised and run on threads."""
 
+import platform
+
 import numba
 import numpy as np
 import scipy.fft
 
 from irflux.backends.cpu import cosine, elementwise, recursive
 from irflux.backends.cpu.fft import radices
-from irflux.backends.cpu.simd import aligned_empty
-from irflux.backends.cpu.threads import share_out
+from irflux.backends.cpu.simd import VECTOR_BYTES, aligned_empty
+from irflux.backends.host import HostBackend
 from irflux.backends.mirror import NumpyBackend
+from irflux.backends.threads import share_out
 
 _PIXELS_PER_THREAD = 1 << 16  # less work than this is not worth waking a thread for
 
@@ -18,7 +21,7 @@ _NARROWEST = 8
 _LARGEST_PRIME = 1000
 
 
-class CpuBackend:
+class CpuBackend(HostBackend):
     """See `Backend` for what each kernel does."""
 
     name = "cpu"
@@ -26,27 +29,33 @@ class CpuBackend:
     def __init__(self, threads: int | None = None) -> None:
         self._threads: int = threads or numba.config.NUMBA_NUM_THREADS
 
+    def describe(self) -> str:
+        processor = f"{platform.machine()}, {8 * VECTOR_BYTES}-bit vectors, {self._threads} threads"
+        return f"{processor}; Numba {numba.__version__}"
+
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
         return aligned_empty(shape, dtype)
 
-    def array(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-        copy = self.empty(values.shape, dtype)
-        copy[...] = values
-        return copy
-
     def subtract_initial(
-        self, frames: np.ndarray, initial: np.ndarray, low: float, high: float, out: np.ndarray
-    ) -> bool:
+        self,
+        frames: np.ndarray,
+        initial: np.ndarray,
+        low: float,
+        high: float,
+        out: np.ndarray,
+        fault: np.ndarray,
+    ) -> None:
         source = _flat(frames)
         source.flags.writeable = False  # so that read-only input needs no compilation of its own
         bound = frames.dtype.type
 
         def task(first: int, last: int) -> bool:
             return elementwise.subtract_initial(
-                source, initial.reshape(-1), bound(low), bound(high), _flat(out), first, last
+                source, _flat(initial), bound(low), bound(high), _flat(out), first, last
             )
 
-        return all(share_out(task, len(out), self._threads_for(out), 1))
+        if not all(share_out(task, len(out), self._threads_for(out), 1)):
+            fault[0] = 1
 
     def add(self, first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:
         arguments = _flat(first), _flat(second), out.dtype.type(factor), _flat(out)

@@ -9,14 +9,15 @@ from irflux.backends.cpu.simd import kernel
 def subtract_initial(
     frames: np.ndarray, initial: np.ndarray, low: float, high: float, out: np.ndarray, first: int, last: int
 ) -> bool:
-    """`Backend.subtract_initial` for frames `first` to `last`."""
+    """`Backend.subtract_initial` for frames `first` to `last`. Says whether they are in range."""
     good = True
+    rounded, remainder = initial[0], initial[1]
     for n in range(first, last):
         frame, rise = frames[n], out[n]
         for i in range(len(frame)):
             value = frame[i]
             good &= (value >= low) & (value <= high)
-            rise[i] = value - initial[i]
+            rise[i] = (value - rounded[i]) - remainder[i]
     return good
 
 

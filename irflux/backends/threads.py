@@ -18,7 +18,7 @@ _PARTS_PER_THREAD = 4  # so that a thread which wakes late, or shares its core, 
 @functools.cache
 def _pool(process: int, workers: int) -> ThreadPoolExecutor:
     """One pool for each process, since a forked child has none of its parent's threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="irflux-cpu")
+    return ThreadPoolExecutor(workers, thread_name_prefix="irflux-work")
 
 
 def share_out(task: Callable[[int, int], Result], count: int, threads: int, grain: int) -> list[Result]:

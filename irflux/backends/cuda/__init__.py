@@ -1,0 +1,38 @@
+"""The `cuda` back end. This module and `sources` load without CuPy; the others need it."""
+
+from irflux.backends.base import Backend
+from irflux.errors import IrfluxError
+
+
+class CudaError(IrfluxError):
+    """A card cannot be used, or has failed."""
+
+
+class NoCupyError(CudaError):
+    """CuPy is not installed, so nobody has asked for a card to be used."""
+
+
+class CardMemoryError(CudaError):
+    """The card, or the host's pinned memory, is full."""
+
+
+def open_cuda(device: int | None, threads: int | None) -> Backend:
+    """The back end, or a `CudaError` that says what is missing."""
+    try:
+        import cupy
+
+        _ = cupy.cuda.cufft  # CuPy finds and loads the library only when asked in this way
+    except (ImportError, OSError, RuntimeError) as error:
+        remedy = "Install irflux with the extra cuda13, or cuda12 for an older driver or card."
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise NoCupyError(f"CuPy is not installed. {remedy}") from error
+        raise CudaError(f"CuPy or its CUDA libraries do not load ({brief(error)}). {remedy}") from error
+    from irflux.backends.cuda.backend import CudaBackend
+    from irflux.backends.cuda.card import find_card
+
+    return CudaBackend(find_card(device), threads)
+
+
+def brief(error: BaseException) -> str:
+    """A library's error, cut down to fit in one of our messages."""
+    return " ".join(str(error).replace("==", "").split())[:160].rstrip(".") or type(error).__name__

@@ -1,0 +1,96 @@
+"""The kernels of the `cuda` back end: each picks an instantiation, types its arguments and launches it."""
+
+import math
+
+import cupy
+import numpy as np
+
+from irflux.backends.base import Array, Work
+from irflux.backends.cuda import CudaError
+from irflux.backends.cuda.card import Card
+from irflux.backends.cuda.conveyor import CudaConveyor
+from irflux.backends.cuda.cosine import CosineTransforms
+from irflux.backends.cuda.sources import CAPACITIES, FILTER_THREADS, c_type, instance
+
+
+class CudaBackend:
+    """See `Backend` for what each kernel does. They return before they have run; `read` waits for them."""
+
+    name = "cuda"
+
+    def __init__(self, card: Card, threads: int | None) -> None:
+        self.card = card
+        self._threads = threads
+        self._transforms: CosineTransforms | None = None
+
+    def describe(self) -> str:
+        return self.card.describe()
+
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+        with self.card.computing():
+            return cupy.empty(shape, dtype)
+
+    def array(self, values: np.ndarray, dtype: np.dtype) -> Array:
+        with self.card.computing():
+            return cupy.asarray(np.ascontiguousarray(values, dtype), blocking=True)
+
+    def read(self, array: Array) -> np.ndarray:
+        with self.card.computing():
+            return array.get()
+
+    def conveyor(self, work: Work) -> CudaConveyor:
+        return CudaConveyor(self.card, work, self._threads)
+
+    def reserve_transforms(self, modes: tuple[int, int, int], dtype: np.dtype) -> None:
+        self._transforms = None  # free the old buffers first
+        if modes[0]:
+            self._transforms = CosineTransforms(self.card, modes, dtype)
+
+    def subtract_initial(
+        self, frames: Array, initial: Array, low: float, high: float, out: Array, fault: Array
+    ) -> None:
+        name = instance("subtract_initial", c_type(frames.dtype), c_type(out.dtype))
+        bounds = map(frames.dtype.type, (low, high))
+        sizes = np.array([math.prod(out.shape[1:]), out.size], np.int32)
+        self.card.launch(name, out.size, frames, initial, *bounds, out, fault, *sizes)
+
+    def add(self, first: Array, second: Array, factor: float, out: Array) -> None:
+        sizes = np.array([second.size, out.size], np.int32)
+        self.card.launch(
+            instance("add", c_type(out.dtype)), out.size, first, second, out.dtype.type(factor), out, *sizes
+        )
+
+    def recursive_filter(
+        self,
+        signal: Array,
+        direct: Array,
+        poles: np.ndarray,
+        weights: Array,
+        state: Array,
+        invert: bool,
+        out: Array,
+    ) -> None:
+        capacities = CAPACITIES[c_type(state.dtype)]
+        if len(poles) > capacities[-1]:
+            raise CudaError(
+                f"The wall needs {len(poles)} poles; a card takes {capacities[-1]}. Use the cpu back end."
+            )
+        capacity = min(c for c in capacities if c >= len(poles))
+        by_value = np.zeros(1, [("value", state.dtype, capacity)])  # how CuPy passes a struct
+        by_value["value"][0, : len(poles)] = poles
+        name = instance("recursive_filter", c_type(out.dtype), c_type(state.dtype), capacity)
+        sizes = np.array([len(poles), len(direct), *signal.shape], np.int32)
+        arguments = signal, direct, by_value, weights, state, np.int32(invert), out, *sizes
+        self.card.launch(name, signal.shape[1], *arguments, block=FILTER_THREADS)
+
+    def cosine_transform(self, frames: Array, out: Array) -> None:
+        self._transforms_for(out).forward(frames, out)
+
+    def inverse_cosine_transform(self, modes: Array, out: Array) -> None:
+        self._transforms_for(modes).inverse(modes, out)
+
+    def _transforms_for(self, modes: Array) -> CosineTransforms:
+        if not (self._transforms and self._transforms.serves(modes)):
+            self.reserve_transforms(modes.shape, modes.dtype)
+        assert self._transforms
+        return self._transforms

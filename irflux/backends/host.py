@@ -1,0 +1,45 @@
+"""What the back ends that compute in the host's memory have in common."""
+
+import numpy as np
+
+from irflux.backends.base import Array, Work
+from irflux.backends.placement import placed_like, to_host
+
+
+class HostBackend:
+    """The part of `Backend` that is not kernels."""
+
+    def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        return np.empty(shape, dtype)
+
+    def array(self, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        copy = self.empty(values.shape, dtype)
+        copy[...] = values
+        return copy
+
+    def read(self, array: np.ndarray) -> np.ndarray:
+        return array
+
+    def conveyor(self, work: Work) -> "HostConveyor":
+        return HostConveyor(self, work)
+
+    def reserve_transforms(self, modes: tuple[int, int, int], dtype: np.dtype) -> None:
+        """The host's transforms keep no buffers."""
+
+
+class HostConveyor:
+    """Blocks are views of the caller's frames where they can be, and of the results."""
+
+    def __init__(self, backend: HostBackend, work: Work) -> None:
+        self._backend = backend
+        self._work = work
+        work.reserve(work.block_length)
+
+    def run(self, frames: Array, dtype: np.dtype) -> list[Array]:
+        work, host = self._work, to_host(frames)
+        results = [self._backend.empty((len(host), *work.grid), work.dtype) for _ in range(work.results)]
+        for first in range(0, len(host), work.block_length):
+            span = slice(first, first + work.block_length)
+            block = np.ascontiguousarray(host[span], dtype).reshape(-1, *work.grid)
+            work.convert(block, *(result[span] for result in results))
+        return [placed_like(frames, result) for result in results]

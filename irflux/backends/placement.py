@@ -1,0 +1,25 @@
+"""Where a caller's array lives. CuPy is not imported for this: whoever has one of its arrays has done so."""
+
+import sys
+
+import numpy as np
+
+from irflux.backends.base import Array
+
+
+def device_of(array: object) -> int | None:
+    """The number of the card that holds a CuPy array, and None for anything else."""
+    cupy = sys.modules.get("cupy")
+    return int(array.device.id) if cupy and isinstance(array, cupy.ndarray) else None
+
+
+def to_host(array: Array) -> np.ndarray:
+    return array if device_of(array) is None else array.get()
+
+
+def placed_like(model: Array, values: np.ndarray) -> Array:
+    """`values`, moved to the card if `model` is on one."""
+    if device_of(model) is None:
+        return values
+    with model.device:
+        return sys.modules["cupy"].asarray(values)

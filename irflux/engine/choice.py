@@ -1,0 +1,67 @@
+"""Choose a back end. A card is used only after it has matched the mirror, and the method never changes."""
+
+import numbers
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from irflux.backends import Backend, get_backend
+from irflux.backends.cuda import CudaError, NoCupyError, brief
+from irflux.engine.parity import method_check
+from irflux.errors import IrfluxError
+
+_trusted: set[tuple[int, str]] = set()  # processes and their cards
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A back end, and what the user should know about how it was chosen.
+
+    Attributes:
+        remark: why "auto" took no card, where none was expected.
+        notice: the same, where one was.
+    """
+
+    backend: Backend
+    remark: str | None = None
+    notice: str | None = None
+
+
+def choose_backend(name: str, threads: int | None = None, device: int | None = None) -> Choice:
+    """The back end of that name. "auto" is `cuda` if there is a card that works, and `cpu` if not."""
+    if device is not None and (
+        isinstance(device, bool) or not isinstance(device, numbers.Integral) or device < 0
+    ):
+        raise IrfluxError(f"device is {device!r}. Give the number of a card, from 0.")
+    if name not in ("auto", "cuda"):
+        return Choice(get_backend(name, threads))
+    try:
+        return Choice(_checked_card(threads, device))
+    except CudaError as error:
+        if name == "cuda":
+            raise CudaError(f"The cuda back end cannot be used. {error}") from error
+        cpu = get_backend("cpu", threads)
+        if isinstance(error, NoCupyError) and device is None:
+            return Choice(cpu, remark="no GPU, as CuPy is not installed")
+        return Choice(cpu, notice=f"Using the cpu back end. {error}")
+
+
+def _checked_card(threads: int | None, device: int | None) -> Backend:
+    try:
+        backend = get_backend("cuda", threads, device)
+        if (key := (os.getpid(), backend.describe())) in _trusted:
+            return backend
+        # Between them, these two use every kernel, both types and all three streams.
+        for method, dtype in (("spectral", np.float32), ("pixel", np.float64)):
+            check = method_check(method, np.dtype(dtype), to_flux=True)
+            if not (error := check.error(backend)) <= check.tolerance:
+                raise CudaError(
+                    f"The card's result is wrong by {error:.1e} on a test case. Run irflux selftest."
+                )
+    except CudaError:
+        raise
+    except Exception as error:  # a broken installation of CUDA can raise anything
+        raise CudaError(f"The card failed a test case ({brief(error)}). Run irflux selftest.") from error
+    _trusted.add(key)
+    return backend

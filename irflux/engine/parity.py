@@ -1,0 +1,124 @@
+"""Compare a back end with the NumPy mirror on small, awkward cases."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from irflux.backends import get_backend
+from irflux.backends.base import Backend
+from irflux.engine.conversion import Conversion
+from irflux.engine.problem import METHODS, pose
+
+# Of the largest value. A method has several kernels, and its inverse filter amplifies their rounding.
+_KERNEL_TOLERANCE = {"float32": 5e-6, "float64": 1e-13}
+_METHOD_TOLERANCE = {"float32": 5e-5, "float64": 1e-11}
+_VIDEO = (45, 19, 22)
+_BLOCK_LENGTH = 10  # so that buffers are reused, and the last block is short
+
+Outputs = list[np.ndarray]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A case, which `run` computes on any back end."""
+
+    name: str
+    dtype: np.dtype
+    tolerance: float
+    run: Callable[[Backend], Outputs]
+
+    def error(self, backend: Backend) -> float:
+        """The largest difference from the mirror, over the largest value. A NaN in the result gives NaN."""
+        pairs = zip(self.run(backend), self.run(get_backend("numpy")), strict=True)
+        return float(
+            np.max([np.abs(found - expected).max() / np.abs(expected).max() for found, expected in pairs])
+        )
+
+
+def all_checks() -> Iterator[Check]:
+    """Every kernel, and every method in both directions, in both types."""
+    for dtype in map(np.dtype, (np.float32, np.float64)):
+        kernels: dict[str, Callable[..., Outputs]] = {
+            "subtract_initial": _subtract_initial,
+            "add": _add,
+            "recursive_filter": partial(_recursive_filter, invert=False),
+            "recursive_filter, inverted": partial(_recursive_filter, invert=True),
+            "cosine_transform": partial(_transform, inverse=False),
+            "inverse_cosine_transform": partial(_transform, inverse=True),
+        }
+        for name, case in kernels.items():
+            yield Check(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
+        for method in METHODS:
+            yield from (method_check(method, dtype, to_flux) for to_flux in (True, False))
+
+
+def method_check(method: str, dtype: np.dtype, to_flux: bool) -> Check:
+    def run(backend: Backend) -> Outputs:
+        walk = _noise(_VIDEO, dtype).cumsum(axis=0)
+        problem = pose(_VIDEO, dtype, "peek", fps=20, pixel_size=(6e-4, 5e-4), method=method)
+        initial = None if to_flux else 1.0
+        conversion = Conversion(
+            problem, backend, to_flux=to_flux, initial=initial, block_length=_BLOCK_LENGTH
+        )
+        return conversion.push(300 + walk if to_flux else 1e4 * walk)
+
+    name = f"{method}, to {'flux' if to_flux else 'temperature'}"
+    return Check(name, dtype, _METHOD_TOLERANCE[dtype.name], run)
+
+
+def _noise(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return np.random.default_rng(shape).normal(size=shape).astype(dtype)
+
+
+def _subtract_initial(backend: Backend, dtype: np.dtype) -> Outputs:
+    outputs, faults = [], []
+    for source in dict.fromkeys([dtype, np.dtype(np.float64)]):
+        for high in (1e3, 1.0):
+            frames, initial = (
+                backend.array(_noise((n, *_VIDEO[1:]), source), source) for n in (_VIDEO[0], 2)
+            )
+            out, fault = backend.empty(_VIDEO, dtype), backend.array(np.zeros(1), np.dtype(np.int32))
+            backend.subtract_initial(frames, initial, -1e3, high, out, fault)
+            outputs.append(backend.read(out))
+            faults.append(backend.read(fault))
+    return [*outputs, np.array(faults)]
+
+
+def _add(backend: Backend, dtype: np.dtype) -> Outputs:
+    total, frame = (backend.array(_noise((n, *_VIDEO[1:]), dtype), dtype) for n in (_VIDEO[0], 1))
+    backend.add(total, frame, -0.5, total)
+    backend.add(total, total, 2.0, total)
+    return [backend.read(total)]
+
+
+def _recursive_filter(backend: Backend, dtype: np.dtype, invert: bool) -> Outputs:
+    outputs, lanes, wide = [], 203, np.dtype(np.float64)
+    for count, filters, kind in ((14, 1, dtype), (21, lanes, dtype), (31, lanes, wide), (49, lanes, wide)):
+        direct = backend.array(1 + np.abs(_noise((filters,), kind)), kind)
+        weights = backend.array(np.abs(_noise((count, filters), kind)) / (4 * count), kind)
+        state = backend.array(_noise((count, lanes), kind), kind)
+        block = backend.array(_noise((_VIDEO[0], lanes), dtype), dtype)
+        backend.recursive_filter(
+            block, direct, np.linspace(0, 1, count, dtype=kind), weights, state, invert, block
+        )
+        outputs += [backend.read(block), backend.read(state)]
+    return outputs
+
+
+def _transform(backend: Backend, dtype: np.dtype, inverse: bool) -> Outputs:
+    outputs = []
+    for ny, nx, my, mx in (
+        (64, 256, 64, 256),
+        (17, 31, 17, 31),
+        (19, 22, 32, 48),
+        (1, 61, 1, 61),
+        (9, 1, 16, 1),
+    ):
+        source, out = ((3, mx, my), (3, ny, nx)) if inverse else ((3, ny, nx), (3, mx, my))
+        result = backend.empty(out, dtype)
+        kernel = backend.inverse_cosine_transform if inverse else backend.cosine_transform
+        kernel(backend.array(_noise(source, dtype), dtype), result)
+        outputs.append(backend.read(result))
+    return outputs

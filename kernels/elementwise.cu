@@ -1,0 +1,22 @@
+// The kernels that treat each value alone, one thread for each.
+// `Backend` in irflux/backends/base.py says what they do.
+
+template <typename Frame, typename Real>
+__global__ void subtract_initial(const Frame* __restrict__ frames, const Frame* __restrict__ initial,
+                                 Frame low, Frame high, Real* __restrict__ out, int* __restrict__ fault,
+                                 int pixels, int count) {
+    const int i = blockIdx.x * blockDim.x + threadIdx.x;
+    if (i >= count) return;
+    const Frame value = frames[i];
+    if (!(value >= low && value <= high)) *fault = 1;  // every thread that writes, writes the same
+    const int pixel = i % pixels;
+    out[i] = Real((value - initial[pixel]) - initial[pixels + pixel]);
+}
+
+// `second` repeats after `period` values. `out` may be either input, so nothing is __restrict__.
+template <typename Real>
+__global__ void add(const Real* first, const Real* second, Real factor, Real* out, int period, int count) {
+    const int i = blockIdx.x * blockDim.x + threadIdx.x;
+    if (i >= count) return;
+    out[i] = first[i] + factor * second[i % period];
+}
