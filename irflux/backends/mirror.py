@@ -5,6 +5,7 @@ import scipy.fft
 
 from irflux.backends.base import centred
 from irflux.backends.host import HostBackend
+from irflux.backends.placement import within
 
 
 class NumpyBackend(HostBackend):
@@ -25,7 +26,7 @@ class NumpyBackend(HostBackend):
         fault: np.ndarray,
     ) -> None:
         out[...] = (frames - initial[0]) - initial[1]
-        if not (low <= float(frames.min()) and float(frames.max()) <= high):
+        if not within(frames, low, high):
             fault[0] = 1
 
     def add(self, first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:

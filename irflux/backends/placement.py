@@ -1,5 +1,6 @@
 """Where a caller's array lives. CuPy is not imported for this: whoever has one of its arrays has done so."""
 
+import contextlib
 import sys
 
 import numpy as np
@@ -15,6 +16,12 @@ def device_of(array: object) -> int | None:
 
 def to_host(array: Array) -> np.ndarray:
     return array if device_of(array) is None else array.get()
+
+
+def within(array: Array, low: float, high: float) -> bool:
+    """Whether low ≤ array ≤ high everywhere, which a NaN is not. It is worked out where the array is."""
+    with contextlib.nullcontext() if device_of(array) is None else array.device:
+        return not array.size or (low <= float(array.min()) and float(array.max()) <= high)
 
 
 def placed_like(model: Array, values: np.ndarray) -> Array:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from irflux.backends.base import Array, Backend, Work
-from irflux.backends.placement import to_host
+from irflux.backends.placement import to_host, within
 from irflux.engine.methods import Method, OneD, make_method
 from irflux.engine.problem import Problem
 from irflux.engine.values import HEAT_FLUX, TEMPERATURE, Range
@@ -104,7 +104,7 @@ class Conversion:
         shape = self.problem.frame_shape
         if values.dtype.kind not in "fiu" or values.shape not in ((), shape):
             raise IrfluxError(f"initial must be one temperature in kelvin, or a frame of shape {shape}.")
-        if not TEMPERATURE.low <= float(values.min()) <= float(values.max()) <= TEMPERATURE.high:
+        if not within(values, TEMPERATURE.low, TEMPERATURE.high):
             raise IrfluxError("The initial temperature is not finite or is below 0 K. Give it in kelvin.")
         return np.broadcast_to(values, shape).astype(np.float64).reshape(self.problem.grid)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.backends.base import Array
-from irflux.backends.placement import to_host
+from irflux.backends.placement import to_host, within
 from irflux.errors import IrfluxError
 
 
@@ -23,7 +23,7 @@ class Range:
 
         `first_frame` and `corner` say where in the whole record these frames begin.
         """
-        if not frames.size or (self.low <= float(frames.min()) and float(frames.max()) <= self.high):
+        if within(frames, self.low, self.high):
             return
         frames = to_host(frames)
         with np.errstate(over="ignore"):

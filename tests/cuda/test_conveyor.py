@@ -159,6 +159,7 @@ def test_a_device_can_be_chosen_and_an_array_chooses_its_own(machine, video):
         frames = fake.asarray(video)
     found = flux(frames)
     assert found.device.id == 1
+    assert FluxStream("peek", 50, frame_shape=(9, 12), device=1).push(frames).device.id == 1
     assert cards_used() == {1}
     with pytest.raises(IrfluxError, match="on device 1, but device 0"):
         flux(frames, device=0)
