@@ -46,3 +46,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return IrfluxError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def brief(error: BaseException) -> str:
+    """A library's error, cut down to fit in one of our messages."""
+    return " ".join(str(error).replace("==", "").split())[:160].rstrip(".") or type(error).__name__

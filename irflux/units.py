@@ -67,14 +67,19 @@ def value_unit(text: object) -> Unit:
     raise unknown("unit", text, UNITS)
 
 
-def length(text: object) -> float:
-    """Metres, from text such as "120um"."""
+def position(text: object) -> float:
+    """Metres, of either sign, from text such as "-120um"."""
     number, unit = _split(text, "a length with its unit, such as 1mm or 120um")
     if symbol(unit) not in METRES:
         raise unknown("unit of length", unit, METRES)
-    if number <= 0:
-        raise IrfluxError(f"{text!r} is not above zero. Give a positive length.")
     return _tidy(number * METRES[symbol(unit)])
+
+
+def length(text: object) -> float:
+    """Like `position`, but above zero."""
+    if (metres := position(text)) <= 0:
+        raise IrfluxError(f"{text!r} is not above zero. Give a positive length.")
+    return metres
 
 
 def duration(text: object) -> float:

@@ -34,125 +34,58 @@ def _root(
 
 
 @app.command()
-def flux(
-    source: o.Source,
-    out: o.Out,
-    config: o.Config = None,
-    unit: o.Unit = None,
-    fps: o.Fps = None,
-    pixel_size: o.PixelSize = None,
-    material: o.Material = None,
-    thickness: o.Thickness = None,
-    layer: o.Layer = None,
-    back_h: o.BackH = None,
-    surface_h: o.SurfaceH = None,
-    start: o.FluxStart = None,
-    stop: o.Stop = None,
-    roi: o.Roi = None,
-    method: o.Method = None,
-    scheme: o.Scheme = None,
-    parts: o.Parts = None,
-    backend: o.Backend = None,
-    threads: o.Threads = None,
-    device: o.Device = None,
-    axes: o.Axes = None,
-    variable: o.Variable = None,
-    rows_are_frames: o.RowsAreFrames = None,
-    skip_rows: o.SkipRows = None,
-    decimal: o.DecimalSign = None,
-    overwrite: o.Overwrite = None,
-    quiet: o.Quiet = None,
-) -> None:
+@o.with_flags(
+    o.CONFIG, o.unit("K|C|F"), o.GRID, o.WALL, o.SPAN, o.FLUX, o.CAMERA, o.ENGINE, o.LAYOUT, o.OUTPUT
+)
+def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the heat flux from a temperature video."""
-    _run_job("flux", **locals())
+    _run_job("flux", source, out, **flags)
 
 
 @app.command()
-def simulate(
-    source: o.Source,
-    out: o.Out,
-    config: o.Config = None,
-    unit: o.FluxUnit = None,
-    fps: o.Fps = None,
-    pixel_size: o.PixelSize = None,
-    material: o.Material = None,
-    thickness: o.Thickness = None,
-    layer: o.Layer = None,
-    back_h: o.BackH = None,
-    surface_h: o.SurfaceH = None,
-    initial: o.Initial = None,
-    noise: o.Noise = None,
-    seed: o.Seed = None,
-    start: o.Start = None,
-    stop: o.Stop = None,
-    roi: o.Roi = None,
-    method: o.Method = None,
-    scheme: o.Scheme = None,
-    backend: o.Backend = None,
-    threads: o.Threads = None,
-    device: o.Device = None,
-    axes: o.Axes = None,
-    variable: o.Variable = None,
-    rows_are_frames: o.RowsAreFrames = None,
-    skip_rows: o.SkipRows = None,
-    decimal: o.DecimalSign = None,
-    overwrite: o.Overwrite = None,
-    quiet: o.Quiet = None,
-) -> None:
+@o.with_flags(
+    o.CONFIG,
+    o.unit("W/m2|kW/m2|MW/m2|W/cm2"),
+    o.GRID,
+    o.WALL,
+    o.SIMULATE,
+    o.SPAN,
+    o.ENGINE,
+    o.LAYOUT,
+    o.OUTPUT,
+)
+def simulate(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the surface temperature from a heat-flux video."""
-    _run_job("simulate", **locals())
+    _run_job("simulate", source, out, **flags)
 
 
 @app.command()
-def ingest(
-    source: o.Source,
-    out: o.Out,
-    config: o.Config = None,
-    unit: o.IngestUnit = None,
-    fps: o.Fps = None,
-    pixel_size: o.PixelSize = None,
-    start: o.Start = None,
-    stop: o.Stop = None,
-    roi: o.Roi = None,
-    axes: o.Axes = None,
-    variable: o.Variable = None,
-    rows_are_frames: o.RowsAreFrames = None,
-    skip_rows: o.SkipRows = None,
-    decimal: o.DecimalSign = None,
-    overwrite: o.Overwrite = None,
-    quiet: o.Quiet = None,
-) -> None:
-    """Copy a recording into a store, with units and coordinates."""
-    _run_job("ingest", **locals())
+@o.with_flags(o.CONFIG, o.unit("K|C|F|counts"), o.GRID, o.RAW, o.SPAN, o.CAMERA, o.LAYOUT, o.OUTPUT)
+def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
+    """Calibrate a recording into a store, with units and coordinates."""
+    _run_job("ingest", source, out, **flags)
 
 
 @app.command()
-def info(
-    source: o.Source,
-    config: o.Config = None,
-    axes: o.Axes = None,
-    variable: o.Variable = None,
-    rows_are_frames: o.RowsAreFrames = None,
-    skip_rows: o.SkipRows = None,
-    decimal: o.DecimalSign = None,
-) -> None:
+@o.with_flags(o.CONFIG, o.LAYOUT)
+def info(source: o.Source, **flags: Any) -> None:
     """Describe a recording or a store."""
-    _describe(**locals())
+    _describe(source, **flags)
 
 
 @app.command()
+@o.with_flags(o.BACKEND, o.OVERWRITE)
 def demo(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[FOLDER]", help="Where to write. Default: a new irflux-demo.")
     ] = None,
-    backend: o.Backend = None,
-    overwrite: o.Overwrite = None,
+    **flags: Any,
 ) -> None:
     """Simulate a Mach 6 turbulent wedge, and recover its heat flux."""
     from irflux.cli import output
     from irflux.demo import run_demo
 
-    output.show_demo(run_demo(folder, backend=backend, overwrite=bool(overwrite)))
+    output.show_demo(run_demo(folder, backend=flags["backend"], overwrite=bool(flags["overwrite"])))
 
 
 @app.command()
@@ -193,4 +126,3 @@ def _describe(source: Path, config: Path | None, **flags: Any) -> None:
 
     recording = open_recording(source, load_settings(SourceSettings, config, flags).read_options)
     output.show_recording(recording, source)
-    output.show_notices(recording.notices)

@@ -1,76 +1,118 @@
 """The flags. They pass their text on unread, so that a flag and a run file's key are checked alike."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+Command = Callable[..., None]
 
-def _value(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+def _value(metavar: str, text: str, kind: Any = str) -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text, show_default=False)]
 
 
 def _switch(text: str) -> Any:
-    return typer.Option(help=text, show_default=False)
+    return Annotated[bool | None, typer.Option(help=text, show_default=False)]
 
 
-Source = Annotated[Path, typer.Argument(metavar="SOURCE", help="A .npy file, a Zarr store or a text matrix.")]
+def with_flags(*groups: Mapping[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these flags in place of its **flags. Those that are not given arrive as None."""
+
+    def decorate(command: Command) -> Command:
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        merged = {name: annotation for group in groups for name, annotation in group.items()}
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in merged.items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added)}
+        return command
+
+    return decorate
+
+
+def unit(choices: str) -> dict[str, Any]:
+    return {"unit": _value(choices, "Unit of the values, unless the file states it.")}
+
+
+Source = Annotated[
+    Path,
+    typer.Argument(metavar="SOURCE", help="A camera's file, an array, a store, or a folder or quoted glob."),
+]
 Out = Annotated[Path, typer.Argument(metavar="OUT.zarr", help="The store to write.")]
-Config = Annotated[
-    Path | None, _value("RUN.toml", "A run file with any of these options. Flags win over it.")
-]
 
-Unit = Annotated[str | None, _value("K|C|F", "Unit of the values, unless the file states it.")]
-IngestUnit = Annotated[str | None, _value("K|C|F|counts", "Unit of the values, unless the file states it.")]
-FluxUnit = Annotated[
-    str | None, _value("W/m2|kW/m2|MW/m2|W/cm2", "Unit of the values, unless the file states it.")
-]
-Fps = Annotated[str | None, _value("NUMBER", "Frames per second, unless the file states it.")]
-PixelSize = Annotated[
-    str | None, _value("LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm.")
-]
-
-Material = Annotated[str | None, _value("MATERIAL", "A name such as peek, or k=0.27,rho=1300,c=1100 in SI.")]
-Thickness = Annotated[str | None, _value("LENGTH", "Thickness of that material. Without it, a half space.")]
-Layer = Annotated[
-    list[str] | None,
-    _value("MATERIAL[:LENGTH]", "One layer, such as mylar:120um. Repeat it from the surface inward."),
-]
-BackH = Annotated[str | None, _value("NUMBER", "W/m2/K behind a finite wall. Default: 0, insulated.")]
-SurfaceH = Annotated[str | None, _value("NUMBER", "Conductance of a surface film, W/m2/K.")]
-
-Method = Annotated[str | None, _value("1d|spectral|pixel", "Default: spectral with a pixel size, else 1d.")]
-Scheme = Annotated[str | None, _value("impulse", "The flux is constant within each frame.")]
-Backend = Annotated[
-    str | None, _value("auto|cuda|cpu|numpy", "Where to compute. Default: auto, a card if one works.")
-]
-Threads = Annotated[str | None, _value("N", "Threads for the cpu back end. Default: one for each core.")]
-Device = Annotated[str | None, _value("N", "The card for the cuda back end. Default: 0.")]
-Parts = Annotated[bool | None, _switch("Also store the 1-D flux and the lateral term.")]
-
-Initial = Annotated[str | None, _value("TEMPERATURE", "Initial temperature, such as 20C. Default: 293K.")]
-Noise = Annotated[str | None, _value("KELVIN", "Standard deviation of the camera noise to add.")]
-Seed = Annotated[str | None, _value("N", "Seed of that noise. Default: 0.")]
-
-Start = Annotated[str | None, _value("FRAME|TIME", "The first frame to take, as 120 or 2.4s.")]
-FluxStart = Annotated[
-    str | None,
-    _value(
-        "FRAME|TIME", "The last frame before heating, as 120 or 2.4s. Earlier ones give the initial state."
+CONFIG = {"config": _value("RUN.toml", "A run file with any of these options. Flags win over it.", Path)}
+GRID = {
+    "fps": _value("NUMBER", "Frames per second, unless the file has time stamps or states it."),
+    "pixel_size": _value("LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm."),
+}
+WALL = {
+    "material": _value("MATERIAL", "A name such as peek, or k=0.27,rho=1300,c=1100 in SI."),
+    "thickness": _value("LENGTH", "Thickness of that material. Without it, a half space."),
+    "layer": _value(
+        "MATERIAL[:LENGTH]", "One layer, such as mylar:120um. Repeat it from the surface in.", list[str]
     ),
-]
-Stop = Annotated[str | None, _value("FRAME|TIME", "The first frame to leave out.")]
-Roi = Annotated[str | None, _value("Y0:Y1,X0:X1", "Region of interest in pixels; X0:X1 for a line profile.")]
-
-Axes = Annotated[
-    str | None, _value("ORDER", "Axis order, such as yxt, if time is not first. yx is one frame.")
-]
-Variable = Annotated[str | None, _value("NAME", "The array to read from a Zarr group.")]
-RowsAreFrames = Annotated[bool | None, _switch("Read a text matrix whose rows are frames of a line profile.")]
-SkipRows = Annotated[str | None, _value("N", "Lines to pass over at the top of a text matrix.")]
-DecimalSign = Annotated[
-    str | None, _value("point|comma", "A text matrix's decimal sign, where it is ambiguous.")
-]
-
-Overwrite = Annotated[bool | None, _switch("Replace an earlier result, once the new one is whole.")]
-Quiet = Annotated[bool | None, _switch("Print only notices and errors.")]
+    "back_h": _value("NUMBER", "W/m2/K behind a finite wall. Default: 0, insulated."),
+    "surface_h": _value("NUMBER", "Conductance of a surface film, W/m2/K."),
+}
+SPAN = {
+    "start": _value("FRAME|TIME|auto", "The first frame to take, as 120 or 2.4s. auto finds the heating."),
+    "stop": _value("FRAME|TIME", "The first frame to leave out."),
+    "roi": _value("Y0:Y1,X0:X1", "Region of interest in pixels; X0:X1 for a line profile."),
+    "max_gap": _value("N", "The most dropped frames in a row to fill in. Default: 5."),
+    "ignore_stamps": _switch("Take the frames as evenly spaced, whatever their time stamps say."),
+}
+FLUX = {
+    "start": _value(
+        "FRAME|TIME|auto",
+        "The last frame before heating, as 120 or 2.4s. Earlier ones give the initial state.",
+    ),
+    "parts": _switch("Also store the 1-D flux and the lateral term."),
+}
+SIMULATE = {
+    "initial": _value("TEMPERATURE", "Initial temperature, such as 20C. Default: 293K."),
+    "noise": _value("KELVIN", "Standard deviation of the camera noise to add."),
+    "seed": _value("N", "Seed of that noise. Default: 0."),
+}
+RAW = {"raw": _switch("Keep the camera's own counts and times, with no calibration or repair.")}
+CAMERA = {
+    "emissivity": _value("NUMBER|FILE", "Of the surface, or a map of it. Default: a FLIR file's own."),
+    "reflected": _value("TEMPERATURE", "Of the surroundings that it reflects, such as 20C."),
+    "distance": _value("LENGTH", "Of air between the surface and the camera; 0m for a vacuum."),
+    "air": _value("TEMPERATURE", "Of that air."),
+    "humidity": _value("FRACTION", "Its relative humidity, from 0 to 1."),
+    "window_transmission": _value("FRACTION", "Of a window in front of the camera."),
+    "window_temperature": _value("TEMPERATURE", "Of that window."),
+    "scale": _value("NUMBER", "Multiply the values by this, to get them in --unit."),
+    "offset": _value("NUMBER", "Then add this."),
+    "saturation": _value("NUMBER", "Recorded values at or above this are bad."),
+    "repair": _switch("Also find and repair dead and garbage pixels; or repair none."),
+    "mask": _value("FILE", "An image that is zero on the model, and not zero elsewhere."),
+    "register": _value("all|Y0:Y1,X0:X1", "Take out vibration, by following this region's features."),
+}
+BACKEND = {"backend": _value("auto|cuda|cpu|numpy", "Where to compute. Default: auto, a card if one works.")}
+ENGINE = {
+    "method": _value("1d|spectral|pixel", "Default: spectral with a pixel size, else 1d."),
+    "scheme": _value("impulse", "The flux is constant within each frame."),
+    **BACKEND,
+    "threads": _value("N", "Threads for the cpu back end. Default: one for each core."),
+    "device": _value("N", "The card for the cuda back end. Default: 0."),
+}
+LAYOUT = {
+    "axes": _value("ORDER", "Axis order, such as yxt, if time is not first. yx is one frame."),
+    "variable": _value("NAME", "The array to read from a file that has several."),
+    "channel": _value("red|green|blue", "The one to read from colour frames."),
+    "rows_are_frames": _switch("Read a text matrix whose rows are frames of a line profile."),
+    "skip_rows": _value("N", "Lines to pass over at the top of a text file."),
+    "decimal": _value("point|comma", "A text file's decimal sign, where it is ambiguous."),
+    "frame_size": _value("WIDTHxHEIGHT", "Read raw frames of this size, such as 640x512."),
+    "dtype": _value("TYPE", "Of raw frames, with the byte order: uint16le, float32be, uint8."),
+    "header_bytes": _value("N", "Bytes before all the raw frames."),
+    "frame_header_bytes": _value("N", "Bytes before each raw frame."),
+}
+OVERWRITE = {"overwrite": _switch("Replace an earlier result, once the new one is whole.")}
+OUTPUT = {**OVERWRITE, "quiet": _switch("Print only notices and errors.")}

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 
+from irflux.calibration.timing import even_grid
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
 from irflux.physics.materials import NOMINAL
 from irflux.physics.walls import Layer, Wall
 from irflux.pipeline import jobs
+from irflux.pipeline.outcome import Extreme, Outcome
 from irflux.units import show_flux, show_length
 
 if TYPE_CHECKING:
@@ -47,12 +49,18 @@ def show_notices(notices: Iterable[str]) -> None:
         print(f"Notice: {notice}", file=sys.stderr)
 
 
-def show_outcome(outcome: jobs.Outcome, out: Path) -> None:
+def show_outcome(outcome: Outcome, out: Path) -> None:
     selection, problem = outcome.selection, outcome.problem
     rows = [
         ("Wrote", f"{out} ({', '.join(outcome.variables)})"),
-        *_grid(selection.shape, selection.coordinates),
+        *_grid(selection.shape, selection.view.axes, _time(selection.shape[0], selection.timeline.axis)),
     ]
+    if selection.calibration.names:
+        rows.append(("Calibration", ", ".join(selection.calibration.names)))
+    if selection.mask:
+        rows.append(
+            ("Mask", f"{selection.mask.outside.mean():.1%} of the pixels are not the model, and are NaN")
+        )
     if problem and (choice := outcome.choice):
         backend = choice.backend.name + (f" ({choice.remark})" if choice.remark else "")
         rows += _wall(problem.wall)
@@ -81,8 +89,15 @@ def show_recording(recording: Recording, source: Path) -> None:
         ("Format", recording.format),
         ("Values", f"{unit.quantity} in {unit.name}" if unit else "unit not stated"),
         ("Type", recording.dtype.name),
-        *_grid(recording.shape, recording.coordinates),
+        *_grid(recording.shape, recording.coordinates, _recorded_time(recording)),
+        *((key.capitalize(), str(value)) for key, value in recording.camera.details.items()),
     ]
+    if recording.camera.flir:
+        c = recording.camera.flir[0][1]
+        scene = f"emissivity {c['emissivity']:.3g}, reflected {c['reflected']:.5g} K, distance {c['distance']:.3g} m"
+        rows.append(
+            ("Calibration", f"FLIR's own; {scene}, window transmission {c['window_transmission']:.3g}")
+        )
     for key, value in recording.provenance.items():
         if key == "settings" and isinstance(value, Mapping):
             rows += [
@@ -91,6 +106,7 @@ def show_recording(recording: Recording, source: Path) -> None:
         else:
             rows.append((key, json.dumps(value)))
     _table(rows)
+    show_notices([*recording.notices, *filter(None, [recording.open_question])])
 
 
 def show_demo(result: "DemoResult") -> None:
@@ -112,15 +128,32 @@ def _table(rows: list[Row]) -> None:
         print(f"{label:{width}}{text}")
 
 
-def _grid(shape: tuple[int, ...], coordinates: Mapping[str, Axis]) -> list[Row]:
+def _time(frames: int, axis: Axis | None) -> str:
+    if axis is None:
+        return "frame rate not stated"
+    return f"{axis.first:.6g} to {axis.at(frames - 1):.6g} s, {1 / axis.step:.6g} frames/s"
+
+
+def _recorded_time(recording: Recording) -> str:
+    frames, stamps, fps = recording.shape[0], recording.stamps, recording.fps
+    if stamps is None or frames < 2:
+        return _time(frames, Axis(0.0, 1 / fps, "s") if fps else None)
+    times = stamps.times
+    if times[-1] <= times[0] or (times[1:] < times[:-1]).any():
+        return "the time stamps run backward"
+    grid = even_grid(times, stamps.resolution, fps and 1 / fps)
+    text = f"{times[0]:.6g} to {times[-1]:.6g} s, {1 / grid.step:.6g} frames/s by the time stamps"
+    if fps and not math.isclose(grid.step * fps, 1, rel_tol=1e-3):
+        text += f", but {fps:.6g} by the header"
+    return text if grid.positions is None else f"{text}; {grid.faults}"
+
+
+def _grid(shape: tuple[int, ...], coordinates: Mapping[str, Axis], time: str) -> list[Row]:
     names = dimensions(shape)
-    rows = [("Shape", ", ".join(f"{name} {size}" for name, size in zip(names, shape, strict=True)))]
-    if time := coordinates.get("time"):
-        rows.append(
-            ("Time", f"{time.first:.6g} to {time.at(shape[0] - 1):.6g} s, {1 / time.step:.6g} frames/s")
-        )
-    else:
-        rows.append(("Time", "frame rate not stated"))
+    rows = [
+        ("Shape", ", ".join(f"{name} {size}" for name, size in zip(names, shape, strict=True))),
+        ("Time", time),
+    ]
     if names[1:]:
         metric = {name: axis for name, axis in coordinates.items() if axis.unit == "m"}
         sizes = ", ".join(f"d{name} {show_length(abs(axis.step))}" for name, axis in metric.items())
@@ -155,10 +188,19 @@ def _band(problem: Problem) -> str:
     )
 
 
-def _place(outcome: jobs.Outcome, extreme: jobs.Extreme) -> str:
+def _place(outcome: Outcome, extreme: Extreme) -> str:
     """Where a value lies, by the source's own frame and pixel numbers."""
     selection = outcome.selection
     names = ("frame", *dimensions(selection.shape)[1:])
-    indices = zip(names, selection.origin, extreme.index, strict=True)
+    timeline = selection.timeline
+    assert timeline.axis
+    frame = (
+        extreme.index[0]
+        if timeline.positions is None
+        else abs(timeline.positions - extreme.index[0]).argmin()
+    )
+    indices = zip(
+        names, (timeline.frames.start, *selection.view.corner), (frame, *extreme.index[1:]), strict=True
+    )
     where = ", ".join(f"{name} {first + index}" for name, first, index in indices)
-    return f"at {selection.coordinates['time'].at(extreme.index[0]):.6g} s ({where})"
+    return f"at {timeline.axis.at(extreme.index[0]):.6g} s ({where})"

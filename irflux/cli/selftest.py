@@ -4,9 +4,9 @@ import platform
 
 from irflux._version import __version__
 from irflux.backends import Backend, get_backend
-from irflux.backends.cuda import CudaError, brief
+from irflux.backends.cuda import CudaError
 from irflux.engine.parity import Check, all_checks
-from irflux.errors import IrfluxError, unknown
+from irflux.errors import IrfluxError, brief, unknown
 
 _TESTED = ("cpu", "cuda")
 

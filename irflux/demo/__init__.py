@@ -16,6 +16,7 @@ from irflux.engine.problem import METHODS
 from irflux.errors import IrfluxError, about
 from irflux.io.store import check_target
 from irflux.pipeline import jobs
+from irflux.pipeline.outcome import Outcome
 from irflux.pipeline.run_file import load_settings
 from irflux.pipeline.settings import FluxSettings
 
@@ -46,7 +47,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class DemoResult:
-    outcome: jobs.Outcome
+    outcome: Outcome
     store: Path
     true_peak: float
     noise: float

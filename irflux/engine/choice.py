@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.backends import Backend, get_backend
-from irflux.backends.cuda import CudaError, NoCupyError, brief
+from irflux.backends.cuda import CudaError, NoCupyError
 from irflux.engine.parity import method_check
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, brief
 
 _trusted: set[tuple[int, str]] = set()  # processes and their cards
 

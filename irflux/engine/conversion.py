@@ -32,7 +32,6 @@ class Conversion:
     Args:
         initial: kelvin, a number or a frame. Going to flux, None takes frame 0.
         parts: going to flux, also give q_1d and q_md = q_1d - q.
-        origin: the place of the first frame and pixel in the user's record, for messages.
         block_length: the most frames for the kernels to take at a time, in place of the fastest number.
     """
 
@@ -44,14 +43,12 @@ class Conversion:
         to_flux: bool,
         initial: np.ndarray | float | None = None,
         parts: bool = False,
-        origin: tuple[int, ...] = (0, 0, 0),
         block_length: int | None = None,
     ) -> None:
         self.problem = problem
         self.frames_done = 0
         self._backend = backend
         self._allowed = TEMPERATURE if to_flux else HEAT_FLUX
-        self._origin = origin
         given = None if to_flux and initial is None else self._initial_frame(initial)
         self._baseline = given if to_flux else np.zeros(problem.grid)  # what is taken off the signal
         self._split_baselines: dict[np.dtype, Array] = {}
@@ -84,7 +81,7 @@ class Conversion:
             results = self._conveyor.run(frames, exact)
         # Asking once for all the blocks lets a card run ahead of the host.
         if self._backend.read(self._stages.fault)[0]:
-            self._allowed.check(frames, self._origin[0] + self.frames_done, self._origin[1:])
+            self._allowed.check(frames, self.frames_done)
         self.frames_done += len(frames)
         return [result.reshape(frames.shape) for result in results]
 

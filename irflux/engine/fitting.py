@@ -12,8 +12,6 @@ import numpy as np
 
 from irflux.errors import IrfluxError
 
-MOST_FRAMES = 100_000_000
-
 # Rounding in a float32 state builds up with the length of the record: 5e-5 of a step's flux at 1e4
 # frames, and 4e-3 at 1e5.
 _MOST_FRAMES_FOR_FLOAT32_STATE = 10_000

@@ -1,18 +1,16 @@
 """A checked statement of what to compute, from which the methods design their filters."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from irflux.engine.fitting import MOST_FRAMES
 from irflux.errors import IrfluxError, positive, unknown
+from irflux.limits import check_shape
 from irflux.physics.walls import Wall, WallLike, as_wall, lateral_reach
 
 METHODS = ("1d", "spectral", "pixel")
 SCHEMES = ("impulse",)
-MOST_PIXELS = 4096 * 4096
 
 # Above this α dt/Δ², the frames miss the peak of the nearest pixel's response.
 _PIXEL_METHOD_FOURIER_LIMIT = 0.05
@@ -113,19 +111,6 @@ def pose(
     if method == "pixel":
         _check_plain_half_space(problem.wall)
     return problem
-
-
-def check_shape(shape: tuple[int, ...]) -> None:
-    """Refuse what is not the shape of a record, or is past the limits."""
-    if not 1 <= len(shape) <= 3 or min(shape[1:], default=1) < 1 or shape[0] < 0:
-        raise IrfluxError(f"The shape is {shape}. Give an array of (t,), (t, x) or (t, y, x).")
-    if shape[0] > MOST_FRAMES:
-        raise IrfluxError(f"There are {shape[0]:,} frames, and the limit is {MOST_FRAMES:,}. Use fewer.")
-    if math.prod(shape[1:]) > MOST_PIXELS:
-        raise IrfluxError(
-            f"A frame has {math.prod(shape[1:]):,} pixels, and the limit is {MOST_PIXELS:,}. "
-            "Check that time is the first axis, or crop the frames."
-        )
 
 
 def working_dtype(dtype: np.dtype) -> np.dtype:

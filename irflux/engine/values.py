@@ -18,7 +18,13 @@ class Range:
     low: float
     high: float
 
-    def check(self, frames: Array, first_frame: int = 0, corner: tuple[int, ...] = (0, 0)) -> None:
+    def check(
+        self,
+        frames: Array,
+        first_frame: int = 0,
+        corner: tuple[int, ...] = (0, 0),
+        remedy: str = "Repair such values or crop them out",
+    ) -> None:
         """Refuse frames with a value out of range, naming the first.
 
         `first_frame` and `corner` say where in the whole record these frames begin.
@@ -33,12 +39,12 @@ class Range:
         axes = zip("yx"[2 - len(pixel) :], pixel, corner[len(corner) - len(pixel) :], strict=True)
         place = f"frame {first_frame + frame}" + "".join(f", {name} {i + first}" for name, i, first in axes)
         if not np.isfinite(value):
-            fault = f"{'NaN' if np.isnan(value) else 'infinite'}. Repair"
+            fault = f"{'NaN' if np.isnan(value) else 'infinite'}"
         elif value < self.low == 0:
-            fault = f"{value:.6g} {self.unit}, below absolute zero. Check the unit, or repair"
+            fault = f"{value:.6g} {self.unit}, below absolute zero. Check the unit"
         else:
-            fault = f"{value:.6g} {self.unit}, past the limit of {self.high:g}. Check the unit, or repair"
-        raise IrfluxError(f"The {self.name} at {place} is {fault} such values or crop them out.")
+            fault = f"{value:.6g} {self.unit}, past the limit of {self.high:g}. Check the unit"
+        raise IrfluxError(f"The {self.name} at {place} is {fault}. {remedy}.")
 
 
 TEMPERATURE = Range("temperature", "K", 0.0, 1e12)

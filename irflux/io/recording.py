@@ -1,23 +1,32 @@
 """What a reader is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from irflux.errors import IrfluxError
 from irflux.units import Unit
 
+Blocks = Callable[[int, int, int], Iterator[np.ndarray]]
+
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about a file's layout. docs/run-file.md describes each."""
+    """What the user says about a file's layout. docs/sources.md describes each."""
 
     axes: str | None = None
     variable: str | None = None
+    channel: str | None = None
     rows_are_frames: bool = False
     skip_rows: int | None = None
     decimal: str | None = None
+    frame_size: tuple[int, int] | None = None  # (y, x)
+    dtype: str | None = None
+    header_bytes: int = 0
+    frame_header_bytes: int = 0
+    all_columns: bool = False  # of a text matrix, even one that looks like times
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,38 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Stamps:
+    """The time of each frame, in seconds on any clock, and the step to which they are rounded.
+
+    Attributes:
+        origin: the reading of that clock that counts as time zero. None is the first frame's.
+    """
+
+    seconds: np.ndarray
+    resolution: float
+    origin: float | None = None
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.seconds - (self.seconds[0] if self.origin is None else self.origin)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """What a camera says of itself. A store of counts keeps this, so that they can be calibrated later.
+
+    Attributes:
+        details: for people to read, such as the model and the date.
+        saturation: values at or above this are saturated or marked as bad, and so is a NaN.
+        flir: the first frame to which each set of FLIR's constants applies, and those constants.
+    """
+
+    details: Mapping[str, Any] = field(default_factory=dict)
+    saturation: float | None = None
+    flir: Sequence[tuple[int, Mapping[str, float]]] = ()
+
+
+@dataclass(frozen=True)
 class Recording:
     """A file of frames, opened but not yet read.
 
@@ -40,19 +81,27 @@ class Recording:
         shape: (t,), (t, x) or (t, y, x), whatever the order in the file.
         blocks: `blocks(start, stop, length)` yields those frames, `length` at a time and then the rest.
         unit: of the values, if the file states it.
-        coordinates: those of "time", "y" and "x" that the file states.
+        fps: the rate that a header states. The stamps are more to be trusted.
+        coordinates: those of "y" and "x" that the file states.
+        mask: true for the pixels that are not the model.
         provenance: the attributes of a store that irflux wrote.
         notices: what the user should know about how the file was read.
+        open_question: why the frames can be described, but not used, until the user says more.
     """
 
     format: str
     shape: tuple[int, ...]
     dtype: np.dtype
-    blocks: Callable[[int, int, int], Iterator[np.ndarray]]
+    blocks: Blocks
     unit: Unit | None = None
+    fps: float | None = None
+    stamps: Stamps | None = None
     coordinates: Mapping[str, Axis] = field(default_factory=dict)
+    camera: Camera = field(default_factory=Camera)
+    mask: np.ndarray | None = None
     provenance: Mapping[str, object] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    open_question: str | None = None
 
 
 def dimensions(shape: tuple[int, ...]) -> tuple[str, ...]:

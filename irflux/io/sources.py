@@ -1,29 +1,115 @@
 """Choose a reader by what a file holds, never by its name."""
 
+import dataclasses
+import glob
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from irflux.errors import IrfluxError, about
-from irflux.io import npy
+import numpy as np
+
+from irflux.errors import IrfluxError, about, brief
+from irflux.io.cameras import flir, hcc, irb, ptw, sfmov, unsupported
+from irflux.io.containers import hdf5, mat, npy, png, raw, tiff, video, zarr
+from irflux.io.folder import open_files
+from irflux.io.frames import damaged
+from irflux.io.plugins import BrokenPluginError, open_with_plugin
 from irflux.io.recording import ReadOptions, Recording
-from irflux.io.text_matrix import open_text_matrix
-from irflux.io.zarr_reader import open_zarr
+from irflux.io.text.encoding import is_text
+from irflux.io.text.export import open_text_frames
+from irflux.io.text.matrix import open_text_matrix
+from irflux.limits import check_shape
+
+Reader = Callable[[Path, ReadOptions], Recording]
+
+# What a file of each format begins with, or a test of its first bytes.
+_READERS: list[tuple[bytes | tuple[bytes, ...] | Callable[[bytes], bool], Reader]] = [
+    (flir.SIGNATURE, flir.open_fff),
+    (b"\xff\xd8\xff", flir.open_jpeg),
+    (ptw.SIGNATURE, ptw.open_ptw),
+    (hcc.is_hcc, hcc.open_hcc),
+    (sfmov.is_sfmov, sfmov.open_sfmov),
+    (irb.SIGNATURE, irb.open_irb),
+    (npy.SIGNATURE[:3], npy.open_npy),
+    (npy.ZIP_SIGNATURE, npy.open_npz),
+    (tiff.SIGNATURES, tiff.open_tiff),
+    (png.SIGNATURE, png.open_png),
+    (hdf5.SIGNATURE, hdf5.open_hdf5),
+    (mat.SIGNATURE, mat.open_mat),
+    (video.is_video, video.open_video),
+]
 
 
 def open_recording(path: Path, options: ReadOptions) -> Recording:
+    """A file, a Zarr store, or a folder or glob of files. Its errors name the file, then and later."""
     with about(path):
         if path.is_dir():
-            return open_zarr(path, options)
-        if path.exists() and not path.is_file():
-            raise IrfluxError("This is a pipe or a device. Save the frames to a file first.")
-        with path.open("rb") as file:
-            start = file.read(len(npy.SIGNATURE))
-        if not start:
-            raise IrfluxError("The file is empty. Save or copy it again.")
-        if npy.SIGNATURE.startswith(start):
-            return npy.open_npy(path, options)
-        if options.rows_are_frames:
-            return open_text_matrix(path, options)
-        raise IrfluxError(
-            "This is neither a .npy file nor a Zarr store. If it is a text matrix with one frame of a line "
-            "profile in each row, add --rows-are-frames."
-        )
+            if zarr.is_zarr(path):
+                return _guarded(path, options, zarr.open_zarr)
+            return open_files(path.iterdir(), options, _open_file)
+        if not path.exists() and glob.has_magic(str(path)):
+            return open_files(map(Path, glob.iglob(str(path))), options, _open_file)  # noqa: PTH207
+        return _open_file(path, options)
+
+
+def _open_file(path: Path, options: ReadOptions) -> Recording:
+    return _guarded(path, options, _recognise)
+
+
+def _recognise(path: Path, options: ReadOptions) -> Recording:
+    if path.exists() and not path.is_file():
+        raise IrfluxError("This is a pipe or a device. Save the frames to a file first.")
+    with path.open("rb") as file:
+        start = file.read(1024)
+    if not start:
+        raise IrfluxError("The file is empty. Save or copy it again.")
+    if options.frame_size or options.dtype:
+        return raw.open_raw(path, options)
+    broken = None
+    try:
+        if recording := open_with_plugin(path):
+            return recording
+    except BrokenPluginError as error:
+        broken = error
+    unsupported.refuse_if_known(path, start)
+    for sign, reader in _READERS:
+        if sign(start) if callable(sign) else start.startswith(sign):
+            return reader(path, options)
+    if options.rows_are_frames:
+        return open_text_matrix(path, options)
+    if is_text(start):
+        return open_text_frames(path, options)
+    raise broken or IrfluxError(
+        "This is no format that irflux knows. Export SEQ, TIFF or CSV; or, for raw frames, give their size and "
+        "type, as in --frame-size 640x512 --dtype uint16le."
+    )
+
+
+def _guarded(path: Path, options: ReadOptions, reader: Reader) -> Recording:
+    with _damage(path):
+        recording = reader(path, options)
+        check_shape(recording.shape)
+        if recording.dtype.kind not in "fiu":
+            raise IrfluxError(f"The values are of type {recording.dtype}. Save real numbers.")
+
+    def blocks(start: int, stop: int, length: int) -> Iterator[np.ndarray]:
+        source = recording.blocks(start, stop, length)
+        while True:
+            with _damage(path):
+                if (block := next(source, None)) is None:
+                    return
+            yield block
+
+    return dataclasses.replace(recording, blocks=blocks)
+
+
+@contextmanager
+def _damage(path: Path) -> Iterator[None]:
+    """Libraries and their codecs raise errors of every kind for a damaged file."""
+    with about(path), np.errstate(over="ignore", invalid="ignore"):  # wild values are refused later, by place
+        try:
+            yield
+        except (IrfluxError, PermissionError, FileNotFoundError, MemoryError):
+            raise
+        except Exception as error:
+            raise damaged(brief(error)[:80]) from error

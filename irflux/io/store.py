@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -28,9 +28,19 @@ _VARIABLES = {
     "heat_flux": {"units": "W/m²", "long_name": "heat flux into the wall"},
     "heat_flux_1d": {"units": "W/m²", "long_name": "one-dimensional heat flux"},
     "heat_flux_md": {"units": "W/m²", "long_name": "lateral term, heat_flux_1d - heat_flux"},
+    "source_time": {"units": "s", "long_name": "time stamp of each recorded frame"},
+    "mask": {"long_name": "1 for the pixels that are not the model"},
+    "repaired": {"long_name": "frames in which the pixel was repaired from its neighbours"},
 }
 _VALUES_PER_CHUNK = 1 << 19
 _REMEDY = "Check the folder, its permissions and the free space."
+
+
+class Extra(NamedTuple):
+    """A small array that is written whole, and the names of its dimensions."""
+
+    values: np.ndarray
+    names: tuple[str, ...]
 
 
 class StoreWriter:
@@ -38,10 +48,12 @@ class StoreWriter:
 
     Attributes:
         attributes: what to record about the run.
+        extras: the small arrays to add at the end.
     """
 
     def __init__(self, path: Path, arrays: Sequence[zarr.Array]) -> None:
         self.attributes: dict[str, Any] = {}
+        self.extras: Mapping[str, Extra] = {}
         self.frames_written = 0
         self._path = path
         self._arrays = arrays
@@ -61,7 +73,7 @@ def new_store(
     variables: Sequence[str],
     shape: tuple[int, ...],
     dtype: np.dtype,
-    coordinates: Mapping[str, Axis],
+    coordinates: Mapping[str, Axis | np.ndarray],
     *,
     block_length: int,
     overwrite: bool,
@@ -88,6 +100,10 @@ def new_store(
         with about(path, _REMEDY):
             if writer.frames_written != shape[0]:
                 raise IrfluxError(f"Only {writer.frames_written} of {shape[0]} frames arrived. Run again.")
+            for name, (values, axes) in writer.extras.items():
+                _create(draft / name, values.shape, values.shape, values.dtype, axes, _VARIABLES[name])[
+                    ...
+                ] = values
             _seal(draft, writer.attributes)
             check_target(path, overwrite)
             _move_into_place(draft, target)
@@ -147,11 +163,16 @@ def _create(
     )
 
 
-def _write_coordinate(draft: Path, name: str, size: int, axis: Axis) -> None:
+def _write_coordinate(draft: Path, name: str, size: int, axis: Axis | np.ndarray) -> None:
+    """An array stands for times that are not evenly spaced."""
+    unit = axis.unit if isinstance(axis, Axis) else "s"
     length = min(size, _VALUES_PER_CHUNK)
-    array = _create(draft / name, (size,), (length,), np.dtype(np.float64), [name], {"units": axis.unit})
+    array = _create(draft / name, (size,), (length,), np.dtype(np.float64), [name], {"units": unit})
     for first in range(0, size, length):
-        array[first : first + length] = axis.first + axis.step * np.arange(first, min(first + length, size))
+        indices = np.arange(first, min(first + length, size))
+        array[first : first + length] = (
+            axis.first + axis.step * indices if isinstance(axis, Axis) else axis[indices]
+        )
 
 
 def _seal(draft: Path, attributes: Mapping[str, Any]) -> None:

@@ -1,17 +1,22 @@
 """The types of the settings. Each is read from text or TOML, and written back in a form that reads again."""
 
 import math
+import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, ValidationError, ValidationInfo
 
 from irflux import units
 from irflux.errors import IrfluxError, unknown
+from irflux.limits import MOST_PIXELS
 from irflux.physics.materials import Material, as_material
 from irflux.physics.walls import Layer
+
+AUTO = "auto"
 
 _PROPERTIES = ("k", "rho", "c", "k_lateral")
 
@@ -33,6 +38,15 @@ def plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
     if len(plain) < len(table):
         raise IrfluxError(f"A key is given twice, in two spellings, among {', '.join(table)}. Remove one.")
     return plain
+
+
+def first_fault(failure: ValidationError) -> tuple[str, str]:
+    """The key, if the fault is with one, and what is wrong."""
+    error = failure.errors()[0]
+    key = str(error["loc"][0]) if error["loc"] else ""
+    if error["type"] == "missing":
+        return key, "This is missing. Add it."
+    return key, str(error.get("ctx", {}).get("error", f"{error['input']!r} cannot be used. {error['msg']}."))
 
 
 def _number(value: object) -> float:
@@ -62,6 +76,62 @@ def choice(kind: str, *names: str) -> PlainValidator:
         return name
 
     return PlainValidator(read)
+
+
+def numbers(counts: Collection[int], positive: bool = False) -> PlainValidator:
+    """A list of one of those lengths."""
+    allowed = (
+        f"{min(counts)} to {max(counts)}" if isinstance(counts, range) else " or ".join(map(str, counts))
+    )
+
+    def read(value: object) -> tuple[float, ...]:
+        values = tuple(map(_number, value)) if isinstance(value, list | tuple) else ()
+        if len(values) not in counts or not all(
+            (0 if positive else -math.inf) < x < math.inf for x in values
+        ):
+            raise IrfluxError(
+                f"{value!r} cannot be used. Give a list of {allowed} {'positive ' * positive}numbers."
+            )
+        return values
+
+    return PlainValidator(read)
+
+
+def _points(value: object) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(value, list) or len(value) < 2:
+        raise IrfluxError("Give two or more points, as [[signal, temperature], ...].")
+    return tuple(map(numbers([2]).func, value))  # type: ignore[arg-type]
+
+
+def _file(value: object, info: ValidationInfo) -> Path:
+    """A run file's paths start from its own folder. `info.context` has that for each key that it gave."""
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise IrfluxError(f"{value!r} is not a file's name. Give one, in quotes.")
+    context = info.context or {}
+    folder = Path() if info.field_name in context.get("flags", ()) else context.get("folder", Path())
+    return (folder / os.path.expanduser(value)).absolute()  # noqa: PTH111
+
+
+def _number_or_file(accept: PlainValidator) -> PlainValidator:
+    def read(value: object, info: ValidationInfo) -> float | Path:
+        if isinstance(value, str) and not re.fullmatch(r"[-+\d.,\s%eE]*|nan|inf", value):
+            return _file(value, info)
+        return accept.func(value)  # type: ignore[call-arg]
+
+    return PlainValidator(read)
+
+
+def _distance(value: object) -> float:
+    if (metres := units.position(value)) < 0:
+        raise IrfluxError(f"{value!r} is negative. Give a distance from 0m.")
+    return metres
+
+
+def _frame_size(value: object) -> tuple[int, int]:
+    match = re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", str(value))
+    if not match or not 0 < int(match[1]) * int(match[2]) <= MOST_PIXELS:
+        raise IrfluxError(f"{value!r} cannot be used. Give WIDTHxHEIGHT, such as 640x512, up to 4096x4096.")
+    return int(match[2]), int(match[1])
 
 
 def _pixel_size(value: object) -> tuple[float, float]:
@@ -137,6 +207,15 @@ def _axes(value: object) -> str:
     return letters
 
 
+def _moment_text(moment: int | Seconds | str) -> int | str:
+    return f"{moment.value!r}s" if isinstance(moment, Seconds) else moment
+
+
+def _patch(value: object) -> tuple[slice, ...] | None:
+    word = str(value).strip().lower()
+    return None if word == "false" else _region(":,:" if word in ("all", "true") else value)
+
+
 def _metres(length: float) -> str:
     return f"{length!r}m"
 
@@ -173,10 +252,29 @@ PixelSize = Annotated[
 ]
 MaterialField = Annotated[Material, PlainValidator(_material), PlainSerializer(_properties)]
 Layers = Annotated[tuple[Layer, ...], PlainValidator(_layers), PlainSerializer(_layer_tables)]
-Moment = Annotated[
-    int | Seconds,
-    PlainValidator(_moment),
-    PlainSerializer(lambda x: x if isinstance(x, int) else f"{x.value!r}s"),
+Moment = Annotated[int | Seconds, PlainValidator(_moment), PlainSerializer(_moment_text)]
+Start = Annotated[
+    int | Seconds | str,
+    PlainValidator(lambda value: AUTO if str(value).strip().lower() == AUTO else _moment(value)),
+    PlainSerializer(_moment_text),
 ]
 Region = Annotated[Any, PlainValidator(_region), PlainSerializer(_region_text)]
 Axes = Annotated[str, PlainValidator(_axes)]
+Patch = Annotated[Any, PlainValidator(_patch), PlainSerializer(lambda patch: patch and _region_text(patch))]
+FrameSize = Annotated[
+    tuple[int, int], PlainValidator(_frame_size), PlainSerializer(lambda yx: f"{yx[1]}x{yx[0]}")
+]
+
+_FINITE = _bounded(math.isfinite, "a finite number")
+_UP_TO_ONE = _bounded(lambda x: 0 < x <= 1, "a number above 0 and up to 1")
+_AS_GIVEN = PlainSerializer(lambda value: str(value) if isinstance(value, Path) else value)
+Finite = Annotated[float, _FINITE]
+NotZero = Annotated[float, _bounded(lambda x: 0 < abs(x) < math.inf, "a finite number other than zero")]
+Fraction = Annotated[float, _bounded(lambda x: 0 <= x <= 1, "a fraction from 0 to 1")]
+Transmission = Annotated[float, _UP_TO_ONE]
+Emissivity = Annotated[float | Path, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
+NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
+File = Annotated[Path, PlainValidator(_file), _AS_GIVEN]
+Points = Annotated[Any, PlainValidator(_points)]
+Position = Annotated[float, PlainValidator(units.position), PlainSerializer(_metres)]
+Distance = Annotated[float, PlainValidator(_distance), PlainSerializer(_metres)]

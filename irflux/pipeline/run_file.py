@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from irflux.errors import IrfluxError, about, unknown
-from irflux.io.text import open_text
-from irflux.pipeline.fields import plain_keys
-from irflux.pipeline.settings import ALL_KEYS, SourceSettings
+from irflux.io.text.encoding import open_text
+from irflux.pipeline.fields import first_fault, plain_keys
+from irflux.pipeline.settings import ALL_KEYS, SourceSettings, keys_of
 
 Settings = TypeVar("Settings", bound=SourceSettings)
 
@@ -24,13 +24,12 @@ def load_settings(kind: type[Settings], run_file: Path | None, flags: Mapping[st
     given = {key: value for key, value in flags.items() if value is not None}
     displaced = {key for flag in given for key in _DISPLACES.get(flag, ())}
     in_file = _read(run_file) if run_file else {}
-    values = {key: value for key, value in in_file.items() if key in kind.model_fields.keys() - displaced}
+    values = {key: value for key, value in in_file.items() if key in set(keys_of(kind)) - displaced}
+    context = {"folder": run_file.parent if run_file else Path(), "flags": given}
     try:
-        return kind.model_validate(values | given)
+        return kind.model_validate(values | given, context=context)
     except ValidationError as failure:
-        error = failure.errors()[0]
-        cause = str(error.get("ctx", {}).get("error", f"{error['input']!r} cannot be used. {error['msg']}."))
-        key = str(error["loc"][0]) if error["loc"] else ""
+        key, cause = first_fault(failure)
         if key in given:
             raise IrfluxError(f"--{key.replace('_', '-')}: {cause}") from None
         raise IrfluxError(": ".join(filter(None, [str(run_file or ""), key, cause]))) from None

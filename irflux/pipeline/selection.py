@@ -1,22 +1,35 @@
-"""The part of a recording that a run uses, in SI units."""
+"""The part of a recording that a run uses, in SI units and on an even grid.
+
+Frames go through: crop, calibration, mask, repair, a check of the values, warp, resampling in time.
+"""
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from irflux.calibration.mask import Mask
+from irflux.calibration.onset import find_onset
+from irflux.calibration.registration import Registration
+from irflux.calibration.repair import Repair
+from irflux.calibration.stage import Where
+from irflux.calibration.timing import resample
 from irflux.engine.conversion import frames_per_block
-from irflux.engine.problem import check_shape, working_dtype
+from irflux.engine.problem import working_dtype
 from irflux.engine.values import RANGES
 from irflux.errors import IrfluxError
-from irflux.io.recording import Axis, Recording, dimensions
-from irflux.pipeline.fields import Seconds
-from irflux.pipeline.settings import IngestSettings
-from irflux.units import UNITS, Unit, show_length
+from irflux.io.recording import Recording
+from irflux.pipeline.calibrate import Calibration
+from irflux.pipeline.maps import read_map
+from irflux.pipeline.settings import CameraSettings, IngestSettings, SelectionSettings
+from irflux.pipeline.timeline import Timeline
+from irflux.pipeline.view import View, region
+from irflux.units import UNITS
 
 _PIXELS_PER_BLOCK = 1 << 21  # about eight blocks are in memory at once
-_SAME = 1e-6  # relative difference below which a setting agrees with the file
+_SURVEYED_FRAMES = 100
 
 
 class Selection:
@@ -26,158 +39,192 @@ class Selection:
         quantities: what the values may be, of "temperature", "counts" and "heat_flux".
 
     Attributes:
-        shape: of the selected frames.
-        origin: the index of their first frame and pixel in the recording.
-        coordinates: of the selected frames, on the recording's own axes.
-        fps: None only for a single frame.
-        pixel_size: (dy, dx) in metres, if known.
+        shape, dtype: of the selected frames.
+        untouched: whether they are the recording's own values, one for one.
+        mask: of the selected frames, if any of their pixels are not the model.
     """
 
-    def __init__(self, recording: Recording, settings: IngestSettings, quantities: tuple[str, ...]) -> None:
-        check_shape(recording.shape)
+    def __init__(
+        self, recording: Recording, settings: SelectionSettings, quantities: tuple[str, ...]
+    ) -> None:
+        if recording.open_question:
+            raise IrfluxError(recording.open_question)
         self.recording = recording
-        self.notices = list(recording.notices)
-        self.unit = _unit(recording, settings.unit, quantities)
-        self.dtype = working_dtype(recording.dtype)
-        self.block_length = frames_per_block(recording.shape[1:], _PIXELS_PER_BLOCK)
+        self._only_stored = isinstance(settings, IngestSettings)
+        raw = isinstance(settings, IngestSettings) and settings.raw
+        camera = (
+            settings if isinstance(settings, CameraSettings) and not raw else IngestSettings(repair=False)
+        )
+        unit = (recording.unit or settings.unit or UNITS["counts"]) if raw else settings.unit
 
-        time = self._time_axis(settings.fps)
-        self.fps = settings.fps or (float(f"{1 / time.step:.13g}") if time else None)
-        space = self._space_axes(settings.pixel_size)
-        sizes = [abs(axis.step) for axis in space.values() if axis.unit == "m"]
-        self.pixel_size = (sizes[0], sizes[-1]) if sizes and len(sizes) == len(space) else None
+        self.view = view = View(recording, settings, camera)
+        largest = max(recording.shape[1:], view.shape, key=math.prod)
+        self.block_length = frames_per_block(largest, _PIXELS_PER_BLOCK)
+        self._camera_mask = Mask(view.camera_mask) if view.camera_mask.any() else None
+        self.mask = (
+            Mask(view.mask) if view.warp and view.mask.any() else None if view.warp else self._camera_mask
+        )
+        self.timeline = timeline = Timeline(recording, settings, self._find_start, resample=not raw)
+        self._positions = None if raw else timeline.positions
+        self.calibration = Calibration(recording, camera, unit, self._read_map, self._mean_up_to_start)
+        self.quantity = _quantity(self.calibration.quantity, quantities)
+        frames = len(timeline.frames) if self._positions is None else round(self._positions[-1]) + 1
+        self.shape = (frames, *view.shape)
 
-        spans = [_frames(recording.shape[0], time, settings), *_region(recording.shape[1:], settings.roi)]
-        self.shape = tuple(map(len, spans))
-        self.origin = tuple(span.start for span in spans)
-        self._region = (slice(None), *(slice(span.start, span.stop) for span in spans[1:]))
-        self.coordinates = {
-            name: Axis(axis.at(first), axis.step, axis.unit)
-            for name, first, axis in zip(
-                dimensions(self.shape), self.origin, [time, *space.values()], strict=True
+        changed = (
+            self.calibration.names or view.warp or self.mask or self._positions is not None or camera.repair
+        )
+        self.untouched = self.quantity == "counts" and not changed
+        whole_counts = self.untouched and recording.dtype.kind in "iu"
+        self.dtype = recording.dtype.newbyteorder("=") if whole_counts else working_dtype(recording.dtype)
+        self._saturation = None if self.untouched else camera.saturation or recording.camera.saturation
+        self._registration = self._register(camera.register_on)
+        self.repair = self._start_repair(camera.repair)
+
+    @property
+    def notices(self) -> list[str]:
+        """All that there is to say so far."""
+        notices = [
+            *self.recording.notices,
+            *self.view.notices,
+            *self.timeline.notices,
+            *self.calibration.notices,
+        ]
+        if self._registration:
+            notices.append(
+                f"Registration took out movements of up to {self._registration.largest:.2g} pixels."
             )
-            if axis
-        }
+        if self.repair and (counts := self.repair.counts).any():
+            notices.append(
+                f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} pixels, "
+                "were repaired from their neighbours. The store's array 'repaired' shows where."
+            )
+        if self.repair and self.repair.unrepaired:
+            notices.append(
+                f"{self.repair.unrepaired:,} values are in bad patches too large to repair, and are NaN."
+            )
+        return notices
 
     @property
     def resolved(self) -> dict[str, Any]:
-        """The settings that the file may have supplied."""
-        return {"unit": self.unit, "fps": self.fps, "pixel_size": self.pixel_size}
+        """The settings that the file may have supplied, where they are not better left to it."""
+        found = {"unit": self.calibration.unit, "pixel_size": self.view.pixel_size}
+        return found if self.recording.stamps else found | {"fps": self.timeline.fps}
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """The selected frames. Their values are not checked."""
-        return self._read(self.origin[0], self.origin[0] + self.shape[0])
-
-    def check(self, block: np.ndarray, first_frame: int) -> None:
-        """Refuse a block with a value that the quantity cannot have."""
-        RANGES[self.unit.quantity].check(block, first_frame, self.origin[1:])
+        """The selected frames, `block_length` at a time. The mask's pixels hold a mirror image of the model."""
+        blocks = self._prepared(self.timeline.frames.start, self.timeline.frames.stop)
+        return blocks if self._positions is None else resample(blocks, self._positions, self.block_length)
 
     def mean_before_start(self) -> np.ndarray | None:
         """The mean of the frames before the selected ones, if there are any."""
-        total, count = np.zeros(self.shape[1:]), 0
-        for block in self._read(0, self.origin[0]):
-            self.check(block, count)
-            total += block.sum(axis=0, dtype=np.float64)
-            count += len(block)
-        return total / count if count else None
+        return _mean(self._prepared(0, self.timeline.frames.start))
 
-    def _read(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        for block in self.recording.blocks(start, stop, self.block_length):
-            values = block[self._region]
-            if (self.unit.scale, self.unit.offset) != (1, 0):
-                # In float32, adding 273.15 would round away digits that a value in Celsius has.
-                with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused later
-                    values = np.multiply(values, self.unit.scale, dtype=np.float64)
-                    values += self.unit.offset
+    def _cropped(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
+        blocks = self.recording.blocks(start, stop, self.block_length)
+        for first, block in zip(range(start, stop, self.block_length), blocks, strict=True):
+            yield first, block[:, *self.view.crop]
+
+    def _prepared(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        for first, block in self._cropped(start, stop):
+            values, shifts = self._calibrated(block, first)
+            if self.repair:
+                self.repair(values)
+            self._check(values, first)
+            if self.view.warp:
+                values = self.view.warp(values, shifts)
+                if self.mask:
+                    self.mask.fill(values)
             yield values
 
-    def _time_axis(self, fps: float | None) -> Axis | None:
-        stated = self.recording.coordinates.get("time")
-        if fps is None:
-            if stated is None and self.recording.shape[0] > 1:
-                raise IrfluxError("The file does not state its frame rate. Add --fps, in frames per second.")
-            return stated
-        if stated and math.isclose(stated.step * fps, 1, rel_tol=_SAME):
-            return stated
-        if stated:
-            self.notices.append(f"The file says {1 / stated.step:.6g} frames per second; {fps:g} was used.")
-        return Axis(0.0, 1 / fps, "s")
+    def _calibrated(self, block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The values, with NaN for those that the camera marks as bad, and how far the model has moved."""
+        if self.untouched:
+            return block, None
+        corrected = self.calibration.sensor(block)
+        shifts = self._registration.shifts(corrected, first) if self._registration else None
+        values = self.calibration.rest(corrected, Where(first, shifts))
+        values = np.require(values, np.result_type(values.dtype, self.dtype), ["C", "W"])
+        if self._saturation is not None and not block.max() < self._saturation:
+            values[block >= self._saturation] = np.nan
+        if self._camera_mask:
+            self._camera_mask.fill(values)
+        return values, shifts
 
-    def _space_axes(self, pixel_size: tuple[float, float] | None) -> dict[str, Axis]:
-        names = dimensions(self.recording.shape)[1:]
-        axes = {name: self.recording.coordinates.get(name, Axis(0.0, 1.0, "pixel")) for name in names}
-        if pixel_size is None:
-            # An axis of one pixel has no step to read, and needs none.
-            known = [axis for axis in axes.values() if axis.unit == "m"]
-            for name, pixels in zip(names, self.recording.shape[1:], strict=True):
-                if known and pixels == 1:
-                    axes[name] = Axis(0.0, known[0].step, "m")
-            return axes
-        for name, size in zip(reversed(names), reversed(pixel_size), strict=False):
-            stated = axes[name]
-            if stated.unit == "pixel":
-                axes[name] = Axis(stated.first * size, size, "m")
-            elif not math.isclose(abs(stated.step), size, rel_tol=_SAME):
-                self.notices.append(
-                    f"The file says {show_length(abs(stated.step))} per pixel along {name}; "
-                    f"{show_length(size)} was used."
-                )
-                axes[name] = Axis(0.0, size, "m")
-        return axes
+    def _check(self, values: np.ndarray, first: int) -> None:
+        allowed = RANGES[self.quantity]
+        # A store may hold the NaN that marks a bad value, but no flux is computed from one.
+        if (self.repair or self.untouched) and self._only_stored and np.isnan(values.min()):
+            values = np.where(np.isnan(values), 0, values)
+        if self.quantity == "heat_flux" or values.ndim == 1:
+            remedy = "Correct such values, or leave them out"
+        elif self.repair:
+            remedy = "Add --repair; or, for a large patch, use --mask, --roi or --stop"
+        else:
+            remedy = "Add --repair, or leave such values out with --mask or --roi"
+        if self.calibration.names or self._saturation:
+            remedy = f"It may be saturated, or outside the calibration. {remedy}"
+        allowed.check(values, first, tuple(part.start for part in self.view.crop), remedy)
+
+    def _read_map(self, path: Path) -> np.ndarray:
+        return read_map(path, self.recording.shape[1:])[self.view.crop]
+
+    def _find_start(self, stop: int) -> int:
+        return find_onset((block for _, block in self._cropped(0, stop)), self.view.camera_mask)
+
+    def _mean_up_to_start(self) -> np.ndarray:
+        start = self.timeline.frames.start
+        mean = _mean(block for _, block in self._cropped(start if self.view.warp else 0, start + 1))
+        assert mean is not None
+        return mean
+
+    def _register(self, on: tuple[slice, ...] | None) -> Registration | None:
+        if on is None:
+            return None
+        spans = region(self.recording.shape[1:], on, "--register")
+        _, reference = next(self._cropped(self.timeline.frames.start, self.timeline.frames.start + 1))
+        return Registration(
+            self.calibration.sensor(reference)[0], tuple(slice(s.start, s.stop) for s in spans)
+        )
+
+    def _start_repair(self, asked: bool | None) -> Repair | None:
+        """Unasked, only what the camera marks as bad is repaired."""
+        if len(self.shape) == 1 and asked:
+            raise IrfluxError("A single gauge has no neighbours to repair it from. Leave --repair out.")
+        if len(self.shape) == 1 or asked is False or (asked is None and self._saturation is None):
+            return None
+        ny, nx = (1, *self.view.camera_mask.shape)[-2:]
+        repair = Repair((ny, nx), self.view.camera_mask, RANGES[self.quantity].low)
+        if asked:
+            frames = self.timeline.frames
+            every = math.ceil(len(frames) / _SURVEYED_FRAMES)
+            repair.survey(
+                self._calibrated(block[n : n + 1], first + n)[0][0]
+                for first, block in self._cropped(frames.start, frames.stop)
+                for n in range((frames.start - first) % every, len(block), every)
+            )
+        return repair
 
 
-def _unit(recording: Recording, given: Unit | None, quantities: tuple[str, ...]) -> Unit:
-    choices = ", ".join(name for name, unit in UNITS.items() if unit.quantity in quantities)
-    unit = recording.unit or given
-    if unit is None:
+def _mean(blocks: Iterator[np.ndarray]) -> np.ndarray | None:
+    total: Any = 0.0
+    count = 0
+    for block in blocks:
+        total, count = total + block.sum(axis=0, dtype=np.float64), count + len(block)
+    return total / count if count else None
+
+
+def _quantity(found: str | None, wanted: tuple[str, ...]) -> str:
+    choices = ", ".join(name for name, unit in UNITS.items() if unit.quantity in wanted)
+    if found is None:
         raise IrfluxError(f"The file does not state its unit. Add --unit, one of {choices}.")
-    if unit.quantity not in quantities:
-        remedy = (
-            "Calibrate them to temperature first"
-            if unit.quantity == "counts"
-            else "Check the file and --unit"
-        )
+    if found == "counts" and found not in wanted:
         raise IrfluxError(
-            f"The values are in {unit.name}, but this command needs one of {choices}. {remedy}."
+            "The values are counts, not temperatures. Calibrate them, with --scale, --offset and --unit or with "
+            "[[calibration]] stages in a run file."
         )
-    if given and given != unit:
+    if found not in wanted:
         raise IrfluxError(
-            f"The file states its unit as {unit.name}, but the settings say {given.name}. "
-            f"Use --unit {unit.name}, or none."
+            f"The values are a {found}, but this command needs {choices}. Check the file and --unit."
         )
-    return unit
-
-
-def _frames(count: int, time: Axis | None, settings: IngestSettings) -> range:
-    def index(moment: int | Seconds | None, default: int) -> int:
-        if not isinstance(moment, Seconds):
-            return default if moment is None else moment
-        if time is None:
-            raise IrfluxError("A single frame has no time to pick by. Leave out --start and --stop.")
-        return round(min(max((moment.value - time.first) / time.step, -1e18), 1e18))
-
-    if count == 0:
-        raise IrfluxError("There are no frames. Save or copy the file again.")
-    start, stop = index(settings.start, 0), index(settings.stop, count)
-    if not 0 <= start < stop <= count:
-        span = f" ({time.first:g} s to {time.at(count):g} s)" if time else ""
-        raise IrfluxError(
-            f"--start and --stop ask for frames {start} to {stop}. Choose a start before the stop, "
-            f"within 0 to {count}{span}."
-        )
-    return range(start, stop)
-
-
-def _region(frame_shape: tuple[int, ...], roi: tuple[slice, ...] | None) -> list[range]:
-    if roi is None:
-        return [range(size) for size in frame_shape]
-    whole = ",".join(f"0:{size}" for size in frame_shape)
-    spans = [
-        range(part.start or 0, size if part.stop is None else part.stop)
-        for part, size in zip(roi, frame_shape, strict=False)
-    ]
-    fits = all(span and span.stop <= size for span, size in zip(spans, frame_shape, strict=False))
-    if len(roi) != len(frame_shape) or not fits:
-        remedy = f"Give a region within {whole}" if whole else "Leave it out for a single gauge"
-        raise IrfluxError(f"--roi is empty or does not fit frames of shape {frame_shape}. {remedy}.")
-    return spans
+    return found

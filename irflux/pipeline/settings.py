@@ -1,15 +1,17 @@
 """The settings of each command. A field here is a key of the run file and a flag of the same name."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from irflux.backends import BACKENDS
 from irflux.engine.problem import METHODS, SCHEMES
 from irflux.errors import IrfluxError
+from irflux.io.containers.raw import RAW_TYPES
+from irflux.io.frames import CHANNELS
 from irflux.io.recording import ReadOptions
 from irflux.physics.walls import Layer, Wall
-from irflux.pipeline import fields
+from irflux.pipeline import fields, tables
 
 
 class SourceSettings(BaseModel):
@@ -19,36 +21,76 @@ class SourceSettings(BaseModel):
 
     axes: fields.Axes | None = None
     variable: str | None = None
+    channel: Annotated[str, fields.choice("channel", *CHANNELS)] | None = None
     rows_are_frames: bool = False
     skip_rows: fields.Count | None = None
     decimal: Annotated[str, fields.choice("decimal sign", "point", "comma")] | None = None
+    frame_size: fields.FrameSize | None = None
+    dtype: Annotated[str, fields.choice("type", *RAW_TYPES)] | None = None
+    header_bytes: fields.Count | None = None
+    frame_header_bytes: fields.Count | None = None
 
     @property
     def read_options(self) -> ReadOptions:
-        sign = {"point": ".", "comma": ",", None: None}[self.decimal]
-        return ReadOptions(self.axes, self.variable, self.rows_are_frames, self.skip_rows, sign)
+        given = {
+            key: value for key in SourceSettings.model_fields if (value := getattr(self, key)) is not None
+        }
+        given["decimal"] = {"point": ".", "comma": ",", None: None}[self.decimal]
+        return ReadOptions(**given)
 
 
-class IngestSettings(SourceSettings):
+class SelectionSettings(SourceSettings):
     """What the values mean, which of them to take, and how to write."""
 
     unit: fields.ValueUnit | None = None
     fps: fields.Positive | None = None
     pixel_size: fields.PixelSize | None = None
-    start: fields.Moment | None = None
+    start: fields.Start | None = None
     stop: fields.Moment | None = None
     roi: fields.Region | None = None
+    max_gap: fields.Count = 5
+    ignore_stamps: bool = False
     overwrite: bool = False
     quiet: bool = False
 
     def record(self, **resolved: Any) -> dict[str, Any]:
         """The run file that repeats a run, with the `resolved` settings in place of what was left open."""
-        return self.model_copy(update=resolved).model_dump(
-            exclude_none=True, exclude={"overwrite", "quiet", "threads", "device"}
+        known = {key: value for key, value in resolved.items() if value is not None}
+        return self.model_copy(update=known).model_dump(
+            exclude_none=True, exclude={"overwrite", "quiet", "threads", "device"}, by_alias=True
         )
 
 
-class WallSettings(IngestSettings):
+class CameraSettings(SelectionSettings):
+    """From what a camera recorded to the temperature of the model's surface."""
+
+    may_keep_counts: ClassVar[bool] = False
+
+    emissivity: fields.Emissivity | None = None
+    reflected: fields.Kelvin | None = None
+    distance: fields.Distance | None = None
+    air: fields.Kelvin | None = None
+    humidity: fields.Fraction | None = None
+    window_transmission: fields.Transmission | None = None
+    window_temperature: fields.Kelvin | None = None
+    scale: fields.NotZero | None = None
+    offset: fields.Finite | None = None
+    calibration: tables.Stages | None = None
+    saturation: fields.Positive | None = None
+    repair: bool | None = None
+    mask: fields.File | None = None
+    register_on: Annotated[fields.Patch | None, Field(alias="register")] = None  # classes have a `register`
+    lens: tables.Lens | None = None
+    homography: tables.Homography | None = None
+
+
+class IngestSettings(CameraSettings):
+    may_keep_counts = True
+
+    raw: bool = False
+
+
+class WallSettings(SelectionSettings):
     """The wall and the method, which both directions share."""
 
     material: fields.MaterialField | None = None
@@ -81,7 +123,7 @@ class WallSettings(IngestSettings):
         return self
 
 
-class FluxSettings(WallSettings):
+class FluxSettings(WallSettings, CameraSettings):
     parts: bool = False
 
 
@@ -91,4 +133,17 @@ class SimulateSettings(WallSettings):
     seed: fields.Count = 0
 
 
-ALL_KEYS = tuple({**FluxSettings.model_fields, **SimulateSettings.model_fields})
+def keys_of(kind: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in kind.model_fields.items()]
+
+
+ALL_KEYS = tuple(dict.fromkeys(keys_of(FluxSettings) + keys_of(IngestSettings) + keys_of(SimulateSettings)))
+SCENE_KEYS = (
+    "emissivity",
+    "reflected",
+    "distance",
+    "air",
+    "humidity",
+    "window_transmission",
+    "window_temperature",
+)

@@ -163,9 +163,10 @@ def test_bad_sources_are_refused(cli, video):
     np.save("colour.npy", np.ones((5, 4, 4, 3)))
     Path("line.csv").write_text("1.5,2.5\n3.5,4.5\n")
     cli.refuses("info colour.npy", "colour.npy", "shape")
-    cli.refuses("info line.csv", "line.csv", "--rows-are-frames")
+    cli.refuses("flux line.csv out.zarr --unit K --fps 5 --material peek", "line.csv", "--rows-are-frames")
     cli.refuses("info missing.npy", "missing.npy", "No such file")
-    cli.refuses("info .", "not a Zarr store")
+    cli.refuses("info .", "not one series")
+    cli.refuses("info 'frame*.tif'", "no frames")
 
 
 def test_help_loads_no_heavy_library():

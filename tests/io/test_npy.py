@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from irflux import IrfluxError
-from irflux.io import npy
+from irflux.io.containers import stored
 from irflux.io.recording import ReadOptions
 from irflux.io.sources import open_recording
 
@@ -16,7 +16,7 @@ def read(path, start=0, **options):
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("dtype", ["<f8", ">f4", "u2"])
 def test_any_layout_reads_as_t_y_x(video, tmp_path, axes, order, dtype, monkeypatch):
-    monkeypatch.setattr(npy, "_BYTES_MAPPED", 2000)
+    monkeypatch.setattr(stored, "_BYTES_MAPPED", 2000)
     frames = video.astype(dtype)
     np.save(tmp_path / "a.npy", np.asarray(np.einsum(f"tyx->{axes}", frames), order=order))
     np.testing.assert_array_equal(read(tmp_path / "a.npy", 3, axes=axes), frames[3:])

@@ -51,8 +51,10 @@ def test_a_bare_array_is_read_and_a_missing_chunk_is_never_filled_in(cli, video,
     cli.refuses("ingest in.zarr again.zarr --unit K --fps 50", "in.zarr", "is missing")
 
 
-def test_uneven_time_is_refused(cli, dataset):
-    dataset.drop_isel(time=17).to_zarr("in.zarr")
+def test_uneven_time_is_resampled_and_uneven_pixels_are_refused(cli, dataset):
+    dataset.drop_isel(time=17).to_zarr("dropped.zarr")
+    assert "1 dropped frame" in cli("ingest dropped.zarr t.zarr").err
+    dataset.drop_isel(x=5).to_zarr("in.zarr")
     cli.refuses("flux in.zarr out.zarr --material peek", "even steps")
 
 

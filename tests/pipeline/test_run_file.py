@@ -6,7 +6,7 @@ from irflux import IrfluxError, Layer, Material, Wall
 from irflux.cli import commands
 from irflux.pipeline.jobs import JOBS
 from irflux.pipeline.run_file import load_settings
-from irflux.pipeline.settings import FluxSettings, IngestSettings
+from irflux.pipeline.settings import FluxSettings, IngestSettings, keys_of
 
 RUN = """
 unit = "C"   # °C
@@ -64,7 +64,7 @@ def test_one_file_serves_every_command(load):
 @pytest.mark.parametrize("command", JOBS)
 def test_every_flag_is_a_key(command):
     flags = inspect.signature(getattr(commands, command)).parameters.keys() - {"source", "out", "config"}
-    assert flags == JOBS[command][0].model_fields.keys()
+    assert flags == set(keys_of(JOBS[command][0])) - {"calibration", "lens", "homography"}  # these are tables
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The `cuda` back end. This module and `sources` load without CuPy; the others need it."""
 
 from irflux.backends.base import Backend
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, brief
 
 
 class CudaError(IrfluxError):
@@ -31,8 +31,3 @@ def open_cuda(device: int | None, threads: int | None) -> Backend:
     from irflux.backends.cuda.card import find_card
 
     return CudaBackend(find_card(device), threads)
-
-
-def brief(error: BaseException) -> str:
-    """A library's error, cut down to fit in one of our messages."""
-    return " ".join(str(error).replace("==", "").split())[:160].rstrip(".") or type(error).__name__

@@ -8,8 +8,9 @@ from typing import Any
 import cupy
 from cupy.cuda import cufft, nvrtc, runtime
 
-from irflux.backends.cuda import CardMemoryError, CudaError, brief
+from irflux.backends.cuda import CardMemoryError, CudaError
 from irflux.backends.cuda.sources import KERNELS, OPTIONS, source_path
+from irflux.errors import brief
 
 _OUT_OF_MEMORY = 2  # the status in the runtime, the driver and cuFFT alike
 _INSUFFICIENT_DRIVER = 35

@@ -2,14 +2,14 @@
 
 import array
 import itertools
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from irflux.errors import IrfluxError
+from irflux.io.frames import Frames, in_blocks
 from irflux.io.recording import ReadOptions, Recording
-from irflux.io.text_table import FEWEST_TO_JUDGE, Table, find_table
+from irflux.io.text.table import Table, find_table
 
 _LONGEST_STEP = 2.5  # usual steps. Rounding a time in print can at most double a step
 
@@ -23,22 +23,20 @@ def open_text_matrix(path: Path, options: ReadOptions) -> Recording:
         frames += 1
         if table.time_column is not None:
             times.extend(table.values(*last, range(table.time_column, table.time_column + 1)))
-    _check_ending(table, *last)
+    table.values(*last, table.columns)
+    if table.dialect.looks_cut_off(last[1], table.columns.start):
+        raise IrfluxError(
+            f"Line {last[0]} ends in a number that looks cut off. Save or copy the file again, "
+            "or end it with a line break if it is whole."
+        )
     notices = (*table.notices, *_check_times(table, np.array(times)))
 
-    def blocks(start: int, stop: int, length: int) -> Iterator[np.ndarray]:
-        rows = itertools.islice(table.rows(), start, stop)
-        for first in range(start, stop, length):
-            block = np.empty((min(length, stop - first), len(table.columns)))
-            for frame in block:
-                if (row := next(rows, None)) is None:
-                    raise IrfluxError("The file shrank while it was being read. Run again once it is whole.")
-                frame[:] = table.values(*row, table.columns)
-            yield block
+    def read(start: int, stop: int) -> Frames:
+        for row in itertools.islice(table.rows(), start, stop):
+            yield table.values(*row, table.columns)
 
-    return Recording(
-        "text matrix", (frames, len(table.columns)), np.dtype(np.float64), blocks, notices=notices
-    )
+    shape, dtype = (len(table.columns),), np.dtype(np.float64)
+    return Recording("text matrix", (frames, *shape), dtype, in_blocks(read, shape, dtype), notices=notices)
 
 
 def _check_times(table: Table, times: np.ndarray) -> list[str]:
@@ -56,18 +54,3 @@ def _check_times(table: Table, times: np.ndarray) -> list[str]:
             f"The times step by {steps.min():.4g} to {steps.max():.4g}, but the frames were taken as even."
         ]
     return []
-
-
-def _check_ending(table: Table, number: int, line: str) -> None:
-    """Refuse a last row that is short, or that stops in the middle of its last number."""
-    table.values(number, line, table.columns)
-    *others, last = (cell.strip() for cell in table.dialect.cells(line)[table.columns.start :])
-    if line.endswith("\n") or len(others) < FEWEST_TO_JUDGE - 1:
-        return
-    for measure in (len, lambda cell: len(cell.partition(table.dialect.decimal)[2])):
-        sizes = {measure(cell) for cell in others}
-        if len(sizes) == 1 and measure(last) < min(sizes):
-            raise IrfluxError(
-                f"Line {number} ends in {last!r}, which looks cut off. Save or copy the file again, "
-                "or end it with a line break if it is whole."
-            )

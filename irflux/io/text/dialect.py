@@ -1,14 +1,19 @@
 """How a table of numbers is spelled: its separator and its decimal sign."""
 
+import contextlib
 import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from irflux.errors import IrfluxError
+from irflux.io.text.lines import FEWEST_TO_JUDGE
 
 _PLAIN = str.maketrans({"\u2212": "-", "\ufeff": None, "\x1a": None})
+_MANGLED_NUMBER = re.compile(r"\s*[-+(]?\d[\d.,．]*[-)]?\s*")
 _NUMBERS_ONLY = re.compile(r"""[-+\u2212.,;|"'\seE\d]*""")
 
 
@@ -22,6 +27,7 @@ class Dialect:
     def cells(self, line: str) -> list[str]:
         """The line's cells, unquoted, without the empty ones at its end."""
         line = line.translate(_PLAIN) if not line.isascii() or "\x1a" in line else line
+        line = line.rstrip("\n")
         if '"' in line and self.separator:
             try:
                 cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
@@ -47,14 +53,43 @@ class Dialect:
         except ValueError:
             return None
 
+    def looks_numeric(self, cell: str) -> bool:
+        """A mangled number counts, so that its row is refused later and not passed over as a title."""
+        return self.number(cell) is not None or bool(_MANGLED_NUMBER.fullmatch(cell))
+
+    def values(self, line_number: int, cells: list[str], columns: range) -> np.ndarray:
+        """Those columns of a row, all of which must be numbers."""
+        text = "\n".join(cells[columns.start : columns.stop])
+        if text.isascii() and "_" not in text and ("." if self.decimal == "," else ",") not in text:
+            with contextlib.suppress(ValueError):  # the usual case, many times faster
+                return np.array(text.replace(",", ".").split("\n"), np.float64).reshape(len(columns))
+        values = [self.number(cells[column]) for column in columns]
+        if None in values:
+            column = columns[values.index(None)]
+            raise IrfluxError(
+                f"Line {line_number}, column {column + 1} holds {cells[column].strip()[:40]!r}, which is not "
+                "a number. Correct it, or see --skip-rows and --decimal."
+            )
+        return np.array(values)
+
+    def looks_cut_off(self, line: str, margin: int) -> bool:
+        """Whether a file's last line stops in the middle of its last number, going by those before it."""
+        cells = [cell.strip() for cell in self.cells(line)[margin:]]
+        if line.endswith("\n") or len(cells) < FEWEST_TO_JUDGE:
+            return False
+        lengths, decimals = [len(c) for c in cells], [len(c.partition(self.decimal)[2]) for c in cells]
+        return any(len(set(sizes[:-1])) == 1 and sizes[-1] < sizes[0] for sizes in (lengths, decimals))
+
 
 def sniff(lines: Sequence[str], decimal: str | None) -> Dialect:
     """The dialect of the lines that hold numbers. `decimal` settles what they leave open."""
     numeric = [line for line in lines if _NUMBERS_ONLY.fullmatch(line) and re.search(r"\d", line)] or lines
-    separator = Counter(_separator(line, decimal) for line in numeric).most_common(1)[0][0]
+    longest = sorted(numeric, key=len)[len(numeric) // 2 :]  # short lines, such as "382,288", say little
+    separator = Counter(_separator(line, decimal) for line in longest).most_common(1)[0][0]
     if decimal:
         return Dialect(separator, decimal)
-    rows = [Dialect(separator, ".").cells(line) for line in numeric]
+    spelled_so = [line for line in numeric if _separator(line, decimal) == separator]
+    rows = [Dialect(separator, ".").cells(line) for line in spelled_so]
     cells = [cell.strip() for row in rows for cell in row]
     if separator == "," and max(map(len, rows)) == 2 and all(re.fullmatch(r"[-+]?\d+", c) for c in cells):
         raise _ambiguous(numeric[-1].strip(), "two numbers, or one with a decimal comma")

@@ -1,6 +1,7 @@
 """Open text in whatever encoding it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -22,6 +23,11 @@ def open_text(path: Path) -> TextIO:
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
     return path.open(encoding=_encoding(sample), errors="replace")
+
+
+def is_text(start: bytes) -> bool:
+    """Whether a file that begins so is text, in any of those encodings."""
+    return not re.search("[\0-\x08\x0e-\x19]", start.decode(_encoding(start), errors="replace"))
 
 
 def _encoding(sample: bytes) -> str:

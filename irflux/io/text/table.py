@@ -1,6 +1,5 @@
 """Find the table of numbers in a text file: below any titles, and beside any column of times."""
 
-import itertools
 import re
 import statistics
 from collections.abc import Iterator
@@ -10,18 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError
-from irflux.io.dialect import Dialect, sniff
 from irflux.io.recording import ReadOptions
-from irflux.io.text import open_text
+from irflux.io.text.dialect import Dialect, sniff
+from irflux.io.text.lines import FEWEST_TO_JUDGE, numbered_lines, sample_lines
 
-FEWEST_TO_JUDGE = 4  # values in a row or column, before their pattern says anything
-
-_LONGEST_LINE = 1 << 22
-_SAMPLE_LINES = 300
-_SAMPLE_CHARACTERS = 1 << 18
 _TIME_LABEL = re.compile(r"\W*(time|zeit|temps|frames?|index|idx|samples?)(_?\w{0,6})?(\W.*)?", re.IGNORECASE)
 _MAYBE_TIME_LABEL = re.compile(r"\s*(t|n[or]?)?([ .(\[_].*)?", re.IGNORECASE)  # or temperature, or nothing
-_MANGLED_NUMBER = re.compile(r"\s*[-+(]?\d[\d.,．]*[-)]?\s*")
 
 Row = list[str]
 
@@ -39,9 +32,9 @@ class Table:
     notices: tuple[str, ...]
 
     def rows(self) -> Iterator[tuple[int, str]]:
-        return _lines(self.path, self.first_line - 1)
+        return numbered_lines(self.path, self.first_line - 1)
 
-    def values(self, number: int, line: str, columns: range) -> list[float]:
+    def values(self, number: int, line: str, columns: range) -> np.ndarray:
         """Those columns of the line with this number."""
         cells = self.dialect.cells(line)
         if len(cells) != self.width:
@@ -49,30 +42,18 @@ class Table:
                 f"Line {number} has {len(cells)} values, but the other rows have {self.width}. "
                 "Complete or remove it; the file may be cut off."
             )
-        values = []
-        for column in columns:
-            if (value := self.dialect.number(cells[column])) is None:
-                raise IrfluxError(
-                    f"Line {number}, column {column + 1} holds {cells[column].strip()[:40]!r}, which is not "
-                    "a number. Correct it, or see --skip-rows and --decimal."
-                )
-            values.append(value)
-        return values
+        return self.dialect.values(number, cells, columns)
 
 
 def find_table(path: Path, options: ReadOptions) -> Table:
     """Judge by the first lines of the file."""
-    sample = _sample(path, options.skip_rows or 0)
+    sample = sample_lines(path, options.skip_rows or 0)
     no_numbers = IrfluxError("No rows of numbers were found. Give a text matrix with one frame in each row.")
     if not sample:
         raise no_numbers
     dialect = sniff([line for _, line in sample], options.decimal)
     rows = [dialect.cells(line) for _, line in sample]
-    # A row of mangled numbers counts, so that it is refused later and not passed over as a title.
-    counts = [
-        sum(dialect.number(cell) is not None or bool(_MANGLED_NUMBER.fullmatch(cell)) for cell in row)
-        for row in rows
-    ]
+    counts = [sum(map(dialect.looks_numeric, row)) for row in rows]
     usual = statistics.mode([count for count in counts if count] or [0])
     first = next((i for i, row in enumerate(rows) if 2 * counts[i] > max(usual, _filled(row))), None)
     if first is None:
@@ -87,6 +68,8 @@ def find_table(path: Path, options: ReadOptions) -> Table:
 
     notices = [f"The numbers begin on line {line}; the lines above were left out."] if first else []
     columns = range(margin, width)
+    if options.all_columns:
+        return Table(path, dialect, line, width, columns, None, tuple(notices))
     time_column = _time_column(dialect, headers[:1] + headers[-1:], body, columns)
     if time_column is not None:
         columns = columns[1:] if time_column == margin else columns[:-1]
@@ -128,28 +111,6 @@ def _time_column(dialect: Dialect, headers: list[Row], body: list[Row], columns:
             )
     maybe = any(_MAYBE_TIME_LABEL.fullmatch(header[columns[0]]) for header in headers)
     return columns[0] if maybe and _even(_column(dialect, body, columns[0])) else None
-
-
-def _sample(path: Path, skip: int) -> list[tuple[int, str]]:
-    sample, size = [], 0
-    for number, line in itertools.islice(_lines(path, skip), _SAMPLE_LINES):
-        sample.append((number, line))
-        if (size := size + len(line)) > _SAMPLE_CHARACTERS and len(sample) > 50:
-            break
-    return sample
-
-
-def _lines(path: Path, skip: int) -> Iterator[tuple[int, str]]:
-    """The numbered lines after the first `skip`, without empty rows and comments."""
-    with open_text(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
-            if "\0" in line or len(line) == _LONGEST_LINE:
-                raise IrfluxError(
-                    f"Line {number} is binary, or over {_LONGEST_LINE:,} characters. Give a text matrix."
-                )
-            content = line.lstrip(' \t\n,;|"\u00a0\ufeff\x1a')
-            if number > skip and content and not re.match("#(?![A-Z/0]+[!?]|N/A|#)", content):
-                yield number, line
 
 
 def _column(dialect: Dialect, rows: list[Row], index: int) -> list[float | None]:

@@ -1,0 +1,1 @@
+"""The formats that cameras write, one short reader for each."""

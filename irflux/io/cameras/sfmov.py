@@ -1,0 +1,83 @@
+"""ResearchIR's SFMOV: lines of `key value`, a line `DATA`, then the frames. Two files beside it may say more."""
+
+import re
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+from irflux.io import frames
+from irflux.io.recording import Camera, ReadOptions, Recording
+from irflux.io.text.encoding import open_text
+from irflux.units import UNITS
+
+_LONGEST_HEADER = 1 << 20
+_TYPES = {"flt32": "f4", "flt64": "f8", "int16": "u2", "uint16": "u2", "int32": "i4", "uint32": "u4"}
+_ORDERS = {"lh": "<", "hl": ">"}
+_POD_TIME = re.compile(r"(\d{1,3}):(\d\d):(\d\d):(\d\d\.\d+)")
+
+
+def is_sfmov(start: bytes) -> bool:
+    return start[:6].lower() == b"hdsize"
+
+
+def open_sfmov(path: Path, options: ReadOptions) -> Recording:
+    with path.open("rb") as file:
+        head, size = file.read(_LONGEST_HEADER), file.seek(0, 2)
+    # The pixels may begin with a line feed, so the line ends as the first one does.
+    newline = b"\r\n" if head.partition(b"\n")[0].endswith(b"\r") else b"\n"
+    end = re.search(rb"\n *data *" + newline, head, re.IGNORECASE)
+    if not end:
+        raise frames.damaged("its header has no end")
+    keys = _keys(head[: end.start()].decode("latin-1"))
+    if not all(keys.get(key, "").isdecimal() for key in ("xpixls", "ypixls")):
+        raise frames.damaged("its header gives no frame size")
+    height, width, claimed = (int(keys.get(key, "0")) for key in ("ypixls", "xpixls", "numdps"))
+    frames.check_claim(height, width, claimed)
+    kind, order, multi = (keys.get(key, "").lower() for key in ("datype", "bytord", "multi"))
+    if kind not in _TYPES or order not in _ORDERS or multi not in ("", "noheaders"):
+        raise IrfluxError(
+            f"This SFMOV has DaType {kind[:20]!r}, BytOrd {order[:20]!r} and Multi {multi[:20]!r}, which irflux "
+            "cannot read. Export it again as counts or as floats, or as SEQ or TIFF."
+        )
+    dtype = np.dtype(_ORDERS[order] + _TYPES[kind])
+    stride = height * width * dtype.itemsize
+    count, notices = frames.whole_frames(size - end.end(), stride, claimed)
+
+    included = _keys(_beside(path, keys.get("include"), ".inc"))
+    stated = re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", included.get("frate_0", ""))
+    fps = frames.rate(float(stated[0])) if stated else None
+    times = np.array(_POD_TIME.findall(_beside(path, keys.get("refile"), ".pod")), float).reshape(-1, 4)
+    stamps = (
+        frames.stamps(times[:count] @ [86400, 3600, 60, 1], 1e-6) if len(times) in (count, claimed) else None
+    )
+    if fps or stamps:
+        notices.append("The timing is from the .inc or .pod beside the film. No real one has been checked.")
+    return Recording(
+        format="ResearchIR SFMOV",
+        shape=(count, height, width),
+        dtype=dtype.newbyteorder("="),
+        blocks=frames.evenly_stored(path, end.end(), stride, (height, width), dtype),
+        unit=UNITS["counts"] if dtype.kind != "f" or included.get("euraw", "").lower() == "raw" else None,
+        fps=fps,
+        stamps=stamps,
+        camera=Camera(saturation=65535 if dtype.itemsize == 2 else frames.ONLY_NAN),
+        notices=tuple(notices),
+    )
+
+
+def _keys(text: str) -> dict[str, str]:
+    pairs = (line.split(maxsplit=1) for line in text.splitlines())
+    return {pair[0].lower(): pair[1].strip() for pair in pairs if len(pair) == 2}
+
+
+def _beside(path: Path, name: str | None, suffix: str) -> str:
+    """The text of a companion file. It is looked for in the film's own folder, and nowhere else."""
+    named = (
+        [path.parent / PureWindowsPath(name).name] if name and name.isprintable() and len(name) < 200 else []
+    )
+    for candidate in (path.with_suffix(suffix), *named):
+        if candidate.suffix.lower() == suffix and candidate.is_file():
+            with open_text(candidate) as file:
+                return file.read()
+    return ""

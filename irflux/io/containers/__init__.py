@@ -1,0 +1,1 @@
+"""General-purpose formats, which seldom state a unit or a frame rate."""

@@ -1,0 +1,127 @@
+"""What the readers of frame-by-frame formats share."""
+
+import itertools
+import math
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irflux.errors import IrfluxError
+from irflux.io.recording import Blocks, Stamps
+from irflux.limits import MOST_FRAMES, MOST_PIXELS
+
+Frames = Generator[np.ndarray, None, None]
+
+CHANNELS = ("red", "green", "blue")
+ONLY_NAN = 1e30  # as `Camera.saturation`, where the reader has already turned bad pixels into NaN
+
+_DAY = 86400.0
+
+
+def damaged(cause: str) -> IrfluxError:
+    return IrfluxError(f"The file is damaged or cut off ({cause}). Copy or export it again.")
+
+
+def check_claim(height: int, width: int, frames: int = 1) -> None:
+    """Refuse a size from a header, before anything is allocated for it."""
+    if min(height, width) < 1 or height * width > MOST_PIXELS or not 0 <= frames <= MOST_FRAMES:
+        raise IrfluxError(
+            f"The header claims {frames:,} frames of {width:,} x {height:,} pixels, which is empty or past the "
+            f"limits ({MOST_FRAMES:,} frames of {MOST_PIXELS:,} pixels). The file is damaged; copy it again."
+        )
+
+
+def cut_off(frames: int, claimed: int | None = None) -> str:
+    """The notice for a recording that ends early. With no whole frame, it is refused."""
+    if frames < 1:
+        raise damaged("it holds no whole frame")
+    return f"The recording is cut off. Its {frames:,} whole frames{f' of {claimed:,}' if claimed else ''} were read."
+
+
+def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
+    """Exactly that many bytes. EOFError stands for a cut-off file."""
+    if offset + size > file.seek(0, 2):
+        raise EOFError("it ends too soon")
+    file.seek(offset)
+    return file.read(size)
+
+
+def text_field(raw: bytes) -> str:
+    """A zero-ended string from a header, without control characters."""
+    return "".join(filter(str.isprintable, raw.partition(b"\0")[0].decode("latin-1"))).strip()
+
+
+def rate(value: float) -> float | None:
+    """A header's frame rate, unless it is unset or nonsense. Headers hold about six digits."""
+    return float(f"{value:.7g}") if 1e-9 < value < 1e12 else None
+
+
+def stamps(seconds: ArrayLike, resolution: float) -> Stamps | None:
+    """None for a clock that was never set, so that several frames all have one time."""
+    values = np.asarray(seconds, np.float64)
+    usable = len(values) and np.isfinite(values).all() and (len(values) == 1 or np.ptp(values) > 0)
+    return Stamps(values, resolution) if usable else None
+
+
+def past_midnight(seconds: ArrayLike) -> np.ndarray:
+    """Times of day, carried on into the next day. A step back of under half a day stays one."""
+    values = np.asarray(seconds, np.float64)
+    return values + _DAY * np.cumsum(np.diff(values, prepend=values[:1]) < -_DAY / 2)
+
+
+def in_blocks(frames: Callable[[int, int], Frames], shape: tuple[int, ...], dtype: np.dtype) -> Blocks:
+    """`Recording.blocks`, from `frames(start, stop)`, which yields them one by one."""
+
+    def blocks(start: int, stop: int, length: int) -> Iterator[np.ndarray]:
+        with closing(frames(start, stop)) as source:
+            for first in range(start, stop, length):
+                block, count = np.empty((min(length, stop - first), *shape), dtype), 0
+                for count, frame in enumerate(itertools.islice(source, len(block)), 1):
+                    if frame.shape != shape:
+                        raise damaged(f"frame {first + count - 1} has shape {frame.shape}, not {shape}")
+                    block[count - 1] = frame
+                if count < len(block):
+                    raise damaged(f"frame {first + count} is missing")
+                yield block
+
+    return blocks
+
+
+def evenly_stored(path: Path, offset: int, stride: int, shape: tuple[int, ...], dtype: np.dtype) -> Blocks:
+    """`Recording.blocks` for plain frames that begin at `offset`, and then every `stride` bytes."""
+    size = math.prod(shape) * dtype.itemsize
+
+    def frames(start: int, stop: int) -> Frames:
+        with path.open("rb") as file:
+            for n in range(start, stop):
+                yield np.frombuffer(read_at(file, offset + n * stride, size), dtype).reshape(shape)
+
+    return in_blocks(frames, shape, dtype.newbyteorder("="))
+
+
+def whole_frames(available: int, stride: int, claimed: int | None) -> tuple[int, list[str]]:
+    """How many frames to read from that many bytes, and the notices if they are not as claimed."""
+    held, spare = divmod(max(available, 0), stride)
+    if held == 0 or (claimed and held < claimed) or (spare and not claimed):
+        return held, [cut_off(held, claimed)]
+    if claimed and held > claimed:
+        return claimed, [
+            f"The header counts {claimed:,} frames. Room for {held - claimed:,} more was left out."
+        ]
+    return held, []
+
+
+def one_channel(image: np.ndarray, channel: str | None, tolerance: int = 0) -> np.ndarray:
+    """A grey image from one of (y, x) or (y, x, RGB). Colour is refused unless a channel is named."""
+    if image.ndim == 2 or image.shape[2] < 3:
+        return image.reshape(*image.shape[:2], -1)[..., 0]
+    if channel is None and np.ptp(image[..., :3], axis=2).max() > tolerance:
+        raise IrfluxError(
+            "The frames are in colour, and a palette's colours are not temperatures. Export the values, or "
+            "name the channel that holds the signal, as in --channel red."
+        )
+    return image[..., CHANNELS.index(channel or "green")]

@@ -1,0 +1,55 @@
+"""Readers from other packages. docs/sources.md says what one must provide."""
+
+from collections.abc import Iterator
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irflux.errors import IrfluxError, brief, positive
+from irflux.io.recording import Recording, Stamps
+from irflux.units import value_unit
+
+GROUP = "irflux.readers"
+
+
+def open_with_plugin(path: Path) -> Recording | None:
+    """The recording from the first reader that takes the file. A broken one matters only if none does."""
+    broken = []
+    for point in entry_points(group=GROUP):
+        try:
+            source = point.load()(path)
+        except IrfluxError:
+            raise
+        except Exception as error:
+            broken.append(f"The reader {point.name!r} failed ({brief(error)}). Update or uninstall it.")
+        else:
+            if source is not None:
+                return _recording(point.name, source)
+    if broken:
+        raise BrokenPluginError(broken[0])
+    return None
+
+
+class BrokenPluginError(IrfluxError):
+    """A reader failed, perhaps on a file that is not its own."""
+
+
+def _recording(name: str, source: Any) -> Recording:
+    shape, dtype = tuple(map(int, source.shape)), np.dtype(source.dtype)
+    unit, fps, times = (getattr(source, key, None) for key in ("unit", "fps", "times"))
+
+    def blocks(start: int, stop: int, length: int) -> Iterator[np.ndarray]:
+        for first in range(start, stop, length):
+            count = min(length, stop - first)
+            block = np.asarray(source[first : first + count], dtype)
+            if block.shape != (count, *shape[1:]):
+                raise IrfluxError(f"The reader {name!r} gave a block of shape {block.shape}. Update it.")
+            yield block
+
+    stamps = None if times is None else Stamps(np.asarray(times, np.float64), 1e-9)
+    if stamps and (stamps.seconds.shape != shape[:1] or not np.isfinite(stamps.seconds).all()):
+        raise IrfluxError(f"The reader {name!r} did not give one finite time for each frame. Update it.")
+    rate = None if fps is None else positive("fps", fps, "frames per second")
+    return Recording(name, shape, dtype, blocks, None if unit is None else value_unit(unit), rate, stamps)

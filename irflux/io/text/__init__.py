@@ -1,0 +1,1 @@
+"""Numbers saved as text."""

@@ -1,0 +1,57 @@
+"""What a job did."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from irflux.engine.choice import Choice
+from irflux.engine.problem import Problem
+from irflux.errors import IrfluxError
+from irflux.pipeline.selection import Selection
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """A value, and its index in the result."""
+
+    value: float
+    index: tuple[int, ...]
+
+
+@dataclass
+class Outcome:
+    """The extremes are those of the main variable. `remarks` are the job's own notices."""
+
+    selection: Selection
+    variables: Sequence[str]
+    problem: Problem | None = None
+    choice: Choice | None = None
+    remarks: list[str] = field(default_factory=list)
+    lowest: Extreme = field(default=Extreme(np.inf, ()))
+    highest: Extreme = field(default=Extreme(-np.inf, ()))
+
+    @property
+    def notices(self) -> list[str]:
+        return self.selection.notices + self.remarks
+
+    def observe(self, block: np.ndarray, first_frame: int) -> None:
+        """Take in the next frames of the main variable, with NaN under the mask."""
+        if self.variables[0] == "heat_flux" and first_frame == 0:  # frame 0 has no flux, by definition
+            block, first_frame = block[1:], 1
+        if not len(block):
+            return
+        low, high = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
+        if self.problem:
+            mask = self.selection.mask
+            if np.isinf([low, high]).any() or np.isnan(block[-1][~mask.outside] if mask else block[-1]).any():
+                raise IrfluxError("The result overflows. Check the units of the values and of the wall.")
+
+        def at(value: float) -> Extreme:
+            frame, *pixel = map(int, np.unravel_index((block == value).argmax(), block.shape))
+            return Extreme(float(value), (first_frame + frame, *pixel))
+
+        if low < self.lowest.value:
+            self.lowest = at(low)
+        if high > self.highest.value:
+            self.highest = at(high)

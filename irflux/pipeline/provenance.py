@@ -1,0 +1,60 @@
+"""What a store records besides its frames."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irflux.io.recording import Camera, dimensions
+from irflux.io.store import Extra
+from irflux.pipeline.outcome import Outcome
+from irflux.pipeline.selection import Selection
+from irflux.pipeline.settings import SelectionSettings
+
+
+def attributes(command: str, source: Path, settings: SelectionSettings, outcome: Outcome) -> dict[str, Any]:
+    selection, problem = outcome.selection, outcome.problem
+    recording, resolved = selection.recording, selection.resolved
+    recorded: dict[str, Any] = {
+        "command": command,
+        "source": {"path": str(source.resolve()), "format": recording.format, "shape": list(recording.shape)},
+        "notices": outcome.notices,
+    }
+    if recording.camera != Camera():
+        recorded["camera"] = _camera(selection)
+    if selection.timeline.positions is not None:
+        recorded["dropped_frames"] = selection.timeline.dropped
+    if problem and outcome.choice:
+        resolved["method"] = problem.method
+        recorded |= {"method": problem.method, "backend": outcome.choice.backend.name}
+        if problem.lateral:
+            recorded["edge_band_m"] = problem.edge_band
+    return recorded | {"settings": settings.record(**resolved)}
+
+
+def extras(selection: Selection) -> dict[str, Extra]:
+    """The small arrays, by name."""
+    found, space = {}, dimensions(selection.shape)[1:]
+    if selection.timeline.stamps is not None:
+        found["source_time"] = Extra(selection.timeline.stamps, ("source_frame",))
+    if selection.mask:
+        found["mask"] = Extra(selection.mask.outside.astype(np.uint8), space)
+    if selection.repair and selection.repair.counts.any():
+        counts = selection.repair.counts.reshape(selection.view.camera_mask.shape)
+        found["repaired"] = Extra(counts, ("row", "column") if selection.view.warp else space)
+    return found
+
+
+def _camera(selection: Selection) -> dict[str, Any]:
+    """Only the camera's own counts keep what is needed to calibrate them."""
+    camera, frames = selection.recording.camera, selection.timeline.frames
+    if not selection.untouched:
+        return {"details": dict(camera.details)}
+    flir = {
+        max(first - frames.start, 0): {name: v if math.isfinite(v) else -1.0 for name, v in constants.items()}
+        for first, constants in camera.flir
+        if first < frames.stop
+    }
+    return dataclasses.asdict(dataclasses.replace(camera, flir=list(flir.items())))
