@@ -17,13 +17,15 @@ lint: $(DEV)/ready
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
 
-bench: .venv/demo/ready $(DEV)/ready
+bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
 	.venv/demo/bin/python bench/files.py
+	.venv/bench/bin/python bench/seq.py
 	$(DEV)/bin/python bench/gpu.py
 
 $(DEV)/ready: EXTRAS = [dev,$(GPU)]
-.venv/demo/ready $(DEV)/ready: pyproject.toml
+.venv/bench/ready: EXTRAS = [bench]
+.venv/demo/ready .venv/bench/ready $(DEV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --editable ".$(EXTRAS)"
 	touch $@

@@ -36,10 +36,10 @@ def backend(request):
 
 
 @pytest.fixture
-def nstx():
-    if not (SHARED_DATA / "nstx").is_dir():
-        pytest.skip("the NSTX measurements are not in ../shared/data/nstx")
-    return SHARED_DATA / "nstx"
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real measurements are not in ../shared/data")
+    return SHARED_DATA
 
 
 @dataclass

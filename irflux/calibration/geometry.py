@@ -1,11 +1,11 @@
-"""Undo a lens's distortion, perspective and vibration, in one interpolation."""
+"""Undo a lens's distortion, perspective and vibration."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from irflux.calibration.registration import sampled
+from irflux.calibration.registration import shifted
 from irflux.errors import IrfluxError
 
 _MOST_MARKER_ERROR = 3.0  # camera pixels
@@ -90,10 +90,19 @@ class Warp:
         self._columns, self._rows = points.T.reshape(2, len(y), len(x)).clip(-1e4, 3e4).astype(np.float32)
 
     def __call__(self, block: np.ndarray, shifts: np.ndarray | None) -> np.ndarray:
-        moves = np.zeros((len(block), 2), np.float32) if shifts is None else shifts.astype(np.float32)
+        """`shifts` say how far the model has moved in each frame."""
+        import cv2
+
         out = np.empty((len(block), *self._rows.shape), block.dtype)
-        for n, (dy, dx) in enumerate(moves):
-            out[n] = sampled(block[n], self._rows + dy, self._columns + dx, sharp=shifts is not None)
+        for n, frame in enumerate(block):
+            still = frame if shifts is None else shifted(frame, -shifts[n])
+            level = np.nan_to_num(
+                still[len(still) // 2, still.shape[1] // 2]
+            )  # so that float32 keeps the digits
+            rise = (still - level).astype(np.float32)
+            out[n] = level + cv2.remap(
+                rise, self._columns, self._rows, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+            )
         return out
 
     def unseen(self, camera_mask: np.ndarray) -> np.ndarray:

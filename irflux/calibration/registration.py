@@ -76,21 +76,26 @@ class Registration:
 
 
 def shifted(image: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """The image, moved by that much along y and x."""
-    rows, columns = (np.indices(image.shape) - shift[:, None, None]).astype(np.float32)
-    return sampled(image, rows, columns, sharp=True)
+    """The image, moved by that much along y and x, in float64.
 
-
-def sampled(image: np.ndarray, rows: np.ndarray, columns: np.ndarray, sharp: bool) -> np.ndarray:
-    """The image at those float32 positions.
-
-    Args:
-        sharp: interpolate over 8 × 8 pixels, not 2 × 2, whose blur would flicker as the position moves.
+    The interpolation is a quintic through six pixels. A coarser one would blur by an amount that flickers
+    with the shift, and `cv2.remap` rounds positions to 1/32 of a pixel.
     """
     import cv2
 
-    level = np.nan_to_num(image[image.shape[0] // 2, image.shape[1] // 2])  # so that float32 keeps the digits
-    kind = cv2.INTER_LANCZOS4 if sharp else cv2.INTER_LINEAR
-    return level + cv2.remap(
-        (image - level).astype(np.float32), columns, rows, kind, borderMode=cv2.BORDER_REFLECT
+    whole = np.floor(-shift).astype(int)
+    nodes = np.arange(-2, 4)
+    along_y, along_x = (
+        np.array(
+            [
+                np.prod([(place - other) / (node - other) for other in nodes if other != node])
+                for node in nodes
+            ]
+        )
+        for place in -shift - whole
     )
+    margin = MOST_SHIFT + 3
+    padded = np.pad(image.astype(np.float64), margin, "symmetric")
+    moved = cv2.sepFilter2D(padded, cv2.CV_64F, along_x, along_y, anchor=(2, 2))
+    top, left = margin + whole
+    return moved[top : top + image.shape[0], left : left + image.shape[1]]

@@ -1,4 +1,4 @@
-"""Find bad pixels, and give them the mean of their neighbours. Frames here are (y, x), and a line is (1, x)."""
+"""Find bad pixels, and fill them from their neighbours. Frames here are (y, x), and a line is (1, x)."""
 
 from collections.abc import Iterable
 
@@ -55,7 +55,8 @@ class Repair:
             bad = np.isnan(frame)
             if self._usual is not None:
                 residual, limit = _residual(self._possible(frame))
-                bad = ~(np.abs(residual - self._usual) <= limit) | self.always
+                # A pixel that stands out by no more than it usually does is left, so that it does not flicker.
+                bad = ~(np.minimum(np.abs(residual), np.abs(residual - self._usual)) <= limit) | self.always
             frame[bad] = np.nan
             _fill(frame)
             left = np.isnan(frame)
@@ -71,7 +72,7 @@ def _residual(frame: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     import cv2
 
     filled = frame.copy()
-    _fill(filled)
+    _fill(filled, curved=False)  # the neighbours may be garbage too
     filled[np.isnan(filled)] = np.nanmedian(filled) if not np.isnan(filled).all() else 0
     median = _median(filled)
     noise = 1.5 * np.median(np.abs(filled - median).ravel()[:: frame.size // 4096 + 1])
@@ -86,7 +87,7 @@ def _median(frame: np.ndarray) -> np.ndarray:
     return cv2.medianBlur(np.pad(frame, 1, "reflect"), 3)[1:-1, 1:-1]
 
 
-def _fill(frame: np.ndarray) -> None:
+def _fill(frame: np.ndarray, curved: bool = True) -> None:
     """Fill NaN from the neighbours, ring by ring."""
     for _ in range(_RINGS):
         y, x = np.nonzero(np.isnan(frame))
@@ -94,8 +95,11 @@ def _fill(frame: np.ndarray) -> None:
             return
         padded = np.pad(frame, 1, constant_values=np.nan)
         around = np.array([padded[y + dy, x + dx] for dy, dx in np.ndindex(3, 3)], np.float64)
+        # With all eight, twice the sides' mean less the corners' is right on a curved surface too.
+        whole = 2 * around[1::2].mean(axis=0) - around[[0, 2, 6, 8]].mean(axis=0)
         # Opposite pairs keep a slope right, so they are used alone where there are any.
         paired = np.where(np.isnan(around[::-1]), np.nan, around)
         around = np.where(np.isnan(paired).all(axis=0), around, paired)
         with np.errstate(invalid="ignore"):
-            frame[y, x] = np.nansum(around, axis=0) / (~np.isnan(around)).sum(axis=0)
+            mean = np.nansum(around, axis=0) / (~np.isnan(around)).sum(axis=0)
+        frame[y, x] = np.where(curved & (whole >= 0), whole, mean)

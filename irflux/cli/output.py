@@ -87,7 +87,10 @@ def show_recording(recording: Recording, source: Path) -> None:
     rows = [
         ("File", str(source)),
         ("Format", recording.format),
-        ("Values", f"{unit.quantity} in {unit.name}" if unit else "unit not stated"),
+        (
+            "Values",
+            f"{unit.quantity} in {unit.name}".removesuffix(" in counts") if unit else "unit not stated",
+        ),
         ("Type", recording.dtype.name),
         *_grid(recording.shape, recording.coordinates, _recorded_time(recording)),
         *((key.capitalize(), str(value)) for key, value in recording.camera.details.items()),

@@ -97,7 +97,8 @@ class Selection:
         if self.repair and (counts := self.repair.counts).any():
             notices.append(
                 f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} pixels, "
-                "were repaired from their neighbours. The store's array 'repaired' shows where."
+                "were repaired from their neighbours. The store's array 'repaired' shows where"
+                + ("; a saturated peak comes out too low." if self._saturation else ".")
             )
         if self.repair and self.repair.unrepaired:
             notices.append(
