@@ -31,7 +31,19 @@ def _record(size, *fields, order="<"):
     return bytes(record)
 
 
-def fff(frame, seconds=0.0, *, rate=50, coding="plain", order="<", inner="<", padding=0, **constants):
+def fff(
+    frame,
+    seconds=0.0,
+    *,
+    rate=50,
+    coding="plain",
+    order="<",
+    inner="<",
+    padding=0,
+    stale=1 << 30,
+    **constants,
+):
+    """`stale` is the offset left in a directory entry that is not in use."""
     whole, milliseconds = divmod(round(1000 * seconds), 1000)
     fields = [(offset, "f", constants.get(name, value)) for name, (offset, value) in FLIR.items()]
     fields += [(0, "H", 2), (212, "32s", b"Test camera"), (776, "i", FLIR_OFFSET), (1124, "H", rate)]
@@ -45,7 +57,7 @@ def fff(frame, seconds=0.0, *, rate=50, coding="plain", order="<", inner="<", pa
     }[coding]()
     image = _record(32, (0, "3H", 2, *frame.shape[::-1]), order=inner) + payload + bytes(padding)
     first = 64 + 3 * 32
-    entries = [(32, first, len(camera)), (0, 1 << 30, 5), (1, first + len(camera), len(image))]
+    entries = [(32, first, len(camera)), (0, stale, 5), (1, first + len(camera), len(image))]
     directory = b"".join(
         _record(32, (0, "H", kind), (12, "II", *place), order=order) for kind, *place in entries
     )

@@ -3,8 +3,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
+import xarray
+
 from irflux.physics.materials import NOMINAL
 from irflux.pipeline.settings import ALL_KEYS
+from tests.camera_files import blackbody_counts
 from tests.oracles import worst
 
 ROOT = Path(__file__).parents[1]
@@ -33,7 +37,23 @@ def test_the_python_page():
 def test_the_run_file_page(cli, video):
     Path("run.toml").write_text(blocks("docs/run-file.md", "toml"))
     assert "120 um of k 0.15" in cli("flux video.npy out.zarr --config run.toml").out
-    assert [key for key in ALL_KEYS if f"`{key}`" not in page("docs/run-file.md")] == []
+
+
+def test_every_key_is_described():
+    manual = "".join(map(page, (ROOT / "docs").glob("*.md")))
+    assert [key for key in ALL_KEYS if f"`{key}`" not in manual] == []
+
+
+def test_the_calibration_page(cli):
+    stages, geometry = re.findall(r"```toml\n(.*?)```", page("docs/calibration.md"), re.DOTALL)
+    np.save("counts.npy", np.full((3, 8, 12), blackbody_counts(293.15)))
+    Path("stages.toml").write_text(stages)
+    Path("geometry.toml").write_text(geometry)
+    cli("ingest counts.npy kelvin.zarr --config stages.toml --fps 50")
+    cli("ingest kelvin.zarr flat.zarr --config geometry.toml")
+    flat = xarray.open_zarr("flat.zarr").temperature.values
+    assert flat.shape == (3, 5, 9)
+    assert np.abs(flat - 293.15).max() < 0.01
 
 
 def test_the_materials_page():

@@ -20,6 +20,7 @@ from irflux.calibration.stage import Where
 from irflux.errors import IrfluxError
 
 _B_RANGE = (300.0, 40_000.0)  # K: wavelengths from 48 um down to 0.36 um
+_PIECE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Scene:
 
     def __call__(self, counts: np.ndarray, where: Where) -> np.ndarray:
         if counts.dtype == np.uint16 and not isinstance(self.emissivity, np.ndarray):
-            return self._table.take(counts)
+            return _look_up(self._table, counts)
         return self._kelvin(counts.astype(np.float64), where.following(self.emissivity))
 
     @functools.cached_property
@@ -87,6 +88,14 @@ class Scene:
         tau, w, signal = self.air_transmission, self.window_transmission, self.planck.signal
         path = (1 - tau) * w * signal(self.air) + (1 - w) * signal(self.window_temperature)
         return self.planck.kelvin(((counts - path) / (tau * w) - (1 - e) * signal(self.reflected)) / e)
+
+
+def _look_up(table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """`table[counts]`. NumPy widens the indices first, and in pieces they stay in the cache."""
+    flat, values = counts.reshape(-1), np.empty(counts.size, table.dtype)
+    for at in range(0, flat.size, _PIECE):
+        table.take(flat[at : at + _PIECE], out=values[at : at + _PIECE], mode="wrap")
+    return values.reshape(counts.shape)
 
 
 class FlirCalibration:

@@ -58,8 +58,9 @@ class Registration:
         shift = found[::-1, 2].astype(np.float64) - MOST_SHIFT
         if not (match >= _LEAST_CORRELATION and np.abs(shift).max() < MOST_SHIFT):
             raise IrfluxError(
-                f"Frame {number} cannot be registered: it is unlike the first, or has moved {MOST_SHIFT} pixels "
-                "or more. Give --register a region with markers or edges that the heating does not hide."
+                f"Frame {number} cannot be registered: it is unlike the first, or has moved "
+                f"{MOST_SHIFT} pixels or more. Give --register a region with markers or edges that the "
+                "heating does not hide."
             )
         return shift
 

@@ -55,7 +55,7 @@ class Repair:
             bad = np.isnan(frame)
             if self._usual is not None:
                 residual, limit = _residual(self._possible(frame))
-                # A pixel that stands out by no more than it usually does is left, so that it does not flicker.
+                # A pixel that stands out no more than usual is left, so that it does not flicker.
                 bad = ~(np.minimum(np.abs(residual), np.abs(residual - self._usual)) <= limit) | self.always
             frame[bad] = np.nan
             _fill(frame)

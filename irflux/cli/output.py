@@ -97,7 +97,9 @@ def show_recording(recording: Recording, source: Path) -> None:
     ]
     if recording.camera.flir:
         c = recording.camera.flir[0][1]
-        scene = f"emissivity {c['emissivity']:.3g}, reflected {c['reflected']:.5g} K, distance {c['distance']:.3g} m"
+        scene = "emissivity {emissivity:.3g}, reflected {reflected:.5g} K, distance {distance:.3g} m".format(
+            **c
+        )
         rows.append(
             ("Calibration", f"FLIR's own; {scene}, window transmission {c['window_transmission']:.3g}")
         )

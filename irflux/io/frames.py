@@ -30,8 +30,9 @@ def check_claim(height: int, width: int, frames: int = 1) -> None:
     """Refuse a size from a header, before anything is allocated for it."""
     if min(height, width) < 1 or height * width > MOST_PIXELS or not 0 <= frames <= MOST_FRAMES:
         raise IrfluxError(
-            f"The header claims {frames:,} frames of {width:,} x {height:,} pixels, which is empty or past the "
-            f"limits ({MOST_FRAMES:,} frames of {MOST_PIXELS:,} pixels). The file is damaged; copy it again."
+            f"The header claims {frames:,} frames of {width:,} x {height:,} pixels, which is empty or past "
+            f"the limits ({MOST_FRAMES:,} frames of {MOST_PIXELS:,} pixels). The file is damaged; copy it "
+            "again."
         )
 
 
@@ -39,7 +40,8 @@ def cut_off(frames: int, claimed: int | None = None) -> str:
     """The notice for a recording that ends early. With no whole frame, it is refused."""
     if frames < 1:
         raise damaged("it holds no whole frame")
-    return f"The recording is cut off. Its {frames:,} whole frames{f' of {claimed:,}' if claimed else ''} were read."
+    of_all = f" of {claimed:,}" if claimed else ""
+    return f"The recording is cut off. Its {frames:,} whole frames{of_all} were read."
 
 
 def read_at(file: BinaryIO, offset: int, size: int) -> bytes:

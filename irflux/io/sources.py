@@ -80,8 +80,8 @@ def _recognise(path: Path, options: ReadOptions) -> Recording:
     if is_text(start):
         return open_text_frames(path, options)
     raise broken or IrfluxError(
-        "This is no format that irflux knows. Export SEQ, TIFF or CSV; or, for raw frames, give their size and "
-        "type, as in --frame-size 640x512 --dtype uint16le."
+        "This is no format that irflux knows. Export SEQ, TIFF or CSV; or, for raw frames, give their size "
+        "and type, as in --frame-size 640x512 --dtype uint16le."
     )
 
 

@@ -73,8 +73,8 @@ class Calibration:
         for key in SCENE_KEYS:
             if getattr(settings, key) is not None and key not in self._scene_used:
                 raise IrfluxError(
-                    f"--{key.replace('_', '-')} has no effect here: it needs counts, with FLIR's calibration or "
-                    "a planck stage that takes it. Leave it out."
+                    f"--{key.replace('_', '-')} has no effect here: it needs counts, with FLIR's calibration "
+                    "or a planck stage that takes it. Leave it out."
                 )
 
     def sensor(self, block: np.ndarray) -> np.ndarray:
@@ -120,8 +120,8 @@ class Calibration:
         if not (error := np.abs(planck.kelvin(signal) - kelvin).max()) < _WORST_BLACKBODY_FIT:
             raise IrfluxError(f"A blackbody point is {error:.3g} K off Planck's law. Check the points.")
         self.notices.append(
-            f"The Planck fit covers {kelvin.min():.4g} to {kelvin.max():.4g} K, and misses its points by up to "
-            f"{error:.2g} K."
+            f"The Planck fit covers {kelvin.min():.4g} to {kelvin.max():.4g} K, and misses its points by up "
+            f"to {error:.2g} K."
         )
         scene = self._scene(("emissivity", "reflected", "window_transmission", "window_temperature"))
         if "emissivity" not in scene:

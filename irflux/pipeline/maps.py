@@ -24,7 +24,8 @@ def read_map(path: Path, frame_shape: tuple[int, ...]) -> np.ndarray:
             )
         if recording.shape[1:] != frame_shape or not recording.shape[0] or recording.open_question:
             raise IrfluxError(
-                f"Its shape is {recording.shape}, and the frames' is {frame_shape}. Give an image of their size."
+                f"Its shape is {recording.shape}, and the frames' is {frame_shape}. Give an image of their "
+                "size."
             )
         blocks = recording.blocks(0, recording.shape[0], frames_per_block(frame_shape))
         return np.asarray(sum(block.sum(axis=0, dtype=np.float64) for block in blocks)) / recording.shape[0]

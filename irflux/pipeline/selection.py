@@ -96,8 +96,8 @@ class Selection:
             )
         if self.repair and (counts := self.repair.counts).any():
             notices.append(
-                f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} pixels, "
-                "were repaired from their neighbours. The store's array 'repaired' shows where"
+                f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} "
+                "pixels, were repaired from their neighbours. The store's array 'repaired' shows where"
                 + ("; a saturated peak comes out too low." if self._saturation else ".")
             )
         if self.repair and self.repair.unrepaired:
@@ -113,7 +113,7 @@ class Selection:
         return found if self.recording.stamps else found | {"fps": self.timeline.fps}
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """The selected frames, `block_length` at a time. The mask's pixels hold a mirror image of the model."""
+        """The selected frames, `block_length` at a time. Masked pixels mirror the model."""
         blocks = self._prepared(self.timeline.frames.start, self.timeline.frames.stop)
         return blocks if self._positions is None else resample(blocks, self._positions, self.block_length)
 
@@ -221,8 +221,8 @@ def _quantity(found: str | None, wanted: tuple[str, ...]) -> str:
         raise IrfluxError(f"The file does not state its unit. Add --unit, one of {choices}.")
     if found == "counts" and found not in wanted:
         raise IrfluxError(
-            "The values are counts, not temperatures. Calibrate them, with --scale, --offset and --unit or with "
-            "[[calibration]] stages in a run file."
+            "The values are counts, not temperatures. Calibrate them, with --scale, --offset and --unit or "
+            "with [[calibration]] stages in a run file."
         )
     if found not in wanted:
         raise IrfluxError(

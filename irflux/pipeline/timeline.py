@@ -124,8 +124,8 @@ class Timeline:
         self.axis = Axis(float(times[0]), grid.step, "s")
         if rate and not given and not math.isclose(grid.step * rate, 1, rel_tol=_SAME):
             self.notices.append(
-                f"The header says {rate:.6g} frames per second, but the time stamps give {1 / grid.step:.6g}. "
-                "The stamps were used; --fps overrides them."
+                f"The header says {rate:.6g} frames per second, but the time stamps give "
+                f"{1 / grid.step:.6g}. The stamps were used; --fps overrides them."
             )
         elif not rate and (doubt := resolution / (times[-1] - times[0])) > 10 * _SAME and resolution >= 1e-3:
             self.notices.append(

@@ -52,8 +52,8 @@ def test_the_scene_in_the_file_can_be_changed(cli):
     tau = 1.9 * np.exp(-2 * (0.006569 - 0.002276 * root)) - 0.9 * np.exp(-2 * (0.01262 - 0.00667 * root))
     Path("a.seq").write_bytes(made.seq(seen(emissivity, 350, 283.15, tau, 0.8, 310).round(), TIMES))
     cli(
-        "ingest a.seq out.zarr --emissivity emissivity.csv --reflected 350K --air 10C --humidity 0.8 --distance 4m "
-        "--window-transmission 0.8 --window-temperature 310K --roi 1:,2:"
+        "ingest a.seq out.zarr --emissivity emissivity.csv --reflected 350K --air 10C --humidity 0.8 "
+        "--distance 4m --window-transmission 0.8 --window-temperature 310K --roi 1:,2:"
     )
     np.testing.assert_allclose(xarray.open_zarr("out.zarr").temperature, KELVIN[:, 1:, 2:], atol=HALF_A_COUNT)
 

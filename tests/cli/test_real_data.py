@@ -21,8 +21,8 @@ def test_the_nstx_divertor_agrees_with_taco(cli, shared_data):
 
 def test_the_jet_comes_out_without_its_garbage(cli, shared_data):
     command = (
-        f"flux {shlex.quote(str(shared_data / 'tsp_jet/Run2TMesh.mat'))} out.zarr --axes yxt --unit C --fps 5 "
-        "--pixel-size 0.596mm,1.01mm --layer k=0.15,rho=1300,c=1190:120um --layer al6061:9.525mm"
+        f"flux {shlex.quote(str(shared_data / 'tsp_jet/Run2TMesh.mat'))} out.zarr --axes yxt --unit C --fps "
+        "5 --pixel-size 0.596mm,1.01mm --layer k=0.15,rho=1300,c=1190:120um --layer al6061:9.525mm"
     )
     cli.refuses(command, "below absolute zero", "--repair")
     cli(f"{command} --repair")

@@ -27,7 +27,7 @@ def open_hcc(path: Path, options: ReadOptions) -> Recording:
         exposure, mode, width, height, millihertz = struct.unpack_from("<IB3xHH8xI", first, 24)
         if major < 12 or mode not in _MODES:
             raise IrfluxError(
-                f"This HCC file has header version {major}.{minor} and mode {mode}, which irflux cannot read. "
+                f"This HCC has header version {major}.{minor} and mode {mode}, which irflux cannot read. "
                 "Save it again with a current Reveal IR, or export TIFF."
             )
         frames.check_claim(height, width)

@@ -1,4 +1,4 @@
-"""ResearchIR's SFMOV: lines of `key value`, a line `DATA`, then the frames. Two files beside it may say more."""
+"""ResearchIR's SFMOV: lines of `key value`, a line `DATA`, then the frames. Files beside it may say more."""
 
 import re
 from pathlib import Path, PureWindowsPath
@@ -37,8 +37,8 @@ def open_sfmov(path: Path, options: ReadOptions) -> Recording:
     kind, order, multi = (keys.get(key, "").lower() for key in ("datype", "bytord", "multi"))
     if kind not in _TYPES or order not in _ORDERS or multi not in ("", "noheaders"):
         raise IrfluxError(
-            f"This SFMOV has DaType {kind[:20]!r}, BytOrd {order[:20]!r} and Multi {multi[:20]!r}, which irflux "
-            "cannot read. Export it again as counts or as floats, or as SEQ or TIFF."
+            f"This SFMOV has DaType {kind[:20]!r}, BytOrd {order[:20]!r} and Multi {multi[:20]!r}, "
+            "which irflux cannot read. Export it again as counts or as floats, or as SEQ or TIFF."
         )
     dtype = np.dtype(_ORDERS[order] + _TYPES[kind])
     stride = height * width * dtype.itemsize

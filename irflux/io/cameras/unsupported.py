@@ -29,7 +29,7 @@ def refuse_if_known(path: Path, start: bytes) -> None:
 
 
 def is_ravi(path: Path, start: bytes) -> bool:
-    """An AVI that claims to be YUY2, and whose first or last row gives the size of the image above or below."""
+    """An AVI that claims to be YUY2, and whose first or last row gives the size of the rest."""
     if start[:4] != b"RIFF":
         return False
     if path.suffix.lower() == ".ravi":

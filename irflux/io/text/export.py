@@ -25,7 +25,7 @@ _CUT = "Export or copy the file again."
 
 @dataclass(frozen=True)
 class _Matrix:
-    """How the rows of pixels are spelled. They have `width` cells, of which the first `margin` are not pixels."""
+    """How the rows of pixels are spelled. Of their `width` cells, the first `margin` are not pixels."""
 
     dialect: Dialect
     width: int
