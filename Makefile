@@ -19,6 +19,7 @@ lint: $(DEV)/ready
 
 bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
+	.venv/demo/bin/python bench/fem.py
 	.venv/demo/bin/python bench/files.py
 	.venv/bench/bin/python bench/seq.py
 	$(DEV)/bin/python bench/gpu.py

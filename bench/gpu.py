@@ -18,7 +18,7 @@ from irflux.backends import Backend
 from irflux.backends.base import Array
 from irflux.engine.choice import choose_backend
 from irflux.engine.conversion import Conversion, frames_per_block
-from irflux.engine.problem import METHODS, pose
+from irflux.engine.problem import FILTER_METHODS, pose
 
 AIM = 0.8  # of the transfer bandwidth, host to host
 
@@ -83,7 +83,7 @@ def main(argv: list[str] | None = None) -> int:
     places = f"{'on the card':>14}{'host to host':>14}"
     print(f"{'method':10}{places}{places}{'GB/s':>12}{'transfers':>12}")
     shares = []
-    for method in METHODS:
+    for method in FILTER_METHODS:
         expected = irflux.heat_flux(video, "peek", FPS, PIXEL, method=method, backend="cpu")
         if not np.abs(whole_call(video, method) - expected).max() < 1e-4 * np.abs(expected).max():
             sys.exit(f"{method} on the card differs from the cpu back end")

@@ -10,25 +10,42 @@ from irflux._version import __version__
 from irflux.errors import IrfluxError, IrfluxWarning
 
 if TYPE_CHECKING:
-    from irflux.arrays import FluxStream, heat_flux, heat_flux_parts, surface_temperature
+    from irflux.arrays import FluxStream, heat_flux, heat_flux_from_rate, heat_flux_parts, surface_temperature
+    from irflux.physics.bodies.box import Box
+    from irflux.physics.bodies.cylinder import Cylinder
+    from irflux.physics.bodies.sphere import Sphere
+    from irflux.physics.curved import Curved
     from irflux.physics.materials import Material
+    from irflux.physics.skins import ThinSkin
     from irflux.physics.walls import Layer, Wall
 
 __all__ = [
+    "Box",
+    "Curved",
+    "Cylinder",
     "FluxStream",
     "IrfluxError",
     "IrfluxWarning",
     "Layer",
     "Material",
+    "Sphere",
+    "ThinSkin",
     "Wall",
     "__version__",
     "heat_flux",
+    "heat_flux_from_rate",
     "heat_flux_parts",
     "surface_temperature",
 ]
 
 # Loaded on first use, so that `irflux --help` does not wait for NumPy and SciPy.
 _HOMES = {
+    "Box": "physics.bodies.box",
+    "Curved": "physics.curved",
+    "Cylinder": "physics.bodies.cylinder",
+    "Sphere": "physics.bodies.sphere",
+    "ThinSkin": "physics.skins",
+    "heat_flux_from_rate": "arrays",
     "FluxStream": "arrays",
     "Layer": "physics.walls",
     "Material": "physics.materials",

@@ -4,6 +4,7 @@ Units are SI and kelvin, and flux is positive into the wall. Arrays are (t,), (t
 float64 in gives float64 out; anything else gives float32. A CuPy array in gives a CuPy array out.
 """
 
+import dataclasses
 import functools
 import logging
 import numbers
@@ -14,21 +15,24 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from irflux.backends.base import Array
-from irflux.backends.placement import device_of
+from irflux.backends.placement import device_of, placed_like, to_host
 from irflux.engine.choice import choose_backend
 from irflux.engine.conversion import Conversion
+from irflux.engine.coverage import check_uneven
 from irflux.engine.problem import PixelSize, Problem, pose, working_dtype
+from irflux.engine.uneven import checked_times, uneven_flux
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError, IrfluxWarning
-from irflux.physics.walls import WallLike
+from irflux.physics.substrates import WallLike
 
 
 def heat_flux(
     temperature: ArrayLike,
     wall: WallLike,
-    fps: float,
+    fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
+    times: ArrayLike | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
@@ -36,15 +40,18 @@ def heat_flux(
 ) -> np.ndarray:
     """The heat flux, W/m², that explains a record of surface temperature, K.
 
-    Frame 0 is the initial state, so q[0] = 0. q[n] is the constant flux over (t[n-1], t[n]].
+    Frame 0 is the initial state, so q[0] = 0. By default q[n] is the constant flux over (t[n-1], t[n]].
 
     Args:
         temperature: (t,), (t, x) or (t, y, x).
-        wall: a `Wall`; or a `Material`, or the name of a built-in one, for a half space.
+        wall: a `Wall`, a `ThinSkin`, a `Curved` wall or a body; or a `Material`,
+            or the name of a built-in one, for a half space.
         fps: frames per second.
         pixel_size: metres, one number or (dy, dx).
-        method: "1d", "spectral" or "pixel". The default is "spectral" with a pixel size, else "1d".
-        scheme: how the flux varies within a frame; "impulse" holds it constant.
+        times: seconds, for each frame, in place of `fps`. They need the scheme "cook-felderman".
+        method: "1d", "spectral", "pixel" or "fem". The default is "fem" for a wall that is not linear, else
+            "spectral" with a pixel size, else "1d".
+        scheme: "impulse", "cook-felderman", "linear" or "constant-flux": what happens between frames.
         backend: "auto", "cuda", "cpu" or "numpy". "auto" is "cuda" if there is a card that works.
         device: the number of the card. The default is a CuPy array's own, or else CuPy's current one.
 
@@ -52,10 +59,41 @@ def heat_flux(
         IrfluxError: for any input that would give a wrong number.
     """
     frames = _as_array(temperature)
+    if times is not None and fps is not None:
+        raise IrfluxError("Both fps and times are given. Give one of them.")
+    options: dict[str, Any] = {"pixel_size": pixel_size, "method": method, "scheme": scheme}
+    problem = pose(frames.shape, frames.dtype, wall, fps=fps if times is None else 1.0, **options)
+    if times is None:
+        return _convert(problem, backend, device, frames, to_flux=True)[0]
+    check_uneven(problem)
+    seconds = checked_times(to_host(times), len(frames))
+    _warn(dataclasses.replace(problem, fps=(len(frames) - 1) / np.ptp(seconds)).doubts())
+    return placed_like(frames, uneven_flux(problem, seconds, to_host(frames)))
+
+
+def heat_flux_from_rate(
+    rate: ArrayLike,
+    wall: WallLike,
+    fps: float,
+    pixel_size: PixelSize = None,
+    *,
+    initial: ArrayLike | None = None,
+    method: str | None = None,
+    scheme: str = "impulse",
+    backend: str = "auto",
+    device: int | None = None,
+) -> np.ndarray:
+    """The heat flux, W/m², at the time of each sample of a measured heating rate dT/dt, K/s.
+
+    The wall is at rest at frame 0, whose rate has no effect. `initial`, in kelvin, is needed only where the
+    wall's properties or losses depend on it. The other arguments are those of `heat_flux`.
+    """
+    frames = _as_array(rate)
     problem = pose(
         frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
     )
-    return _start(problem, backend, device, frames, to_flux=True).push(frames)[0]
+    given = None if initial is None else _as_array(initial)
+    return _convert(problem, backend, device, frames, to_flux=True, from_rate=True, initial=given)[0]
 
 
 def heat_flux_parts(
@@ -77,7 +115,7 @@ def heat_flux_parts(
     problem = pose(
         frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
     )
-    _, one_d, lateral = _start(problem, backend, device, frames, to_flux=True, parts=True).push(frames)
+    _, one_d, lateral = _convert(problem, backend, device, frames, to_flux=True, parts=True)
     return one_d, lateral
 
 
@@ -102,7 +140,7 @@ def surface_temperature(
     problem = pose(
         frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
     )
-    return _start(problem, backend, device, frames, to_flux=False, initial=_as_array(initial)).push(frames)[0]
+    return _convert(problem, backend, device, frames, to_flux=False, initial=_as_array(initial))[0]
 
 
 class FluxStream:
@@ -110,7 +148,8 @@ class FluxStream:
 
     Args:
         frame_shape: (y, x), (x,), or () for a single gauge.
-        max_frames: the most frames that will be pushed. Up to 10,000 is the fastest.
+        max_frames: the most frames that will be pushed. Up to 10,000 is the fastest. For a wall with a
+            `back_temperature`, it must be the length of that.
         initial: the initial temperature, K, such as the mean of some frames before the run. By default
             it is the first frame. Either way, the first frame marks time zero and has no flux.
         dtype: of the flux, float32 or float64.
@@ -142,6 +181,8 @@ class FluxStream:
             shape, np.dtype(dtype), wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
         )
         given = None if initial is None else _as_array(initial)
+        self._warned = False
+        _warn(problem.doubts())
         self._conversion = _start(problem, backend, device, given, to_flux=True, initial=given)
 
     def push(self, temperature: ArrayLike) -> np.ndarray:
@@ -158,7 +199,11 @@ class FluxStream:
             )
         working_dtype(frames.dtype)
         TEMPERATURE.check(frames, self._conversion.frames_done)
-        return self._conversion.push(frames)[0].reshape(given.shape)
+        (flux,) = self._conversion.push(frames)
+        if not self._warned and (doubts := self._conversion.doubts()):
+            self._warned = True
+            _warn(doubts)
+        return flux.reshape(given.shape)
 
 
 def _as_array(values: ArrayLike) -> Array:
@@ -174,9 +219,21 @@ def _as_array(values: ArrayLike) -> Array:
         ) from error
 
 
+def _convert(
+    problem: Problem, backend: str, device: int | None, frames: Array, **options: Any
+) -> list[Array]:
+    conversion = _start(problem, backend, device, frames, **options)
+    results = conversion.push(frames)
+    _warn(problem.doubts() + conversion.doubts(), depth=1)
+    return results
+
+
+def _warn(doubts: list[str], depth: int = 0) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, IrfluxWarning, stacklevel=3 + depth)
+
+
 def _start(problem: Problem, backend: str, device: int | None, sample: Array, **options: Any) -> Conversion:
-    for doubt in problem.doubts():
-        warnings.warn(doubt, IrfluxWarning, stacklevel=3)
     choice = choose_backend(backend, device=device_of(sample) if device is None else device)
     if choice.notice:
         _log_once(choice.notice)

@@ -40,6 +40,13 @@ def positive(name: str, value: object, unit: str) -> float:
     return float(value)
 
 
+def bounded(name: str, value: object, low: float, high: float) -> float:
+    """Return `value` as a float, or refuse it unless it is a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        raise IrfluxError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")
+    return float(value)
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     names = list(known)

@@ -28,6 +28,7 @@ UNITS = {
         Unit("C", "temperature", offset=273.15),
         Unit("F", "temperature", scale=5 / 9, offset=459.67 * 5 / 9),
         Unit("counts", "counts"),
+        Unit("K/s", "heating_rate"),
         Unit("W/m2", "heat_flux"),
         Unit("kW/m2", "heat_flux", scale=1e3),
         Unit("MW/m2", "heat_flux", scale=1e6),

@@ -20,3 +20,12 @@ __global__ void add(const Real* first, const Real* second, Real factor, Real* ou
     if (i >= count) return;
     out[i] = first[i] + factor * second[i % period];
 }
+
+// Each of `factors` serves `run` values in a row, and they repeat after `period` of them.
+template <typename Real>
+__global__ void multiply(const Real* values, const Real* __restrict__ factors, Real* out, int run, int period,
+                         int count) {
+    const int i = blockIdx.x * blockDim.x + threadIdx.x;
+    if (i >= count) return;
+    out[i] = values[i] * factors[i / run % period];
+}

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from irflux.backends.columns import Columns, ColumnState
+
 Array = Any  # of NumPy, or of CuPy
 
 
@@ -74,6 +76,9 @@ class Backend(Protocol):
     def add(self, first: Array, second: Array, factor: float, out: Array) -> None:
         """out = first + factor * second. All are (t, y, x), or `second` is (1, y, x). `out` may be either."""
 
+    def multiply(self, values: Array, factors: Array, out: Array) -> None:
+        """out = values * factors. They are (t, y, x), and `factors` is (t, 1, 1) or (1, y, x)."""
+
     def recursive_filter(
         self,
         signal: Array,
@@ -95,6 +100,16 @@ class Backend(Protocol):
             poles: (poles,), a NumPy array on every back end.
             weights: (poles, lanes), or (poles, 1).
             state: (poles, lanes). It shares a type with the coefficients, at least as wide as the signal's.
+        """
+
+    def solve_columns(
+        self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array
+    ) -> None:
+        """Step each lane's column through the frames, from flux to temperature rise, or inverted.
+
+        Args:
+            signal, out: (t, lanes), with t ≥ 1. They may be the same array.
+            back: (t, STAGES), or (1, STAGES) for all frames: the rise behind the wall, in float64.
         """
 
     def cosine_transform(self, frames: Array, out: Array) -> None:

@@ -5,6 +5,7 @@ import scipy.fft
 
 from irflux.backends.base import centred
 from irflux.backends.host import HostBackend
+from irflux.backends.mirror_columns import solve_columns
 from irflux.backends.placement import within
 
 
@@ -12,6 +13,7 @@ class NumpyBackend(HostBackend):
     """See `Backend` for what each kernel does."""
 
     name = "numpy"
+    solve_columns = staticmethod(solve_columns)
 
     def describe(self) -> str:
         return f"NumPy {np.__version__}, SciPy {scipy.__version__}"
@@ -31,6 +33,9 @@ class NumpyBackend(HostBackend):
 
     def add(self, first: np.ndarray, second: np.ndarray, factor: float, out: np.ndarray) -> None:
         out[...] = first + factor * second
+
+    def multiply(self, values: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+        out[...] = values * factors
 
     def recursive_filter(
         self,

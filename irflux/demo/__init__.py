@@ -12,7 +12,7 @@ import xarray
 from irflux.arrays import heat_flux
 from irflux.demo import wedge
 from irflux.demo.figure import draw
-from irflux.engine.problem import METHODS
+from irflux.engine.problem import FILTER_METHODS
 from irflux.errors import IrfluxError, about
 from irflux.io.store import check_target
 from irflux.pipeline import jobs
@@ -85,10 +85,12 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
         frames = video.astype(np.float32, copy=False)
         return heat_flux(frames, wedge.MATERIAL, wedge.FPS, wedge.PIXEL, method=method, backend=used)
 
-    fluxes = {method: recover(noisy, method) for method in METHODS if method != outcome.problem.method}
+    fluxes = {method: recover(noisy, method) for method in FILTER_METHODS if method != outcome.problem.method}
     fluxes[outcome.problem.method] = xarray.open_zarr(store, chunks=None).heat_flux.to_numpy()
     band = math.ceil(outcome.problem.edge_band / wedge.PIXEL)
-    errors = {method: _errors(truth, recover(clean, method), fluxes[method], band) for method in METHODS}
+    errors = {
+        method: _errors(truth, recover(clean, method), fluxes[method], band) for method in FILTER_METHODS
+    }
     with about(figure):
         draw(figure, noisy, truth, fluxes, _LAST_SECONDS)
     words = ["irflux", "flux", source, folder / "again.zarr", "--config", run_file]

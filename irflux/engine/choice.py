@@ -8,7 +8,7 @@ import numpy as np
 
 from irflux.backends import Backend, get_backend
 from irflux.backends.cuda import CudaError, NoCupyError
-from irflux.engine.parity import method_check
+from irflux.engine.parity import fem_check, method_check
 from irflux.errors import IrfluxError, brief
 
 _trusted: set[tuple[int, str]] = set()  # processes and their cards
@@ -52,9 +52,13 @@ def _checked_card(threads: int | None, device: int | None) -> Backend:
         backend = get_backend("cuda", threads, device)
         if (key := (os.getpid(), backend.describe())) in _trusted:
             return backend
-        # Between them, these two use every kernel, both types and all three streams.
-        for method, dtype in (("spectral", np.float32), ("pixel", np.float64)):
-            check = method_check(method, np.dtype(dtype), to_flux=True)
+        # Between them, these use every kernel, both types and all three streams.
+        narrow, wide = np.dtype(np.float32), np.dtype(np.float64)
+        for check in (
+            method_check("spectral", narrow, to_flux=True),
+            method_check("pixel", wide, to_flux=True),
+            fem_check("weak", narrow, to_flux=True),
+        ):
             if not (error := check.error(backend)) <= check.tolerance:
                 raise CudaError(
                     f"The card's result is wrong by {error:.1e} on a test case. Run irflux selftest."

@@ -1,14 +1,16 @@
 """Run a method over a record, block by block. The array functions and the file pipeline both use this."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from irflux.backends.base import Array, Backend, Work
 from irflux.backends.placement import to_host, within
-from irflux.engine.methods import Method, OneD, make_method
+from irflux.engine.method import Method
+from irflux.engine.methods import make_method
 from irflux.engine.problem import Problem
-from irflux.engine.values import HEAT_FLUX, TEMPERATURE, Range
+from irflux.engine.values import HEAT_FLUX, HEATING_RATE, TEMPERATURE, Range
 from irflux.errors import IrfluxError
 
 # A block must be long enough to pay for waking the threads and for loading the filters' state.
@@ -31,6 +33,7 @@ class Conversion:
 
     Args:
         initial: kelvin, a number or a frame. Going to flux, None takes frame 0.
+        from_rate: going to flux, the frames are dT/dt.
         parts: going to flux, also give q_1d and q_md = q_1d - q.
         block_length: the most frames for the kernels to take at a time, in place of the fastest number.
     """
@@ -42,27 +45,32 @@ class Conversion:
         *,
         to_flux: bool,
         initial: np.ndarray | float | None = None,
+        from_rate: bool = False,
         parts: bool = False,
         block_length: int | None = None,
     ) -> None:
         self.problem = problem
         self.frames_done = 0
         self._backend = backend
-        self._allowed = TEMPERATURE if to_flux else HEAT_FLUX
-        given = None if to_flux and initial is None else self._initial_frame(initial)
-        self._baseline = given if to_flux else np.zeros(problem.grid)  # what is taken off the signal
+        self._allowed = HEATING_RATE if from_rate else TEMPERATURE if to_flux else HEAT_FLUX
+        if from_rate and initial is None:
+            if problem.needs_initial:
+                raise IrfluxError("This wall's flux depends on its temperature. Give the initial one.")
+            initial = 0.0
+        self._initial = given = None if to_flux and initial is None else self._initial_frame(initial)
+        alone = dataclasses.replace(
+            problem, pixel_size=None, method="fem" if problem.method == "fem" else "1d"
+        )
         self._split_baselines: dict[np.dtype, Array] = {}
         self._stages = stages = _Stages(
             backend,
             self._allowed,
-            make_method(problem, backend, to_flux=to_flux),
-            one_d=OneD(problem, backend, to_flux=True) if parts else None,
+            make_method(problem, backend, to_flux=to_flux, from_rate=from_rate),
+            one_d=make_method(alone, backend, to_flux=True, from_rate=from_rate) if parts else None,
             offset=None if to_flux or given is None else backend.array(given[None], problem.dtype),
         )
         length = min(block_length or frames_per_block(problem.grid), problem.frames)
-        work = Work(
-            problem.grid, problem.dtype, 3 if parts else 1, length, stages.method.reserve, stages.convert
-        )
+        work = Work(problem.grid, problem.dtype, 3 if parts else 1, length, stages.reserve, stages.convert)
         self._conveyor = backend.conveyor(work)
 
     def push(self, frames: Array) -> list[Array]:
@@ -77,18 +85,32 @@ class Conversion:
         exact = problem.dtype if np.can_cast(frames.dtype, problem.dtype) else np.dtype(np.float64)
         with np.errstate(over="ignore", invalid="ignore"):  # only from values that are refused below
             if len(frames):
-                self._stages.baseline = self._split_baseline(frames, exact)
+                if not self.frames_done:
+                    self._start(frames)
+                self._stages.baseline = self._split_baseline(exact)
             results = self._conveyor.run(frames, exact)
         # Asking once for all the blocks lets a card run ahead of the host.
         if self._backend.read(self._stages.fault)[0]:
             self._allowed.check(frames, self.frames_done)
+        for method in self._stages.methods:
+            method.check()
         self.frames_done += len(frames)
         return [result.reshape(frames.shape) for result in results]
 
-    def _split_baseline(self, frames: Array, dtype: np.dtype) -> Array:
+    def doubts(self) -> list[str]:
+        """Reasons to distrust the results so far."""
+        return self._stages.methods[0].doubts()
+
+    def _start(self, frames: Array) -> None:
+        if self._initial is None:
+            self._allowed.check(frames[:1])
+            self._initial = to_host(frames[:1]).astype(np.float64).reshape(self.problem.grid)
+        self._baseline = self._initial * (self._allowed is TEMPERATURE)  # what is taken off the signal
+        for method in self._stages.methods:
+            method.start(self._initial)
+
+    def _split_baseline(self, dtype: np.dtype) -> Array:
         """The baseline in two parts, which subtract as exactly as float64 would, with no float64 kernel."""
-        if self._baseline is None:
-            self._baseline = to_host(frames[:1]).astype(np.float64).reshape(self.problem.grid)
         if dtype not in self._split_baselines:
             rounded = self._baseline.astype(dtype)
             self._split_baselines[dtype] = self._backend.array(
@@ -115,9 +137,9 @@ class _Stages:
     """
 
     def __init__(
-        self, backend: Backend, allowed: Range, method: Method, one_d: OneD | None, offset: Array | None
+        self, backend: Backend, allowed: Range, method: Method, one_d: Method | None, offset: Array | None
     ) -> None:
-        self.method = method
+        self.methods = [method, *filter(None, [one_d])]
         self.baseline: Array = None  # `initial` of `Backend.subtract_initial`, in the type of the next blocks
         self.fault = backend.array(np.zeros(1), np.dtype(np.int32))
         self._backend = backend
@@ -126,6 +148,10 @@ class _Stages:
         self._offset = offset
         self._started = False
 
+    def reserve(self, frames: int) -> None:
+        for method in self.methods:
+            method.reserve(frames)
+
     def convert(self, frames: Array, result: Array, *parts: Array) -> None:
         backend, allowed = self._backend, self._allowed
         backend.subtract_initial(frames, self.baseline, allowed.low, allowed.high, result, self.fault)
@@ -133,8 +159,9 @@ class _Stages:
             result[:1].fill(0)
             self._started = True
         if self._one_d:
-            self._one_d.filters.apply(result, parts[0])
-        self.method.apply(result)
+            backend.add(result, result, 0.0, parts[0])
+            self._one_d.apply(parts[0])
+        self.methods[0].apply(result)
         if self._one_d:
             backend.add(parts[0], result, -1.0, parts[1])
         if self._offset is not None:

@@ -1,51 +1,72 @@
-"""The methods. Each turns blocks of (t, y, x), in place, from temperature rise to flux or the other way."""
-
-from typing import Protocol
+"""The methods that are filters, and the choice among all."""
 
 import numpy as np
 
 from irflux.backends.base import Array, Backend
+from irflux.engine.adapters import CurvatureCorrection, FromRate, SteadyFlux
+from irflux.engine.coverage import check_forward
+from irflux.engine.fem.solver import Fem
 from irflux.engine.filters import FilterBank
+from irflux.engine.method import Method, Scratch
 from irflux.engine.pixel_filters import pixel_filters
 from irflux.engine.problem import Problem
 from irflux.engine.wall_filters import wall_filters
+from irflux.physics.response import tabulated_step
+from irflux.physics.skins import ThinSkin
 
 
-class Method(Protocol):
-    def reserve(self, frames: int) -> None:
-        """Replace the method's buffers by ones for blocks of up to that many frames."""
+def make_method(problem: Problem, backend: Backend, *, to_flux: bool, from_rate: bool = False) -> Method:
+    """Design the problem's method. With a single pixel, the three that are filters are the same."""
+    if not to_flux:
+        check_forward(problem)
+    method: Method
+    if problem.method == "fem":
+        method = Fem(problem, backend, to_flux=to_flux)
+    elif problem.scheme == "constant-flux":
+        method = ConstantFlux(problem, backend)
+    elif not problem.lateral:
+        method = OneD(problem, backend, to_flux=to_flux)
+    else:
+        method = (Pixel if problem.method == "pixel" else Spectral)(problem, backend, to_flux=to_flux)
+    if problem.curved:
+        method = CurvatureCorrection(method, problem, backend)
+    if isinstance(problem.wall, ThinSkin) and not problem.wall.starts_at_rest:
+        method = SteadyFlux(method, problem, backend, to_flux=to_flux)
+    return FromRate(method, problem, backend) if from_rate else method
 
-    def apply(self, block: Array) -> None:
-        """Replace the next frames of the signal by those of the result."""
 
-
-def make_method(problem: Problem, backend: Backend, *, to_flux: bool) -> Method:
-    """Design the problem's method. With a single pixel, all three are the same."""
-    if not problem.lateral:
-        return OneD(problem, backend, to_flux=to_flux)
-    return (Pixel if problem.method == "pixel" else Spectral)(problem, backend, to_flux=to_flux)
-
-
-class OneD:
+class OneD(Method):
     """Oldfield's impulse-response filter in each pixel, with no heat flow between pixels."""
 
     def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
-        self.filters = wall_filters(problem, np.zeros(1), backend, invert=to_flux)
-
-    def reserve(self, frames: int) -> None:
-        """The filters work in place."""
+        self._filters = wall_filters(problem, np.zeros(1), backend, to_flux=to_flux)
 
     def apply(self, block: Array) -> None:
-        self.filters.apply(block, block)
+        self._filters.apply(block, block)
 
 
-class Spectral:
+class ConstantFlux(Method):
+    """Battisti's Eq. 19, for any linear wall: the rise over the step response, q = (T - T[0]) / S(t)."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self._problem = problem
+        self._backend = backend
+        self._frames_done = 0
+        self._step = tabulated_step(problem.wall.impedance, 1 / problem.fps, problem.duration)
+
+    def apply(self, block: Array) -> None:
+        frames = np.arange(self._frames_done, self._frames_done + len(block))
+        self._frames_done += len(block)
+        factors = 1 / self._step(np.maximum(frames, 1) / self._problem.fps)
+        self._backend.multiply(block, self._backend.array(factors[:, None, None], self._problem.dtype), block)
+
+
+class Spectral(Method):
     """One filter for each cosine mode of the frame. The modes suit a wall with insulated sides."""
 
     def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
-        ky, kx = (np.pi * np.arange(pixels) / (pixels * pitch) for pixels, pitch in problem.axes)
-        filters = wall_filters(problem, np.hypot(kx[:, None], ky).ravel(), backend, invert=to_flux)
-        self._modes = _ModeFilter(backend, filters, (len(kx), len(ky)), problem.dtype)
+        filters = wall_filters(problem, problem.wavenumbers().ravel(), backend, to_flux=to_flux)
+        self._modes = _ModeFilter(backend, filters, problem.grid[::-1], problem.dtype)
 
     def reserve(self, frames: int) -> None:
         self._modes.reserve(frames)
@@ -54,7 +75,7 @@ class Spectral:
         self._modes.apply(block, block)
 
 
-class Pixel:
+class Pixel(Method):
     """Buttsworth and Buttsworth (2024): q = q_1d - q_md, or g = g_1d + g_md.
 
     The lateral term of Eq. 5.5 or 5.2 is a sum over the other pixels of H * (their signal - own signal).
@@ -67,7 +88,7 @@ class Pixel:
         self._one_d = OneD(problem, backend, to_flux=to_flux)
         self._own, others, modes = pixel_filters(problem, backend, to_flux=to_flux)
         self._others = _ModeFilter(backend, others, modes, problem.dtype)
-        self._lateral, self._own_part = (_Scratch(backend, problem.grid, problem.dtype) for _ in range(2))
+        self._lateral, self._own_part = (Scratch(backend, problem.grid, problem.dtype) for _ in range(2))
 
     def reserve(self, frames: int) -> None:
         for part in (self._others, self._lateral, self._own_part):
@@ -92,7 +113,7 @@ class _ModeFilter:
         self._filters = filters
         self._modes = modes
         self._dtype = dtype
-        self._scratch = _Scratch(backend, modes, dtype)
+        self._scratch = Scratch(backend, modes, dtype)
 
     def reserve(self, frames: int) -> None:
         self._scratch.reserve(frames)
@@ -103,21 +124,3 @@ class _ModeFilter:
         self._backend.cosine_transform(block, modes)
         self._filters.apply(modes, modes)
         self._backend.inverse_cosine_transform(modes, out)
-
-
-class _Scratch:
-    """A buffer of frames that is kept from block to block."""
-
-    def __init__(self, backend: Backend, frame_shape: tuple[int, int], dtype: np.dtype) -> None:
-        self._backend = backend
-        self._frame_shape = frame_shape
-        self._dtype = dtype
-        self.reserve(0)
-
-    def reserve(self, frames: int) -> None:
-        self._buffer = self._backend.empty((frames, *self._frame_shape), self._dtype)
-
-    def like(self, block: Array) -> Array:
-        """Room for as many frames as `block` has."""
-        assert len(block) <= len(self._buffer)
-        return self._buffer[: len(block)]

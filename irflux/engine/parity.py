@@ -9,12 +9,17 @@ import numpy as np
 from irflux.backends import get_backend
 from irflux.backends.base import Backend
 from irflux.engine.conversion import Conversion
-from irflux.engine.problem import METHODS, pose
+from irflux.engine.problem import FILTER_METHODS, PixelSize, pose
+from irflux.physics.materials import Material
+from irflux.physics.substrates import WallLike
+from irflux.physics.walls import Layer, Wall
 
 # Of the largest value. A method has several kernels, and its inverse filter amplifies their rounding.
 _KERNEL_TOLERANCE = {"float32": 5e-6, "float64": 1e-13}
 _METHOD_TOLERANCE = {"float32": 5e-5, "float64": 1e-11}
 _VIDEO = (45, 19, 22)
+_FEM_VIDEO = (12, 9, 11)
+_FEM_PIXELS = {"1-D": None, "weak": 3e-3, "stiff": 2e-4}
 _BLOCK_LENGTH = 10  # so that buffers are reused, and the last block is short
 
 Outputs = list[np.ndarray]
@@ -43,6 +48,7 @@ def all_checks() -> Iterator[Check]:
         kernels: dict[str, Callable[..., Outputs]] = {
             "subtract_initial": _subtract_initial,
             "add": _add,
+            "multiply": _multiply,
             "recursive_filter": partial(_recursive_filter, invert=False),
             "recursive_filter, inverted": partial(_recursive_filter, invert=True),
             "cosine_transform": partial(_transform, inverse=False),
@@ -50,21 +56,45 @@ def all_checks() -> Iterator[Check]:
         }
         for name, case in kernels.items():
             yield Check(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
-        for method in METHODS:
+        for method in FILTER_METHODS:
             yield from (method_check(method, dtype, to_flux) for to_flux in (True, False))
+        for coupling in _FEM_PIXELS:
+            yield from (fem_check(coupling, dtype, to_flux) for to_flux in (True, False))
 
 
 def method_check(method: str, dtype: np.dtype, to_flux: bool) -> Check:
+    return _conversion_check(method, _VIDEO, "peek", (6e-4, 5e-4), method, dtype, to_flux)
+
+
+def fem_check(coupling: str, dtype: np.dtype, to_flux: bool) -> Check:
+    """This is also the check of the kernel `solve_columns`."""
+    coat = Material(k={0: 0.1, 280: 0.2, 900: 0.5}, rho=1300, c={0: 900, 900: 3000}, k_lateral=0.3)
+    back = np.linspace(300, 310, _FEM_VIDEO[0])
+    wall = Wall([Layer(coat, 1e-4), Layer("macor", 4e-4)], 2e3, 3e4, back_temperature=back)
+    return _conversion_check(
+        f"fem, {coupling}", _FEM_VIDEO, wall, _FEM_PIXELS[coupling], "fem", dtype, to_flux
+    )
+
+
+def _conversion_check(
+    label: str,
+    shape: tuple[int, ...],
+    wall: WallLike,
+    pixel_size: PixelSize,
+    method: str,
+    dtype: np.dtype,
+    to_flux: bool,
+) -> Check:
     def run(backend: Backend) -> Outputs:
-        walk = _noise(_VIDEO, dtype).cumsum(axis=0)
-        problem = pose(_VIDEO, dtype, "peek", fps=20, pixel_size=(6e-4, 5e-4), method=method)
+        walk = _noise(shape, dtype).cumsum(axis=0)
+        problem = pose(shape, dtype, wall, fps=20, pixel_size=pixel_size, method=method)
         initial = None if to_flux else 1.0
         conversion = Conversion(
             problem, backend, to_flux=to_flux, initial=initial, block_length=_BLOCK_LENGTH
         )
         return conversion.push(300 + walk if to_flux else 1e4 * walk)
 
-    name = f"{method}, to {'flux' if to_flux else 'temperature'}"
+    name = f"{label}, to {'flux' if to_flux else 'temperature'}"
     return Check(name, dtype, _METHOD_TOLERANCE[dtype.name], run)
 
 
@@ -91,6 +121,13 @@ def _add(backend: Backend, dtype: np.dtype) -> Outputs:
     backend.add(total, frame, -0.5, total)
     backend.add(total, total, 2.0, total)
     return [backend.read(total)]
+
+
+def _multiply(backend: Backend, dtype: np.dtype) -> Outputs:
+    product = backend.array(_noise(_VIDEO, dtype), dtype)
+    for shape in ((_VIDEO[0], 1, 1), (1, *_VIDEO[1:])):
+        backend.multiply(product, backend.array(_noise(shape, dtype), dtype), product)
+    return [backend.read(product)]
 
 
 def _recursive_filter(backend: Backend, dtype: np.dtype, invert: bool) -> Outputs:

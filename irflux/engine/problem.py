@@ -1,19 +1,27 @@
 """A checked statement of what to compute, from which the methods design their filters."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from irflux.engine.coverage import check_coverage
 from irflux.errors import IrfluxError, positive, unknown
 from irflux.limits import check_shape
-from irflux.physics.walls import Wall, WallLike, as_wall, lateral_reach
+from irflux.physics.bodies.base import Body
+from irflux.physics.curved import Curved
+from irflux.physics.skins import ThinSkin, skin_wavenumbers
+from irflux.physics.substrates import Substrate, WallLike, as_substrate, nonlinear_part
+from irflux.physics.walls import lateral_reach
 
-METHODS = ("1d", "spectral", "pixel")
-SCHEMES = ("impulse",)
+FILTER_METHODS = ("1d", "spectral", "pixel")
+METHODS = (*FILTER_METHODS, "fem")
+SCHEMES = ("impulse", "cook-felderman", "linear", "constant-flux")
 
 # Above this α dt/Δ², the frames miss the peak of the nearest pixel's response.
 _PIXEL_METHOD_FOURIER_LIMIT = 0.05
+_DEEPEST_FOR_CURVED = 0.3  # sqrt(αt) / R, at which a cylinder's flux is off by about 1%
 
 PixelSize = float | Sequence[float] | None
 
@@ -23,18 +31,21 @@ class Problem:
     """Made by `pose`.
 
     Attributes:
+        curved: whose correction is to be made to the flux of the flat `wall`.
         frames: the most frames that the filters must be right for.
         frame_shape: as the user has it: (), (x,) or (y, x).
         pixel_size: (dy, dx) in metres.
         dtype: of the result.
     """
 
-    wall: Wall
+    wall: Substrate
+    curved: Curved | None
     fps: float
     frames: int
     frame_shape: tuple[int, ...]
     pixel_size: tuple[float, float] | None
     method: str
+    scheme: str
     dtype: np.dtype
 
     @property
@@ -46,7 +57,19 @@ class Problem:
     @property
     def lateral(self) -> bool:
         """Whether heat moves between pixels."""
-        return self.method != "1d" and self.grid != (1, 1)
+        alone = self.method == "1d" or (self.method == "fem" and self.pixel_size is None)
+        return not alone and self.grid != (1, 1)
+
+    @property
+    def duration(self) -> float:
+        return (self.frames - 1) / self.fps
+
+    @property
+    def needs_initial(self) -> bool:
+        """Whether the flux depends on the initial temperature, and not only on the rise."""
+        if isinstance(self.wall, ThinSkin) and (self.wall.radiates or not self.wall.starts_at_rest):
+            return True
+        return any(layer.material.varies for layer in self.wall.layers)
 
     @property
     def axes(self) -> list[tuple[int, float]]:
@@ -57,10 +80,34 @@ class Problem:
     @property
     def edge_band(self) -> float:
         """The width, m, of the band that is wrong by the end if heat flows through the frame's edge."""
-        return lateral_reach(self.wall, (self.frames - 1) / self.fps)
+        return lateral_reach(self.wall.layers, self.duration)
+
+    def wavenumbers(self) -> np.ndarray:
+        """κ of each cosine mode, (x, y), in rad/m. With no lateral conduction there is one, of zero."""
+        if not self.lateral:
+            return np.zeros((1, 1))
+        ky, kx = (np.pi * np.arange(pixels) / (pixels * pitch) for pixels, pitch in self.axes)
+        if isinstance(self.wall, ThinSkin):
+            ky, kx = (skin_wavenumbers(k, pitch) for k, (_, pitch) in zip((ky, kx), self.axes, strict=True))
+        return np.hypot(kx[:, None], ky)
 
     def doubts(self) -> list[str]:
         """Reasons to distrust the result, each with its remedy."""
+        return self._too_slow() + self._too_curved()
+
+    def _too_curved(self) -> list[str]:
+        if not self.curved:
+            return []
+        depth = math.sqrt(self.curved.material.diffusivity * self.duration) / np.abs(self.curved.radius).min()
+        if depth <= _DEEPEST_FOR_CURVED:
+            return []
+        return [
+            f"The heat goes too deep for the radial correction: sqrt(alpha t) is {depth:.2g} of the radius, "
+            "and "
+            f"above {_DEEPEST_FOR_CURVED} it goes wrong. Stop sooner, or use a sphere or a cylinder."
+        ]
+
+    def _too_slow(self) -> list[str]:
         if self.method != "pixel" or not self.lateral:
             return []
         finest = min(pitch for pixels, pitch in self.axes if pixels > 1)
@@ -93,23 +140,26 @@ def pose(
         )
     if scheme not in SCHEMES:
         raise unknown("scheme", scheme, SCHEMES)
+    substrate = as_substrate(wall)
     if method is None:
-        method = "1d" if pixel_size is None or len(shape) == 1 else "spectral"
+        alone = (
+            pixel_size is None or len(shape) == 1 or isinstance(substrate, Body) or scheme == "constant-flux"
+        )
+        method = "fem" if nonlinear_part(substrate) else "1d" if alone else "spectral"
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     problem = Problem(
-        wall=as_wall(wall),
+        wall=substrate,
+        curved=wall if isinstance(wall, Curved) else None,
         fps=positive("fps", _scalar(fps), "frames per second"),
         frames=shape[0],
         frame_shape=shape[1:],
         pixel_size=_pixel_size(pixel_size),
         method=method,
+        scheme=scheme,
         dtype=working_dtype(dtype),
     )
-    if problem.lateral and pixel_size is None:
-        raise IrfluxError(f"The {method} method needs a pixel size. Give one, or use the 1d method.")
-    if method == "pixel":
-        _check_plain_half_space(problem.wall)
+    check_coverage(problem)
     return problem
 
 
@@ -132,18 +182,3 @@ def _pixel_size(size: PixelSize) -> tuple[float, float] | None:
     if len(pair) != 2:
         raise IrfluxError(f"pixel_size is {size!r}. Give one number or (dy, dx), in metres.")
     return positive("pixel_size", pair[0], "metres"), positive("pixel_size", pair[1], "metres")
-
-
-def _check_plain_half_space(wall: Wall) -> None:
-    solid = wall.layers[0].material
-    faults = {
-        "more than one layer": len(wall.layers) > 1,
-        "a finite thickness": wall.layers[-1].thickness is not None,
-        "a surface resistance": wall.surface_h is not None,
-        "a different lateral conductivity": solid.k_lateral not in (None, solid.k),
-    }
-    if found := [fault for fault, present in faults.items() if present]:
-        raise IrfluxError(
-            f"The pixel method covers only a uniform half space, and this wall has {' and '.join(found)}. "
-            "Use the spectral method."
-        )

@@ -49,7 +49,9 @@ class Range:
 
 TEMPERATURE = Range("temperature", "K", 0.0, 1e12)
 HEAT_FLUX = Range("heat flux", "W/m²", -1e18, 1e18)
+HEATING_RATE = Range("heating rate", "K/s", -1e15, 1e15)
 RANGES = {
+    "heating_rate": HEATING_RATE,
     "temperature": TEMPERATURE,
     "heat_flux": HEAT_FLUX,
     "counts": Range("signal", "counts", -1e18, 1e18),

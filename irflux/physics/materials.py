@@ -3,16 +3,19 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from irflux.errors import IrfluxError, positive, unknown
+from irflux.physics.tables import Property, Table, value_at
 
 _UNITS = {"k": "W/m/K", "rho": "kg/m³", "c": "J/kg/K", "k_lateral": "W/m/K"}
 
 
 @dataclass(frozen=True)
 class Material:
-    """A solid with constant properties.
+    """A solid. All but `rho` may be tables {kelvin: value}, whose end values hold beyond their ends.
 
     Attributes:
         k: conductivity through the depth, W/m/K.
@@ -21,36 +24,71 @@ class Material:
         k_lateral: conductivity along the surface, W/m/K, where it differs from `k`.
     """
 
-    k: float
+    k: Property
     rho: float
-    c: float
-    k_lateral: float | None = None
+    c: Property
+    k_lateral: Property | None = None
 
     def __post_init__(self) -> None:
         for name, unit in _UNITS.items():
             value = getattr(self, name)
+            if isinstance(value, Mapping) and name == "rho":
+                raise IrfluxError("rho is a table. Give one density, as the wall's mass does not change.")
             if isinstance(value, Mapping):
-                raise IrfluxError(
-                    f"{name} is a table, but only constant properties are covered. "
-                    "Give its value at the mean temperature of the run."
-                )
-            if name != "k_lateral" or value is not None:
+                object.__setattr__(self, name, Table(name, value, unit))
+            elif name != "k_lateral" or value is not None:
                 object.__setattr__(self, name, positive(name, value, unit))
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """The properties that are tables, by name."""
+        return {name: value for name in _UNITS if isinstance(value := getattr(self, name), Table)}
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.tables)
+
+    def at(self, kelvin: float) -> "Material":
+        """The solid with the constant properties that this one has at that temperature."""
+        values = {name: float(value_at(table, np.array(kelvin))) for name, table in self.tables.items()}
+        return replace(self, **values)
+
+    def states(self) -> list["Material"]:
+        """The solid at each point of its tables, which between them bound its properties."""
+        return [self.at(kelvin) for kelvin in {t for table in self.tables.values() for t in table} or {0.0}]
+
+    @property
+    def conductivity(self) -> float:
+        """k, where it is a number."""
+        return _constant(self.k)
+
+    @property
+    def heat_capacity(self) -> float:
+        """ρc, J/m³/K."""
+        return self.rho * _constant(self.c)
 
     @property
     def diffusivity(self) -> float:
         """α = k / (ρc), m²/s."""
-        return self.k / (self.rho * self.c)
+        return self.conductivity / self.heat_capacity
 
     @property
     def lateral_diffusivity(self) -> float:
         """The diffusivity along the surface, m²/s."""
-        return (self.k_lateral or self.k) / (self.rho * self.c)
+        return _constant(self.k_lateral or self.k) / self.heat_capacity
 
     @property
     def effusivity(self) -> float:
         """The thermal product sqrt(ρck), W s^½/m²/K."""
-        return math.sqrt(self.k * self.rho * self.c)
+        return math.sqrt(self.conductivity * self.heat_capacity)
+
+
+def _constant(value: Property) -> float:
+    if isinstance(value, Mapping):
+        raise IrfluxError(
+            "This needs constant properties, and the material has a table. Use material.at(kelvin)."
+        )
+    return value
 
 
 # Nominal values near room temperature. docs/materials.md gives the source of each.

@@ -3,9 +3,10 @@
 import math
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irflux.errors import IrfluxError, positive
 from irflux.physics.materials import Material, as_material
@@ -39,13 +40,23 @@ class Wall:
         back_h: heat transfer coefficient behind a finite wall, W/m²/K, to surroundings at the initial
             temperature. 0 is an insulated back, and infinity one held at the initial temperature.
         surface_h: conductance, W/m²/K, of a film with no heat capacity on the surface.
+        back_temperature: kelvin, for each frame: of the back, or of the coolant if there is a `back_h`.
+            Its change from frame 0 is what counts.
     """
 
     layers: tuple[Layer, ...]
     back_h: float
     surface_h: float | None
+    back_temperature: tuple[float, ...] | None = field(repr=False)
 
-    def __init__(self, layers: Iterable[Layer], back_h: float = 0.0, surface_h: float | None = None) -> None:
+    def __init__(
+        self,
+        layers: Iterable[Layer],
+        back_h: float = 0.0,
+        surface_h: float | None = None,
+        *,
+        back_temperature: ArrayLike | None = None,
+    ) -> None:
         stack = tuple(layers) if isinstance(layers, Iterable) else ()
         if not stack or not all(isinstance(layer, Layer) for layer in stack):
             raise IrfluxError("A wall needs a list of layers, such as [Layer('peek', thickness=5e-3)].")
@@ -56,57 +67,58 @@ class Wall:
                 )
         if isinstance(back_h, bool) or not isinstance(back_h, numbers.Real) or not float(back_h) >= 0:
             raise IrfluxError(f"back_h is {back_h!r}. Give 0 (insulated) or a positive number, in W/m²/K.")
-        if back_h and stack[-1].thickness is None:
-            raise IrfluxError("back_h is set, but a half space has no back. Give the last layer a thickness.")
+        if (back_h or back_temperature is not None) and stack[-1].thickness is None:
+            name = "back_h" if back_h else "back_temperature"
+            raise IrfluxError(
+                f"{name} is set, but a half space has no back. Give the last layer a thickness."
+            )
+        object.__setattr__(
+            self, "back_temperature", None if back_temperature is None else _history(back_temperature)
+        )
         object.__setattr__(self, "layers", stack)
         object.__setattr__(self, "back_h", float(back_h))
         object.__setattr__(
             self, "surface_h", None if surface_h is None else positive("surface_h", surface_h, "W/m²/K")
         )
 
+    def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
+        """Z(s, κ): the Laplace transform of surface temperature over that of flux, m²K/W.
 
-WallLike = Wall | Material | str
-
-
-def as_wall(wall: WallLike) -> Wall:
-    """The wall itself, or a half space of the given material."""
-    if isinstance(wall, Wall):
-        return wall
-    if isinstance(wall, Material | str):
-        return Wall([Layer(wall)])
-    raise IrfluxError(f"The wall is {wall!r}. Give a Wall, a Material or the name of a built-in material.")
-
-
-def impedance(wall: Wall, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
-    """Z(s, κ): the Laplace transform of surface temperature over that of flux, m²K/W.
-
-    In a layer the mode decays with depth at γ = sqrt((ρc s + k_lateral κ²) / k). Going from the back to
-    the surface, a layer of thickness L maps the admittance Y to kγ (Y + kγ tanh γL) / (kγ + Y tanh γL).
-    `s` (1/s, complex) and the lateral wavenumber `kappa` (rad/m) broadcast against each other.
-    """
-    admittance = np.asarray(wall.back_h)
-    for layer in reversed(wall.layers):
-        solid = layer.material
-        gamma = np.sqrt((s + solid.lateral_diffusivity * kappa**2) / solid.diffusivity)
-        own = solid.k * gamma
-        if layer.thickness is None:
-            admittance = own
-            continue
-        decay = np.expm1(-2 * gamma * layer.thickness)
-        tanh = -decay / (2 + decay)
-        if np.isinf(admittance).all():
-            admittance = own / tanh
-        else:
-            admittance = own * (admittance + own * tanh) / (own + admittance * tanh)
-    return 1 / admittance + (1 / wall.surface_h if wall.surface_h else 0)
+        In a layer the mode decays with depth at γ = sqrt((ρc s + k_lateral κ²) / k). Going from the back to
+        the surface, a layer of thickness L maps the admittance Y to kγ (Y + kγ tanh γL) / (kγ + Y tanh γL).
+        `s` (1/s, complex) and the lateral wavenumber `kappa` (rad/m) broadcast against each other.
+        """
+        admittance = np.asarray(self.back_h)
+        for layer in reversed(self.layers):
+            solid = layer.material
+            gamma = np.sqrt((s + solid.lateral_diffusivity * kappa**2) / solid.diffusivity)
+            own = solid.conductivity * gamma
+            if layer.thickness is None:
+                admittance = own
+                continue
+            decay = np.expm1(-2 * gamma * layer.thickness)
+            tanh = -decay / (2 + decay)
+            if np.isinf(admittance).all():
+                admittance = own / tanh
+            else:
+                admittance = own * (admittance + own * tanh) / (own + admittance * tanh)
+        return 1 / admittance + (1 / self.surface_h if self.surface_h else 0)
 
 
-def lateral_reach(wall: Wall, duration: float) -> float:
+def _history(kelvin: ArrayLike) -> tuple[float, ...]:
+    values = np.asarray(kelvin)
+    if values.ndim != 1 or values.dtype.kind not in "fiu" or not ((values >= 0) & (values < np.inf)).all():
+        raise IrfluxError("back_temperature cannot be used. Give one finite value for each frame, in kelvin.")
+    return tuple(values.astype(np.float64).tolist())
+
+
+def lateral_reach(layers: Iterable[Layer], duration: float) -> float:
     """2 sqrt(αt), m: how far heat spreads sideways, in the fastest layer that it gets to in `duration`."""
     fastest = crossing = 0.0
-    for layer in wall.layers:
-        fastest = max(fastest, layer.material.lateral_diffusivity)
-        crossing += (layer.thickness or math.inf) / math.sqrt(layer.material.diffusivity)
+    for layer in layers:
+        states = layer.material.states()
+        fastest = max(fastest, *(solid.lateral_diffusivity for solid in states))
+        crossing += (layer.thickness or math.inf) / math.sqrt(max(solid.diffusivity for solid in states))
         if crossing > 4 * math.sqrt(duration):  # erfc(2): under 0.5% of the flux gets any deeper
             break
     return 2 * math.sqrt(fastest * duration)

@@ -59,7 +59,7 @@ def test_an_impossible_wall_is_refused(build, message):
 
 def test_the_edge_band_follows_the_fastest_layer_that_heat_reaches():
     def reach(thickness):
-        return lateral_reach(Wall([Layer("peek", thickness), Layer("al6061")]), 1.0)
+        return lateral_reach([Layer("peek", thickness), Layer("al6061")], 1.0)
 
     assert reach(20e-3) == pytest.approx(2 * math.sqrt(0.27 / 1300 / 1100))
     assert reach(50e-6) == pytest.approx(2 * math.sqrt(167 / 2700 / 896))

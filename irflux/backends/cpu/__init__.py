@@ -6,7 +6,9 @@ import numba
 import numpy as np
 import scipy.fft
 
+from irflux.backends.columns import Columns, ColumnState
 from irflux.backends.cpu import cosine, elementwise, recursive
+from irflux.backends.cpu.columns import scratch_vectors, solve_lanes
 from irflux.backends.cpu.fft import radices
 from irflux.backends.cpu.simd import VECTOR_BYTES, aligned_empty
 from irflux.backends.host import HostBackend
@@ -14,6 +16,7 @@ from irflux.backends.mirror import NumpyBackend
 from irflux.backends.threads import share_out
 
 _PIXELS_PER_THREAD = 1 << 16  # less work than this is not worth waking a thread for
+_NODES_PER_THREAD = 1 << 14
 
 # SciPy's transform is the faster one for frames too narrow to fill a vector, such as line profiles,
 # and for a side with a prime factor so large that a direct sum over it loses to Bluestein's algorithm.
@@ -61,6 +64,10 @@ class CpuBackend(HostBackend):
         arguments = _flat(first), _flat(second), out.dtype.type(factor), _flat(out)
         share_out(lambda *part: elementwise.add(*arguments, *part), len(out), self._threads_for(out), 1)
 
+    def multiply(self, values: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+        arguments = _flat(values), _flat(factors), _flat(out)
+        share_out(lambda *part: elementwise.multiply(*arguments, *part), len(out), self._threads_for(out), 1)
+
     def recursive_filter(
         self,
         signal: np.ndarray,
@@ -76,6 +83,27 @@ class CpuBackend(HostBackend):
             recursive.filter_lanes(signal, direct, poles, weights, state, invert, out, scratch, first, last)
 
         share_out(task, signal.shape[1], self._threads_for(out), recursive.TILE)
+
+    def solve_columns(
+        self,
+        signal: np.ndarray,
+        back: np.ndarray,
+        columns: Columns,
+        state: ColumnState,
+        invert: bool,
+        out: np.ndarray,
+    ) -> None:
+        lateral = [np.empty((0, 0, 0)) if a is None else a for a in (state.sources, state.potentials)]
+        arguments = signal, back, columns, state.before, state.after, *lateral, state.extremes, invert, out
+        width = VECTOR_BYTES // 8
+
+        def task(first: int, last: int) -> bool:
+            scratch = self.empty((scratch_vectors(columns) * width,), state.after.dtype)
+            return solve_lanes(*arguments, scratch, first, last)
+
+        threads = self._threads if out.size * len(columns.sizes) >= _NODES_PER_THREAD else 1
+        if not all(share_out(task, signal.shape[1], threads, width)):
+            state.fault[0] = 1
 
     def cosine_transform(self, frames: np.ndarray, out: np.ndarray) -> None:
         self._transform(frames, out, inverse=False)

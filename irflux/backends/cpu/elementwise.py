@@ -28,3 +28,16 @@ def add(a: np.ndarray, b: np.ndarray, factor: float, out: np.ndarray, first: int
         left, right, total = a[n], b[n % len(b)], out[n]
         for i in range(len(total)):
             total[i] = left[i] + factor * right[i]
+
+
+@kernel
+def multiply(values: np.ndarray, factors: np.ndarray, out: np.ndarray, first: int, last: int) -> None:
+    """`Backend.multiply` for frames `first` to `last`."""
+    for n in range(first, last):
+        frame, row, product = values[n], factors[n % len(factors)], out[n]
+        if len(row) == 1:
+            for i in range(len(frame)):
+                product[i] = frame[i] * row[0]
+        else:
+            for i in range(len(frame)):
+                product[i] = frame[i] * row[i]

@@ -201,6 +201,51 @@ def flush(typing: Any, vector: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def choose(typing: Any, left: Any, right: Any, above: Any, otherwise: Any) -> Any:
+    """`above` in each lane where left > right, and `otherwise` in the rest."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values[:2]), *values[2:])
+
+    return left(left, left, left, left), generate
+
+
+@intrinsic
+def any_above(typing: Any, left: Any, right: Any) -> Any:
+    """Whether left > right in any lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(left.width))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(left, left), generate
+
+
+@intrinsic
+def look_up(typing: Any, table: Any, first: Any, last_cell: Any, place: Any) -> Any:
+    """(cell, table[first + cell], table[first + cell + 1]): `place`, rounded down into 0 to `last_cell`."""
+    result = types.UniTuple(place, 3)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        x, top, width = values[3], _splat(builder, values[2], place.width), place.width
+        x = builder.select(builder.fcmp_ordered(">", x, x.type(None)), x, x.type(None))  # a NaN becomes 0
+        x = builder.select(builder.fcmp_ordered("<", x, top), x, top)
+        cells = builder.fptosi(x, ir.VectorType(_INT, width))
+        start = _pointer(context, builder, table, values, x.type.element)
+        # Loading each lane's two neighbours together is faster than two gathers.
+        pair = ir.VectorType(x.type.element, 2).as_pointer()
+        places = (builder.gep(start, [builder.extract_element(cells, _INT(i))]) for i in range(width))
+        parts = [builder.load(builder.bitcast(address, pair), align=1) for address in places]
+        while len(parts) > 2:
+            joined = _integers(range(2 * parts[0].type.count))
+            parts = [builder.shuffle_vector(*parts[i : i + 2], joined) for i in range(0, len(parts), 2)]
+        sides = [builder.shuffle_vector(*parts, _integers(range(side, 2 * width, 2))) for side in (0, 1)]
+        return context.make_tuple(builder, result, [builder.sitofp(cells, x.type), *sides])
+
+    return result(table, types.intp, place.dtype, place), generate
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start bringing an element into the second-level cache. An index outside the array is harmless."""
 

@@ -6,11 +6,21 @@ import cupy
 import numpy as np
 
 from irflux.backends.base import Array, Work
+from irflux.backends.columns import Columns, ColumnState
 from irflux.backends.cuda import CudaError
 from irflux.backends.cuda.card import Card
 from irflux.backends.cuda.conveyor import CudaConveyor
 from irflux.backends.cuda.cosine import CosineTransforms
-from irflux.backends.cuda.sources import CAPACITIES, FILTER_THREADS, c_type, instance
+from irflux.backends.cuda.sources import (
+    CAPACITIES,
+    COLUMN_SLOTS,
+    COLUMN_THREADS,
+    FILTER_THREADS,
+    c_type,
+    instance,
+)
+
+_MOST_COLUMNS_AT_ONCE = 1 << 16  # enough to fill a card, with about 4 kB of scratch for each
 
 
 class CudaBackend:
@@ -22,6 +32,7 @@ class CudaBackend:
         self.card = card
         self._threads = threads
         self._transforms: CosineTransforms | None = None
+        self._column_scratch: Array = None
 
     def describe(self) -> str:
         return self.card.describe()
@@ -60,6 +71,11 @@ class CudaBackend:
             instance("add", c_type(out.dtype)), out.size, first, second, out.dtype.type(factor), out, *sizes
         )
 
+    def multiply(self, values: Array, factors: Array, out: Array) -> None:
+        run = math.prod(out.shape[1:]) if factors.shape[1:] == (1, 1) else 1
+        sizes = np.array([run, factors.size, out.size], np.int32)
+        self.card.launch(instance("multiply", c_type(out.dtype)), out.size, values, factors, out, *sizes)
+
     def recursive_filter(
         self,
         signal: Array,
@@ -82,6 +98,33 @@ class CudaBackend:
         sizes = np.array([len(poles), len(direct), *signal.shape], np.int32)
         arguments = signal, direct, by_value, weights, state, np.int32(invert), out, *sizes
         self.card.launch(name, signal.shape[1], *arguments, block=FILTER_THREADS)
+
+    def solve_columns(
+        self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array
+    ) -> None:
+        nodes, threads = len(columns.sizes), min(signal.shape[1], _MOST_COLUMNS_AT_ONCE)
+        if self._column_scratch is None or self._column_scratch.shape != (nodes * COLUMN_SLOTS, threads):
+            self._column_scratch = self.empty((nodes * COLUMN_SLOTS, threads), state.after.dtype)
+        optional = state.sources, state.potentials
+        lateral = [self._column_scratch if array is None else array for array in optional]
+        groups = [0 if array is None else len(array) for array in optional]
+        counts = [
+            *signal.shape,
+            len(back),
+            *columns.curves.shape,
+            nodes,
+            state.extremes.shape[1],
+            *groups,
+            threads,
+        ]
+        self.card.launch(
+            instance("solve_columns", c_type(out.dtype), "double"),
+            threads,
+            *(signal, back, *columns[:-1], np.float64(columns.film)),
+            *(state.before, state.after, *lateral, state.extremes, state.fault),
+            *(np.int32(invert), out, self._column_scratch, *np.array(counts, np.int32)),
+            block=COLUMN_THREADS,
+        )
 
     def cosine_transform(self, frames: Array, out: Array) -> None:
         self._transforms_for(out).forward(frames, out)

@@ -6,6 +6,8 @@ import numpy as np
 
 OPTIONS = ("--std=c++17",)
 FILTER_THREADS = 64  # THREADS in recursive.cu
+COLUMN_THREADS = 64  # the launch bound in columns.cu
+COLUMN_SLOTS = 21  # SLOTS there
 
 # Poles that the filter has registers for, by the type of its state. The smallest that will do is used.
 CAPACITIES = {"float": (16, 24, 32, 48), "double": (24, 32, 40, 48, 64, 80)}
@@ -27,7 +29,8 @@ def c_type(dtype: np.dtype) -> str:
 # Each instantiation, and its file.
 KERNELS = {
     **{instance("subtract_initial", wide, narrow): "elementwise.cu" for narrow, wide in _NARROW_WIDE},
-    **{instance("add", real): "elementwise.cu" for real in _REALS},
+    **{instance(template, real): "elementwise.cu" for template in ("add", "multiply") for real in _REALS},
+    **{instance("solve_columns", real, "double"): "columns.cu" for real in _REALS},
     **{
         instance("recursive_filter", real, state, capacity): "recursive.cu"
         for real, state in _NARROW_WIDE

@@ -1,0 +1,49 @@
+"""What a method is."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from irflux.backends.base import Array, Backend
+
+
+class Method(ABC):
+    """Turns blocks of (t, y, x), in place, from temperature rise to flux or the other way."""
+
+    def start(self, initial: np.ndarray) -> None:
+        """Take the initial temperature, (y, x), before the first block."""
+        return
+
+    def reserve(self, frames: int) -> None:
+        """Replace the method's buffers by ones for blocks of up to that many frames."""
+        return
+
+    @abstractmethod
+    def apply(self, block: Array) -> None:
+        """Replace the next frames of the signal by those of the result."""
+
+    def check(self) -> None:
+        """Refuse the results so far if they cannot be right. This waits for the kernels."""
+        return
+
+    def doubts(self) -> list[str]:
+        """Reasons to distrust the results so far."""
+        return []
+
+
+class Scratch:
+    """A buffer of frames that is kept from block to block."""
+
+    def __init__(self, backend: Backend, frame_shape: tuple[int, int], dtype: np.dtype) -> None:
+        self._backend = backend
+        self._frame_shape = frame_shape
+        self._dtype = dtype
+        self.reserve(0)
+
+    def reserve(self, frames: int) -> None:
+        self._buffer = self._backend.empty((frames, *self._frame_shape), self._dtype)
+
+    def like(self, block: Array) -> Array:
+        """Room for as many frames as `block` has."""
+        assert len(block) <= len(self._buffer)
+        return self._buffer[: len(block)]
