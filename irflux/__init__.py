@@ -10,6 +10,7 @@ from irflux._version import __version__
 from irflux.errors import IrfluxError, IrfluxWarning
 
 if TYPE_CHECKING:
+    from irflux.analysis.phosphor import fit_decay
     from irflux.arrays import FluxStream, heat_flux, heat_flux_from_rate, heat_flux_parts, surface_temperature
     from irflux.physics.bodies.box import Box
     from irflux.physics.bodies.cylinder import Cylinder
@@ -32,6 +33,7 @@ __all__ = [
     "ThinSkin",
     "Wall",
     "__version__",
+    "fit_decay",
     "heat_flux",
     "heat_flux_from_rate",
     "heat_flux_parts",
@@ -43,14 +45,15 @@ _HOMES = {
     "Box": "physics.bodies.box",
     "Curved": "physics.curved",
     "Cylinder": "physics.bodies.cylinder",
-    "Sphere": "physics.bodies.sphere",
-    "ThinSkin": "physics.skins",
-    "heat_flux_from_rate": "arrays",
     "FluxStream": "arrays",
     "Layer": "physics.walls",
     "Material": "physics.materials",
+    "Sphere": "physics.bodies.sphere",
+    "ThinSkin": "physics.skins",
     "Wall": "physics.walls",
+    "fit_decay": "analysis.phosphor",
     "heat_flux": "arrays",
+    "heat_flux_from_rate": "arrays",
     "heat_flux_parts": "arrays",
     "surface_temperature": "arrays",
 }

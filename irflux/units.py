@@ -9,6 +9,7 @@ from irflux.errors import IrfluxError, unknown
 
 METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+RADIANS = {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ UNITS = {
         Unit("F", "temperature", scale=5 / 9, offset=459.67 * 5 / 9),
         Unit("counts", "counts"),
         Unit("K/s", "heating_rate"),
+        Unit("V", "voltage"),
+        Unit("mV", "voltage", scale=1e-3),
+        Unit("uV", "voltage", scale=1e-6),
         Unit("W/m2", "heat_flux"),
         Unit("kW/m2", "heat_flux", scale=1e3),
         Unit("MW/m2", "heat_flux", scale=1e6),
@@ -42,6 +46,7 @@ _WORDS = {
     **{"centimeter": "cm", "millimeter": "mm", "micrometer": "um"},
     **{"centimetre": "cm", "millimetre": "mm", "micrometre": "um"},
     **{"millisecond": "ms", "microsecond": "us", "nanosecond": "ns"},
+    **{"volt": "v", "millivolt": "mv", "c/s": "k/s", "msec": "ms", "usec": "us", "vdc": "v"},
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 
@@ -89,6 +94,14 @@ def duration(text: object) -> float:
     if symbol(unit) not in SECONDS:
         raise unknown("unit of time", unit, SECONDS)
     return _tidy(number * SECONDS[symbol(unit)])
+
+
+def angle(text: object) -> float:
+    """Radians, from text such as "30deg"."""
+    number, unit = _split(text, "an angle with its unit, such as 30deg or 0.5rad")
+    if (scale := RADIANS.get(unit.strip().lower())) is None:
+        raise unknown("unit of angle", unit, RADIANS)
+    return number * scale
 
 
 def temperature(text: object) -> float:

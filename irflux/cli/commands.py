@@ -35,7 +35,7 @@ def _root(
 
 @app.command()
 @o.with_flags(
-    o.CONFIG, o.unit("K|C|F"), o.GRID, o.WALL, o.SPAN, o.FLUX, o.CAMERA, o.ENGINE, o.LAYOUT, o.OUTPUT
+    o.CONFIG, o.unit("K|C|F|K/s"), o.GRID, o.WALL, o.SPAN, o.FLUX, o.CAMERA, o.ENGINE, o.LAYOUT, o.OUTPUT
 )
 def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the heat flux from a temperature video."""
@@ -64,6 +64,42 @@ def simulate(source: o.Source, out: o.Out, **flags: Any) -> None:
 def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Calibrate a recording into a store, with units and coordinates."""
     _run_job("ingest", source, out, **flags)
+
+
+@app.command()
+@o.with_flags(
+    o.CONFIG,
+    o.unit("K|C|F|K/s|V|mV"),
+    o.COLUMNS,
+    o.WALL,
+    o.GAUGE,
+    {key: o.FLUX.get(key, flag) for key, flag in o.SPAN.items() if key != "roi"},
+    o.ENGINE,
+    o.TEXT,
+    o.OUTPUT,
+)
+def gauge(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
+    """Compute the heat flux of point gauges, from a CSV file."""
+    from irflux.cli import columns
+    from irflux.pipeline.gauge import gauge
+    from irflux.pipeline.run_file import load_settings
+    from irflux.pipeline.settings import GaugeSettings
+
+    settings = load_settings(GaugeSettings, flags.pop("config"), flags)
+    columns.show_gauges(gauge(source, out, settings), settings.quiet)
+
+
+@app.command()
+@o.with_flags(o.CONFIG, o.COLUMNS, o.PHOSPHOR, o.TEXT, o.OUTPUT)
+def phosphor(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
+    """Fit phosphor decays for their lifetime and its rate of change."""
+    from irflux.cli import columns
+    from irflux.pipeline.phosphor import phosphor
+    from irflux.pipeline.run_file import load_settings
+    from irflux.pipeline.settings import PhosphorSettings
+
+    settings = load_settings(PhosphorSettings, flags.pop("config"), flags)
+    columns.show_decays(phosphor(source, out, settings), out, settings.quiet)
 
 
 @app.command()

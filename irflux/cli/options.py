@@ -44,6 +44,10 @@ Source = Annotated[
     typer.Argument(metavar="SOURCE", help="A camera's file, an array, a store, or a folder or quoted glob."),
 ]
 Out = Annotated[Path, typer.Argument(metavar="OUT.zarr", help="The store to write.")]
+Sheet = Annotated[
+    Path, typer.Argument(metavar="IN.csv", help="A column of times, and a column for each channel.")
+]
+SheetOut = Annotated[Path, typer.Argument(metavar="OUT.csv", help="The table to write.")]
 
 CONFIG = {"config": _value("RUN.toml", "A run file with any of these options. Flags win over it.", Path)}
 GRID = {
@@ -58,6 +62,8 @@ WALL = {
     ),
     "back_h": _value("NUMBER", "W/m2/K behind a finite wall. Default: 0, insulated."),
     "surface_h": _value("NUMBER", "Conductance of a surface film, W/m2/K."),
+    "back_temperature": _value("FILE", "A CSV of the back's temperature against time, with units."),
+    "body": _value("KIND[,KEY=VALUE]", "sphere, cylinder, box, curved or thin-skin, as sphere,radius=2mm."),
 }
 SPAN = {
     "start": _value("FRAME|TIME|auto", "The first frame to take, as 120 or 2.4s. auto finds the heating."),
@@ -72,7 +78,24 @@ FLUX = {
         "The last frame before heating, as 120 or 2.4s. Earlier ones give the initial state.",
     ),
     "parts": _switch("Also store the 1-D flux and the lateral term."),
+    "initial": _value("TEMPERATURE", "The initial one, where the values are not temperatures."),
 }
+COLUMNS = {
+    "channels": _value("NAME,NAME", "The columns to take, by heading or by number from 1. Default: all."),
+    "time_column": _value("NAME|none", "The column of times, if its heading does not say so."),
+    "time_unit": _value("s|ms|us|ns|min", "Of the times, unless the file states it."),
+}
+GAUGE = {
+    "fps": _value("NUMBER", "Samples per second, unless the file has times."),
+    "initial": FLUX["initial"],
+    "back_channel": _value("NAME", "The column that holds the back's temperature."),
+    "sensitivity": _value("V/K", "Of thin films: one number, or one for each channel, with commas between."),
+    "tcr": _value("1/K", "In place of that: their temperature coefficient of resistance."),
+    "film_voltage": _value("VOLTS", "Across a film at the start. Default: the recorded voltage."),
+    "gain": _value("NUMBER", "Of an amplifier after --sensitivity or --film-voltage."),
+    "plot": _value("FILE", "A .png, .pdf or .svg. Default: a .png beside OUT.csv."),
+}
+PHOSPHOR = {"constant_lifetime": _switch("Hold dtau/dt at zero.")}
 SIMULATE = {
     "initial": _value("TEMPERATURE", "Initial temperature, such as 20C. Default: 293K."),
     "noise": _value("KELVIN", "Standard deviation of the camera noise to add."),
@@ -96,8 +119,10 @@ CAMERA = {
 }
 BACKEND = {"backend": _value("auto|cuda|cpu|numpy", "Where to compute. Default: auto, a card if one works.")}
 ENGINE = {
-    "method": _value("1d|spectral|pixel", "Default: spectral with a pixel size, else 1d."),
-    "scheme": _value("impulse", "The flux is constant within each frame."),
+    "method": _value(
+        "1d|spectral|pixel|fem", "Default: fem for tables, spectral with a pixel size, else 1d."
+    ),
+    "scheme": _value("SCHEME", "impulse (the default), cook-felderman, linear or constant-flux."),
     **BACKEND,
     "threads": _value("N", "Threads for the cpu back end. Default: one for each core."),
     "device": _value("N", "The card for the cuda back end. Default: 0."),
@@ -114,5 +139,6 @@ LAYOUT = {
     "header_bytes": _value("N", "Bytes before all the raw frames."),
     "frame_header_bytes": _value("N", "Bytes before each raw frame."),
 }
+TEXT = {key: LAYOUT[key] for key in ("skip_rows", "decimal")}
 OVERWRITE = {"overwrite": _switch("Replace an earlier result, once the new one is whole.")}
 OUTPUT = {**OVERWRITE, "quiet": _switch("Print only notices and errors.")}

@@ -12,10 +12,9 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 
 from irflux.calibration.timing import even_grid
+from irflux.cli.walls import model_rows
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
-from irflux.physics.materials import NOMINAL
-from irflux.physics.walls import Layer, Wall
 from irflux.pipeline import jobs
 from irflux.pipeline.outcome import Extreme, Outcome
 from irflux.units import show_flux, show_length
@@ -63,9 +62,8 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
         )
     if problem and (choice := outcome.choice):
         backend = choice.backend.name + (f" ({choice.remark})" if choice.remark else "")
-        rows += _wall(problem.wall)
         rows += [
-            ("Method", problem.method),
+            *model_rows(problem),
             ("Back end", backend),
             ("Edge band", _band(problem)),
         ]
@@ -79,7 +77,7 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     else:
         unit = "counts" if outcome.variables[0] == "counts" else "K"
         rows.append(("Range", f"{low.value:.6g} to {high.value:.6g} {unit}"))
-    _table(rows)
+    show_table(rows)
 
 
 def show_recording(recording: Recording, source: Path) -> None:
@@ -110,7 +108,7 @@ def show_recording(recording: Recording, source: Path) -> None:
             ]
         else:
             rows.append((key, json.dumps(value)))
-    _table(rows)
+    show_table(rows)
     show_notices([*recording.notices, *filter(None, [recording.open_question])])
 
 
@@ -123,11 +121,11 @@ def show_demo(result: "DemoResult") -> None:
     for method, errors in result.errors.items():
         print(f"{method:10}{errors.worst_clean:15.2%}{errors.peak_noisy:+20.2%}{errors.rms_noisy:18.2%}")
     print()
-    _table([("Figure", str(result.figure)), ("Repeat it", result.command)])
+    show_table([("Figure", str(result.figure)), ("Repeat it", result.command)])
     show_notices(result.outcome.notices)
 
 
-def _table(rows: list[Row]) -> None:
+def show_table(rows: list[Row]) -> None:
     width = max(len(label) for label, _ in rows) + 2
     for label, text in rows:
         print(f"{label:{width}}{text}")
@@ -164,22 +162,6 @@ def _grid(shape: tuple[int, ...], coordinates: Mapping[str, Axis], time: str) ->
         sizes = ", ".join(f"d{name} {show_length(abs(axis.step))}" for name, axis in metric.items())
         rows.append(("Pixel size", sizes or "not stated"))
     return rows
-
-
-def _wall(wall: Wall) -> list[Row]:
-    lines = [f"surface film of {wall.surface_h:g} W/m2/K"] if wall.surface_h else []
-    lines += map(_layer, wall.layers)
-    if wall.layers[-1].thickness:
-        lines.append(f"back with h = {wall.back_h:g} W/m2/K" if wall.back_h else "insulated back")
-    return [("" if i else "Wall", line) for i, line in enumerate(lines)]
-
-
-def _layer(layer: Layer) -> str:
-    solid = layer.material
-    name = next((f"{name}, nominal " for name, nominal in NOMINAL.items() if nominal is solid), "")
-    lateral = f", k_lateral {solid.k_lateral:g}" if solid.k_lateral else ""
-    depth = show_length(layer.thickness) if layer.thickness else "half space"
-    return f"{depth} of {name}k {solid.k:g}, rho {solid.rho:g}, c {solid.c:g}{lateral}"
 
 
 def _band(problem: Problem) -> str:

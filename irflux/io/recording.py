@@ -26,7 +26,6 @@ class ReadOptions:
     dtype: str | None = None
     header_bytes: int = 0
     frame_header_bytes: int = 0
-    all_columns: bool = False  # of a text matrix, even one that looks like times
 
 
 @dataclass(frozen=True)

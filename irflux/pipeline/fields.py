@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -49,7 +49,7 @@ def first_fault(failure: ValidationError) -> tuple[str, str]:
     return key, str(error.get("ctx", {}).get("error", f"{error['input']!r} cannot be used. {error['msg']}."))
 
 
-def _number(value: object) -> float:
+def number(value: object) -> float:
     try:
         if isinstance(value, str | int | float) and not isinstance(value, bool):
             return float(value)
@@ -60,9 +60,9 @@ def _number(value: object) -> float:
 
 def _bounded(accept: Callable[[float], bool], wanted: str, kind: type = float) -> PlainValidator:
     def read(value: object) -> Any:
-        if not accept(number := _number(value)):
+        if not accept(found := number(value)):
             raise IrfluxError(f"{value!r} is out of range. Give {wanted}.")
-        return kind(number)
+        return kind(found)
 
     return PlainValidator(read)
 
@@ -85,7 +85,7 @@ def numbers(counts: Collection[int], positive: bool = False) -> PlainValidator:
     )
 
     def read(value: object) -> tuple[float, ...]:
-        values = tuple(map(_number, value)) if isinstance(value, list | tuple) else ()
+        values = tuple(map(number, value)) if isinstance(value, list | tuple) else ()
         if len(values) not in counts or not all(
             (0 if positive else -math.inf) < x < math.inf for x in values
         ):
@@ -103,7 +103,7 @@ def _points(value: object) -> tuple[tuple[float, ...], ...]:
     return tuple(map(numbers([2]).func, value))  # type: ignore[arg-type]
 
 
-def _file(value: object, info: ValidationInfo) -> Path:
+def file(value: object, info: ValidationInfo) -> Path:
     """A run file's paths start from its own folder. `info.context` has that for each key that it gave."""
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise IrfluxError(f"{value!r} is not a file's name. Give one, in quotes.")
@@ -115,7 +115,7 @@ def _file(value: object, info: ValidationInfo) -> Path:
 def _number_or_file(accept: PlainValidator) -> PlainValidator:
     def read(value: object, info: ValidationInfo) -> float | Path:
         if isinstance(value, str) and not re.fullmatch(r"[-+\d.,\s%eE]*|nan|inf", value):
-            return _file(value, info)
+            return file(value, info)
         return accept.func(value)  # type: ignore[call-arg]
 
     return PlainValidator(read)
@@ -147,7 +147,7 @@ def _material(value: object) -> Material:
     """A built-in name, a table of properties, or that table as "k=0.27,rho=1300,c=1100"."""
     if isinstance(value, str) and "=" in value:
         pairs = [pair.partition("=") for pair in value.split(",")]
-        value = {key.strip(): number for key, _, number in pairs}
+        value = {key.strip(): text for key, _, text in pairs}
         if len(value) < len(pairs) or not all(sign for _, sign, _ in pairs):
             raise IrfluxError("Give each property once, with a decimal point, as in k=0.27,rho=1300,c=1100.")
     if not isinstance(value, Mapping):
@@ -158,8 +158,40 @@ def _material(value: object) -> Material:
             raise unknown("property", key, _PROPERTIES)
     if missing := [key for key in _PROPERTIES[:3] if key not in table]:
         raise IrfluxError(f"The material has no {' or '.join(missing)}. Give k, rho and c, in SI units.")
-    properties: dict[str, Any] = {k: v if isinstance(v, Mapping) else _number(v) for k, v in table.items()}
+    properties: dict[str, Any] = {
+        key: by_temperature(given, number) if isinstance(given, Mapping | list) else number(given)
+        for key, given in table.items()
+    }
     return Material(**properties)
+
+
+def by_temperature(value: object, read: Callable[[object], float]) -> dict[float, float]:
+    """{kelvin: value}, from a table or a list of pairs. A temperature with no unit is in SI, like the value."""
+    pairs: Any = list(value.items()) if isinstance(value, Mapping) else value
+    if not isinstance(pairs, list) or not all(
+        isinstance(pair, list | tuple) and len(pair) == 2 and not isinstance(pair[1], Mapping)
+        for pair in pairs
+    ):
+        raise IrfluxError(
+            'Give a table as pairs of a temperature and a value, such as [["20C", 0.16], ["90C", 0.13]].'
+        )
+    table = {units.temperature(re.sub(r"(?<=[\d.])$", "K", str(at))): read(given) for at, given in pairs}
+    if len(table) < len(pairs):
+        raise IrfluxError("A table has the same temperature twice. Remove one.")
+    return table
+
+
+def _list(value: object) -> list[str]:
+    return [
+        str(item).strip() for item in (value if isinstance(value, list | tuple) else str(value).split(","))
+    ]
+
+
+def _per_channel(value: object) -> tuple[float, ...]:
+    values = tuple(map(number, _list(value)))
+    if not values or not all(0 < abs(x) < math.inf for x in values):
+        raise IrfluxError(f"{value!r} cannot be used. Give numbers other than zero, with a decimal point.")
+    return values
 
 
 def _layer(value: object) -> Layer:
@@ -220,8 +252,11 @@ def _metres(length: float) -> str:
     return f"{length!r}m"
 
 
-def _properties(material: Material) -> dict[str, float]:
-    return {key: value for key, value in asdict(material).items() if value is not None}
+def _properties(material: Material) -> dict[str, Any]:
+    tables = {key: [[f"{at!r}K", x] for at, x in table.items()] for key, table in material.tables.items()}
+    return {
+        key: value for key in _PROPERTIES if (value := tables.get(key, getattr(material, key))) is not None
+    }
 
 
 def _layer_tables(layers: tuple[Layer, ...]) -> list[dict[str, Any]]:
@@ -274,7 +309,11 @@ Fraction = Annotated[float, _bounded(lambda x: 0 <= x <= 1, "a fraction from 0 t
 Transmission = Annotated[float, _UP_TO_ONE]
 Emissivity = Annotated[float | Path, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
 NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
-File = Annotated[Path, PlainValidator(_file), _AS_GIVEN]
+File = Annotated[Path, PlainValidator(file), _AS_GIVEN]
 Points = Annotated[Any, PlainValidator(_points)]
 Position = Annotated[float, PlainValidator(units.position), PlainSerializer(_metres)]
 Distance = Annotated[float, PlainValidator(_distance), PlainSerializer(_metres)]
+Names = Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(_list(value)))]
+Name = Annotated[str, PlainValidator(lambda value: str(value).strip())]
+PerChannel = Annotated[tuple[float, ...], PlainValidator(_per_channel)]
+Lifetimes = Annotated[Any, PlainValidator(lambda value: by_temperature(value, units.duration))]

@@ -14,6 +14,7 @@ from irflux.io.containers.zarr import is_zarr
 from irflux.io.recording import Axis
 from irflux.io.sources import open_recording
 from irflux.io.store import check_target, new_store
+from irflux.physics.bodies.base import Body
 from irflux.pipeline import provenance
 from irflux.pipeline.outcome import Outcome
 from irflux.pipeline.overlap import run_overlapped
@@ -25,6 +26,7 @@ from irflux.pipeline.settings import (
     SimulateSettings,
     WallSettings,
 )
+from irflux.pipeline.wall import build_wall
 
 Progress = Callable[[int, int], None]  # frames written, and frames in all
 
@@ -35,14 +37,22 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: Progress | N
     """Temperature to heat flux."""
     choice = choose_backend(settings.backend, settings.threads, settings.device)
     with about(source):
-        selection = _select(source, out, settings, ("temperature",))
+        selection = _select(source, out, settings, ("temperature", "heating_rate"))
+        from_rate = selection.quantity == "heating_rate"
         variables = ["heat_flux", "heat_flux_1d", "heat_flux_md"] if settings.parts else ["heat_flux"]
         outcome, conversion = _prepare(
-            selection, settings, choice, variables, to_flux=True, parts=settings.parts
+            selection,
+            settings,
+            choice,
+            variables,
+            to_flux=True,
+            parts=settings.parts,
+            from_rate=from_rate,
+            initial=settings.initial if from_rate else selection.mean_before_start(),
         )
 
         def compute(block: np.ndarray) -> list[np.ndarray]:
-            if conversion.frames_done == 0 and np.min(block[0]) > _HOTTEST_SOLID:
+            if conversion.frames_done == 0 and not from_rate and np.min(block[0]) > _HOTTEST_SOLID:
                 outcome.remarks.append(
                     f"The first frame is all above {_HOTTEST_SOLID:g} K. Check that it is not in counts."
                 )
@@ -111,24 +121,30 @@ def _prepare(
             "This is one frame. Give a folder of frames; or, if each row is a frame of a line profile, "
             "add --rows-are-frames."
         )
+
+    def read_map(path: Path) -> np.ndarray:
+        if selection.view.warp:
+            raise IrfluxError(
+                "A map of radii does not cover a lens, a homography or registration. Ingest first."
+            )
+        return selection.read_map(path)
+
     problem = pose(
         selection.shape,
         selection.dtype,
-        settings.wall,
+        build_wall(settings, selection.timeline.axis, selection.shape[0], read_map),
         fps=selection.timeline.fps,
         pixel_size=selection.view.pixel_size,
         method=settings.method,
         scheme=settings.scheme,
     )
     remarks = problem.doubts() + ([choice.notice] if choice.notice else [])
-    if problem.pixel_size is None and problem.grid != (1, 1):
+    if problem.pixel_size is None and problem.grid != (1, 1) and not isinstance(problem.wall, Body):
         remarks.append(
             "No pixel size is given, so lateral conduction is ignored. Add --pixel-size to include it."
         )
-    if to_flux:
-        options["initial"] = selection.mean_before_start()
     conversion = Conversion(problem, choice.backend, to_flux=to_flux, **options)
-    return Outcome(selection, variables, problem, choice, remarks), conversion
+    return Outcome(selection, variables, problem, choice, remarks, conversion), conversion
 
 
 def _run(

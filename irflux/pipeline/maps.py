@@ -1,5 +1,6 @@
 """Read the small files that a calibration names: maps of the frame, and tables of points."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,9 @@ from irflux.engine.conversion import frames_per_block
 from irflux.errors import IrfluxError, about
 from irflux.io.recording import ReadOptions
 from irflux.io.sources import open_recording
-
-_MOST_POINTS = 1 << 20
+from irflux.io.text.columns import read_columns
+from irflux.io.text.headings import Heading, find_headings
+from irflux.units import find_unit
 
 
 def read_map(path: Path, frame_shape: tuple[int, ...]) -> np.ndarray:
@@ -32,14 +34,22 @@ def read_map(path: Path, frame_shape: tuple[int, ...]) -> np.ndarray:
 
 
 def read_points(path: Path) -> np.ndarray:
-    """(points, 2)."""
-    recording = open_recording(path, ReadOptions(rows_are_frames=True, all_columns=True))
+    """(points, 2): the signal, then the temperature, which is the order of the file unless its headings differ."""
     with about(path):
-        if recording.shape[1:] != (2,) or not 2 <= recording.shape[0] <= _MOST_POINTS:
+        found = find_headings(path, ReadOptions())
+        columns = [column for column in found.columns if column.kind == "number"]
+        if len(columns) != 2:
             raise IrfluxError(
-                f"Its shape is {recording.shape}. Give two columns: the signal, then the temperature."
+                f"It has {len(columns)} columns of numbers. Give the signal, then the temperature."
             )
-        points = next(recording.blocks(0, recording.shape[0], recording.shape[0])).astype(np.float64)
-        if not np.isfinite(points).all():
-            raise IrfluxError("Some of its points are not numbers. Remove them.")
+        points = read_columns(path, found, sorted(columns, key=_is_temperature))
+        if len(points) < 2:
+            raise IrfluxError("It has one point. Give two or more.")
         return points
+
+
+def _is_temperature(column: Heading) -> bool:
+    unit = find_unit(column.unit) or find_unit(column.name)
+    return (
+        unit.quantity == "temperature" if unit else bool(re.match(r"t$|.*temp", column.name, re.IGNORECASE))
+    )

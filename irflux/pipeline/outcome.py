@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from irflux.engine.choice import Choice
+from irflux.engine.conversion import Conversion
 from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
 from irflux.pipeline.selection import Selection
@@ -28,12 +29,13 @@ class Outcome:
     problem: Problem | None = None
     choice: Choice | None = None
     remarks: list[str] = field(default_factory=list)
+    conversion: Conversion | None = None
     lowest: Extreme = field(default=Extreme(np.inf, ()))
     highest: Extreme = field(default=Extreme(-np.inf, ()))
 
     @property
     def notices(self) -> list[str]:
-        return self.selection.notices + self.remarks
+        return self.selection.notices + self.remarks + (self.conversion.doubts() if self.conversion else [])
 
     def observe(self, block: np.ndarray, first_frame: int) -> None:
         """Take in the next frames of the main variable, with NaN under the mask."""

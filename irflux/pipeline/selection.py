@@ -66,7 +66,7 @@ class Selection:
         )
         self.timeline = timeline = Timeline(recording, settings, self._find_start, resample=not raw)
         self._positions = None if raw else timeline.positions
-        self.calibration = Calibration(recording, camera, unit, self._read_map, self._mean_up_to_start)
+        self.calibration = Calibration(recording, camera, unit, self.read_map, self._mean_up_to_start)
         self.quantity = _quantity(self.calibration.quantity, quantities)
         frames = len(timeline.frames) if self._positions is None else round(self._positions[-1]) + 1
         self.shape = (frames, *view.shape)
@@ -167,7 +167,8 @@ class Selection:
             remedy = f"It may be saturated, or outside the calibration. {remedy}"
         allowed.check(values, first, tuple(part.start for part in self.view.crop), remedy)
 
-    def _read_map(self, path: Path) -> np.ndarray:
+    def read_map(self, path: Path) -> np.ndarray:
+        """A map of the camera's frame, cropped like it."""
         return read_map(path, self.recording.shape[1:])[self.view.crop]
 
     def _find_start(self, stop: int) -> int:

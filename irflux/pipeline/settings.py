@@ -11,7 +11,8 @@ from irflux.io.containers.raw import RAW_TYPES
 from irflux.io.frames import CHANNELS
 from irflux.io.recording import ReadOptions
 from irflux.physics.walls import Layer, Wall
-from irflux.pipeline import fields, tables
+from irflux.pipeline import body_tables, fields, tables
+from irflux.units import SECONDS
 
 
 class SourceSettings(BaseModel):
@@ -98,6 +99,8 @@ class WallSettings(SelectionSettings):
     layer: fields.Layers | None = None
     back_h: fields.BackH = 0.0
     surface_h: fields.Positive | None = None
+    back_temperature: fields.File | None = None
+    body: body_tables.Body | None = None
     method: Annotated[str, fields.choice("method", *METHODS)] | None = None
     scheme: Annotated[str, fields.choice("scheme", *SCHEMES)] = "impulse"
     backend: Annotated[str, fields.choice("back end", *BACKENDS)] = "auto"
@@ -106,6 +109,7 @@ class WallSettings(SelectionSettings):
 
     @property
     def wall(self) -> Wall:
+        """The flat wall, before any body or back temperature."""
         if self.layer is None:
             if self.material is None:
                 raise IrfluxError("No wall is given. Add --material, such as --material peek, or --layer.")
@@ -119,12 +123,15 @@ class WallSettings(SelectionSettings):
 
     @model_validator(mode="after")
     def _has_a_wall(self) -> Self:
-        _ = self.wall
+        flat = self.wall
+        if self.body:
+            self.body.check(flat)
         return self
 
 
 class FluxSettings(WallSettings, CameraSettings):
     parts: bool = False
+    initial: fields.Kelvin | None = None
 
 
 class SimulateSettings(WallSettings):
@@ -133,11 +140,37 @@ class SimulateSettings(WallSettings):
     seed: fields.Count = 0
 
 
+class ColumnSettings(SourceSettings):
+    """Which columns of a text file to read."""
+
+    channels: fields.Names | None = None
+    time_column: fields.Name | None = None
+    time_unit: Annotated[str, fields.choice("unit of time", *SECONDS)] | None = None
+
+
+class GaugeSettings(WallSettings, ColumnSettings):
+    initial: fields.Kelvin | None = None
+    back_channel: fields.Name | None = None
+    sensitivity: fields.PerChannel | None = None
+    tcr: fields.PerChannel | None = None
+    film_voltage: fields.PerChannel | None = None
+    gain: fields.PerChannel | None = None
+    plot: fields.File | None = None
+
+
+class PhosphorSettings(ColumnSettings):
+    lifetimes: fields.Lifetimes | None = None
+    constant_lifetime: bool = False
+    overwrite: bool = False
+    quiet: bool = False
+
+
 def keys_of(kind: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in kind.model_fields.items()]
 
 
-ALL_KEYS = tuple(dict.fromkeys(keys_of(FluxSettings) + keys_of(IngestSettings) + keys_of(SimulateSettings)))
+_COMMANDS = FluxSettings, IngestSettings, SimulateSettings, GaugeSettings, PhosphorSettings
+ALL_KEYS = tuple(dict.fromkeys(key for kind in _COMMANDS for key in keys_of(kind)))
 SCENE_KEYS = (
     "emissivity",
     "reflected",

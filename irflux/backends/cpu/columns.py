@@ -30,6 +30,7 @@ from irflux.backends.cpu.simd import (
     load,
     load_some,
     look_up,
+    prefetch,
     store,
     store_some,
     width_of,
@@ -74,21 +75,21 @@ def solve_lanes(
         count = last - lane
         leak = load_some(leaks, lane, count, scratch)
         for row in range(2 * len(curves)):
-            store(scratch, nodes * step + row * w, load_some(origins, row * lanes + lane, count, scratch))
+            store(scratch, nodes * step + row * w, _fetch(origins, row * lanes + lane, count))
         for i in range(nodes):
             at, face = i * step, indices[i, FACE]
-            store(scratch, at + _START * w, load_some(before, i * lanes + lane, count, scratch))
+            store(scratch, at + _START * w, _fetch(before, i * lanes + lane, count))
+            prefetch(after, i * lanes + lane)
+            for group in range(len(potentials)):
+                prefetch(potentials, (group * nodes + i) * lanes + lane)
+            source = zero
             for stage in range(STAGES):
-                source = zero
-                if len(sources):
-                    group = stage if len(sources) > 1 else 0
-                    source = load_some(sources, (group * nodes + i) * lanes + lane, count, scratch)
+                if stage < len(sources):
+                    source = _fetch(sources, (stage * nodes + i) * lanes + lane, count)
                 store(scratch, at + (_SOURCE + stage) * w, source)
             for side in range(2 * (face >= 0)):
                 row = side * faces + face
-                store(
-                    scratch, at + (_LOW + side) * w, load_some(extremes, row * lanes + lane, count, scratch)
-                )
+                store(scratch, at + (_LOW + side) * w, _fetch(extremes, row * lanes + lane, count))
 
         for n in range(frames):
             given = load_some(signal, n * lanes + lane, count, scratch)
@@ -134,6 +135,13 @@ def solve_lanes(
                 potential = sizes[i, WIDTH] * (offset + slope * v)
                 store_some(potentials, (group * nodes + i) * lanes + lane, count, potential)
     return settled
+
+
+@_inline
+def _fetch(rows: np.ndarray, at: int, count: int) -> Any:
+    """There are too many rows for the processor to prefetch them by itself."""
+    prefetch(rows, at + width_of(rows))
+    return load_some(rows, at, count, rows)
 
 
 @_inline

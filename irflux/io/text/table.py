@@ -68,8 +68,6 @@ def find_table(path: Path, options: ReadOptions) -> Table:
 
     notices = [f"The numbers begin on line {line}; the lines above were left out."] if first else []
     columns = range(margin, width)
-    if options.all_columns:
-        return Table(path, dialect, line, width, columns, None, tuple(notices))
     time_column = _time_column(dialect, headers[:1] + headers[-1:], body, columns)
     if time_column is not None:
         columns = columns[1:] if time_column == margin else columns[:-1]

@@ -1,0 +1,57 @@
+"""What the commands for columns of text print."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irflux.cli.output import show_notices, show_table
+from irflux.cli.walls import model_rows
+from irflux.units import show_flux
+
+if TYPE_CHECKING:
+    from irflux.pipeline.gauge import GaugeOutcome
+    from irflux.pipeline.phosphor import PhosphorOutcome
+
+_MOST_LISTED = 32
+
+
+def show_gauges(outcome: "GaugeOutcome", quiet: bool) -> None:
+    times = outcome.times
+    peaks = [
+        f"{_printable(name)}: {show_flux(outcome.flux[n, channel])} at {times[n]:.6g} s"
+        for channel, name in enumerate(outcome.names[:_MOST_LISTED])
+        for n in [np.abs(outcome.flux[:, channel]).argmax()]
+    ]
+    if not quiet:
+        show_table(
+            [
+                ("Wrote", " and ".join(map(str, outcome.files))),
+                ("Samples", f"{len(times):,} from {times[0]:.6g} to {times[-1]:.6g} s"),
+                *model_rows(outcome.problem),
+                *(("" if i else "Peak flux", line) for i, line in enumerate(peaks)),
+                *_more(outcome.names),
+            ]
+        )
+    show_notices(outcome.notices)
+
+
+def show_decays(outcome: "PhosphorOutcome", out: Path, quiet: bool) -> None:
+    rows = [("Wrote", f"{out}, with 95% intervals")]
+    for name, estimates in zip(outcome.names[:_MOST_LISTED], outcome.estimates, strict=False):
+        parts = (
+            f"{q} {value:.5g} +- {interval:.2g}"
+            for q, (value, interval) in zip(outcome.quantities, estimates, strict=True)
+        )
+        rows.append((_printable(name), ", ".join(parts)))
+    if not quiet:
+        show_table(rows + _more(outcome.names))
+    show_notices(outcome.notices)
+
+
+def _more(names: list[str]) -> list[tuple[str, str]]:
+    return [("", f"and {len(names) - _MOST_LISTED:,} more")] if len(names) > _MOST_LISTED else []
+
+
+def _printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in name[:40])

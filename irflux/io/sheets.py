@@ -1,0 +1,74 @@
+"""Write small results: a CSV file, and whatever goes beside it."""
+
+import csv
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from irflux.errors import IrfluxError, about
+
+_VALUES_AT_ONCE = 1 << 16
+_REMEDY = "Check the folder, its permissions and the free space."
+
+
+def check_new_file(
+    path: Path, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[Path | None]
+) -> None:
+    """Refuse to write at `path` if that would lose an input or, unless asked, anything at all."""
+    with about(path):
+        if path.suffix.lower() not in suffixes:
+            raise IrfluxError(f"Its name does not end in {' or '.join(suffixes)}. Choose one that does.")
+        if path.exists() and (
+            not path.is_file() or any(p and p.exists() and path.samefile(p) for p in inputs)
+        ):
+            raise IrfluxError("It is an input, or a folder. Choose another name.")
+        if path.exists() and not overwrite:
+            raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """A draft beside `path`, which takes its place only once it is whole."""
+    draft = path.with_name(f"{path.stem}.unfinished-{secrets.token_hex(4)}{path.suffix}")
+    with about(path, _REMEDY):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def write_series(path: Path, headings: Sequence[str], times: np.ndarray, values: np.ndarray) -> None:
+    """A column of times, and `values`, (rows, columns), to seven digits."""
+    row = "%.15g" + ",%.7g" * values.shape[1] + "\n"
+    length = max(1, _VALUES_AT_ONCE // len(headings))
+    with _opened(path, headings) as file:
+        csv.writer(file, lineterminator="\n").writerow(map(as_text, headings))
+        for first in range(0, len(times), length):
+            part = np.column_stack([times[first : first + length], values[first : first + length]])
+            file.write(row * len(part) % tuple(part.ravel().tolist()))
+
+
+def write_named_rows(path: Path, headings: Sequence[str], names: Sequence[str], values: np.ndarray) -> None:
+    """A column of names, and `values`, (rows, columns), to seven digits."""
+    with _opened(path, [*headings, *names]) as file:
+        rows = [
+            [as_text(name), *(f"{value:.7g}" for value in row)]
+            for name, row in zip(names, values, strict=True)
+        ]
+        csv.writer(file, lineterminator="\n").writerows([headings, *rows])
+
+
+def _opened(path: Path, texts: Sequence[str]) -> TextIO:
+    """Spreadsheets read UTF-8 only after a byte-order mark."""
+    return path.open("w", encoding="utf-8" if "".join(texts).isascii() else "utf-8-sig", newline="")

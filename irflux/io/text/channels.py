@@ -1,0 +1,136 @@
+"""A text file with a column of times, and a column for each channel."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from irflux.errors import IrfluxError, unknown
+from irflux.io.recording import ReadOptions, Stamps
+from irflux.io.text.columns import read_columns
+from irflux.io.text.headings import TIME_NAME, Heading, find_headings
+from irflux.units import SECONDS, find_unit, symbol
+
+NO_TIMES = "none"
+_COUNTER = re.compile(r"(sample|scan|index|idx|row|frame|record|no|nr|n|#)s?\W*(no|nr|num(ber)?)?\W*", re.I)
+
+
+@dataclass(frozen=True)
+class Channels:
+    """`values` is (samples, channels), as the file has them."""
+
+    headings: list[Heading]
+    values: np.ndarray
+    stamps: Stamps | None
+    notices: list[str]
+
+
+def read_channels(
+    path: Path,
+    options: ReadOptions,
+    *,
+    names: Sequence[str] | None = None,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    has_rate: bool = False,
+) -> Channels:
+    """Read the channels with those names or numbers from 1, or all of them.
+
+    Args:
+        time_column: likewise, or "none". By default it is found by its heading, or is the first.
+        has_rate: the sample rate is known, so times with no unit can be passed over.
+    """
+    found = find_headings(path, options)
+    columns, notices = found.columns, []
+    time = (
+        None
+        if time_column == NO_TIMES
+        else _pick(columns, time_column)
+        if time_column
+        else _time_column(columns)
+    )
+    if time is None and not has_rate:
+        raise IrfluxError("No column is headed as the time. Name one with --time-column, or give --fps.")
+    if names:
+        wanted = [_pick(columns, name) for name in names]
+    else:
+        headed = any(column.name for column in columns)
+        others = [column for column in columns if column != time]
+        wanted = [c for c in others if c.kind == "number" and not _is_bookkeeping(c, headed)]
+        if left_out := [column.label[:30] for column in others if column not in wanted]:
+            notices.append(f"These columns are not channels, and were left out: {', '.join(left_out)}.")
+    if not wanted:
+        raise IrfluxError(
+            "There is no channel beside the time. If the one column is a channel, add --time-column none."
+        )
+    scale = time and _time_scale(time, time_unit, has_rate)
+    if time is None or scale is None:
+        return Channels(wanted, read_columns(path, found, wanted), None, notices)
+    values = read_columns(path, found, [time, *wanted])
+    return Channels(
+        wanted, values[:, 1:], Stamps(values[:, 0] * scale, _rounding(values[:, 0]) * scale, 0.0), notices
+    )
+
+
+def _pick(columns: list[Heading], name: str) -> Heading:
+    matches = [c for c in columns if c.name.lower() == name.strip().lower()]
+    matches = matches or [c for c in columns if str(c.index + 1) == name.strip()]
+    if len(matches) > 1:
+        raise IrfluxError(f"Several columns are headed {name!r}. Give the number of one, counted from 1.")
+    if not matches:
+        raise unknown("column", name, [column.label[:20] for column in columns[:16]])
+    return matches[0]
+
+
+def _time_column(columns: list[Heading]) -> Heading | None:
+    usable = [column for column in columns if column.kind != "text"]
+    if not any(column.name for column in usable):
+        return usable[0]
+    timed = [c for c in usable if c.kind == "number" and _is_time(c)]
+    lettered = [c for c in usable[:2] if c.name.lower() == "t" and not find_unit(c.unit)]
+    return next(iter(timed + [c for c in usable if c.kind == "clock"] + lettered), None)
+
+
+def _is_time(column: Heading) -> bool:
+    by_name = TIME_NAME.fullmatch(column.name) and not find_unit(column.unit)
+    return bool(by_name or symbol(column.unit) in SECONDS or symbol(column.name) in ("s", "ms", "us"))
+
+
+def _is_bookkeeping(column: Heading, headed: bool) -> bool:
+    unnamed_index = headed and not column.name and column.index == 0
+    return (
+        unnamed_index
+        or _is_time(column)
+        or bool(_COUNTER.fullmatch(column.name) and not find_unit(column.unit))
+    )
+
+
+def _time_scale(time: Heading, given: str | None, has_rate: bool) -> float | None:
+    if time.kind == "clock":
+        return 1.0
+    stated = symbol(time.unit or time.name)
+    if stated in SECONDS and given not in (None, stated):
+        raise IrfluxError(
+            f"The file gives its times in {stated}, but --time-unit is {given}. Leave that out."
+        )
+    if stated in SECONDS or given:
+        return SECONDS[given or stated]
+    if has_rate:
+        return None
+    raise IrfluxError(
+        f"The times, in {time.label[:30]!r}, have no unit. Add --time-unit: {', '.join(SECONDS)}."
+    )
+
+
+def _rounding(times: np.ndarray) -> float:
+    """The step to which the later times are rounded. It is taken as tiny if they are exactly even."""
+    fine = 8 * np.spacing(np.abs(times).max())
+    if len(times) < 3 or np.ptp(np.diff(times)) <= fine:
+        return float(fine)
+    late = times[-100:]
+    for unit in 10.0 ** -np.arange(13):
+        if np.abs(late - unit * np.rint(late / unit)).max() <= fine:
+            return float(unit)
+    return float(fine)

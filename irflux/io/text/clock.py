@@ -1,0 +1,35 @@
+"""Times as a data logger's clock writes them, with or without a date."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+
+CLOCK = re.compile(r"(?<![\d:+-])(?:(\d{1,3}):)?(\d{1,2}):(\d\d)(?:[.,](\d+))?(?:\s*([AaPp])[Mm])?")
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
+_DAY = 86_400
+
+
+def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
+    """Seconds from the first. Dates are not read, as 01/02 has two meanings, but may change only at midnight."""
+    whole, fraction, dates = np.empty(len(cells), np.int64), np.empty(len(cells)), []
+    for n, cell in enumerate(cells):
+        match = CLOCK.search(cell)
+        if match is None or (match[1] is None and match[4] is None):  # 12:30 may be hours or minutes
+            raise IrfluxError(
+                f"Line {lines[n]} has the time {cell.strip()[:40]!r}. Give hours, minutes and seconds, or a "
+                "number."
+            )
+        hours = int(match[1] or 0)
+        if match[5]:
+            hours = hours % 12 + 12 * (match[5] in "Pp")
+        whole[n], fraction[n] = 3600 * hours + 60 * int(match[2]) + int(match[3]), float(f"0.{match[4] or 0}")
+        dates.append((cell[: match.start()] + cell[match.end() :]).strip())
+    midnights = np.diff(whole) < -_DAY / 2
+    if any(dates) and (wrong := midnights != (np.array(dates[1:]) != np.array(dates[:-1]))).any():
+        raise IrfluxError(
+            f"The date or the time zone jumps at line {lines[wrong.argmax() + 1]}. Give one unbroken record."
+        )
+    return (whole - whole[0] + _DAY * np.r_[0, midnights.cumsum()]) + (fraction - fraction[0])

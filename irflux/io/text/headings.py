@@ -1,0 +1,163 @@
+"""Find the columns of a spreadsheet or a logger's file: their kinds, names and units."""
+
+import itertools
+import re
+import statistics
+from dataclasses import dataclass
+from pathlib import Path
+
+from irflux.errors import IrfluxError
+from irflux.io.recording import ReadOptions
+from irflux.io.text.clock import CLOCK, DATE
+from irflux.io.text.dialect import Dialect, sniff
+from irflux.io.text.encoding import open_text
+from irflux.io.text.lines import sample_lines
+from irflux.units import SECONDS, find_unit, symbol
+
+TIME_NAME = re.compile(
+    r"(?:.*[\W_])?(?:time(?:stamp)?|datetime|zeit|temps|tiempo|elapsed|x_value)(?:[\W_].*)?", re.I
+)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
+_SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|[\s_,/]+)(?:deg(?:rees)?[\s_]?)?([^\s_,/]+(?:/s)?)")
+_MOST_COLUMNS = 10_000
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column, counted from 0. `kind` is "number", "clock" or "text"; an empty name or unit is not stated."""
+
+    index: int
+    kind: str
+    name: str
+    unit: str
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.index + 1}"
+
+
+@dataclass(frozen=True)
+class Headings:
+    """Every row from `first_line` on should have from `fewest` to `most` cells."""
+
+    columns: list[Heading]
+    dialect: Dialect
+    first_line: int
+    fewest: int
+    most: int
+
+
+def find_headings(path: Path, options: ReadOptions) -> Headings:
+    """Judge by the first lines of the file."""
+    sample = sample_lines(path, options.skip_rows or 0)
+    no_numbers = IrfluxError(
+        "No rows of numbers were found. Give a text file with a column for each channel."
+    )
+    if not sample:
+        raise no_numbers
+    dialect = _dialect([line for _, line in sample], options.decimal)
+    rows = [dialect.cells(line) for _, line in sample]
+    if max(map(len, rows)) > _MOST_COLUMNS:
+        raise IrfluxError(f"There are over {_MOST_COLUMNS:,} columns. Give one row for each sample.")
+    shapes = [
+        tuple((i, kind) for i, cell in enumerate(row) if (kind := _kind(dialect, cell)) != "text")
+        for row in rows
+    ]
+    usual = dict(statistics.mode([shape for shape in reversed(shapes) if shape] or [()]))
+    if not usual:
+        raise no_numbers
+    key, fewest = min(usual), max(usual) + 1
+    first = shapes.index(tuple(usual.items()))
+    # A row with a bad cell is data, to be refused, and not a heading.
+    while first and _is_spoilt_data(rows[first - 1], dict(shapes[first - 1]), usual, key):
+        first -= 1
+
+    above = [_joined(row, dialect) for row in rows[max(first - 2, 0) : first]] or _commented(
+        path, sample[0][0], dialect
+    )
+    names, units = _names_and_units([row for row in above if len(row) > key], usual)
+    most = max(len(names), statistics.mode(map(len, rows[first:])))
+    filled = {i for row in rows[first:] for i, cell in enumerate(row[:most]) if cell.strip()}
+    columns = []
+    for i in sorted(filled):
+        name, unit = _split(names[i] if i < len(names) else "")
+        stated = units[i].strip("()[] ") if i < len(units) else ""
+        columns.append(Heading(i, usual.get(i, "text"), name, stated or unit))
+    return Headings(columns, dialect, sample[first][0], fewest, most)
+
+
+def _dialect(lines: list[str], decimal: str | None) -> Dialect:
+    plain = [re.sub(rf"(?:{DATE.pattern}[ T]?)?\d+:\d\d(?::\d\d)?(?:\.\d+)?", "0", line) for line in lines]
+    try:
+        return sniff(plain, decimal)
+    except IrfluxError:  # two headings settle that "3000,20" is two numbers
+        if (
+            any(re.fullmatch(r"[^,;\t]*[^\W\d][^,;\t]*,[^,;\t]+", line.strip()) for line in lines)
+            and ";" not in lines[-1]
+        ):
+            return Dialect(",", ".")
+        raise
+
+
+def _kind(dialect: Dialect, cell: str) -> str:
+    if dialect.number(cell) is not None:
+        return "number"
+    return "clock" if ":" in cell and CLOCK.search(cell) and len(re.findall(r"[^\W\d]", cell)) < 7 else "text"
+
+
+def _is_spoilt_data(row: list[str], shape: dict[int, str], usual: dict[int, str], key: int) -> bool:
+    if key in shape:
+        return shape[key] == usual[key] and (len(row) > 1 or len(usual) < 3)
+    corner = row[key].strip() if key < len(row) else ""
+    titled = TIME_NAME.fullmatch(corner) or _split(corner)[0].lower() == "t" or corner.endswith((":", "="))
+    return not titled and len(shape.keys() & usual.keys()) == len(usual) - 1 > 0
+
+
+def _commented(path: Path, before: int, dialect: Dialect) -> list[list[str]]:
+    """The last comment above the numbers, where NumPy and many scripts put the headings."""
+    with open_text(path) as file:
+        comments = [line for line in itertools.islice(file, before - 1) if line.startswith("#")]
+    return [_joined(dialect.cells(line.lstrip("# ")), dialect) for line in comments[-1:]]
+
+
+def _joined(row: list[str], dialect: Dialect) -> list[str]:
+    """With spaces as separators, "T1 (K)" comes as two cells."""
+    cells: list[str] = []
+    for cell in (cell.strip() for cell in row):
+        if dialect.separator is None and cells and cell[:1] in "([" and cells[-1][-1:] not in ")]":
+            cells[-1] += f" {cell}"
+        else:
+            cells.append(cell)
+    return cells
+
+
+def _names_and_units(above: list[list[str]], usual: dict[int, str]) -> tuple[list[str], list[str]]:
+    if not above or len(above[-1]) <= max(usual) - 1:
+        return [], []
+    last = above[-1]
+    units = [cell.strip("()[] ") for i, cell in enumerate(last) if usual.get(i) == "number"]
+    if (
+        len(above) == 2
+        and len(above[0]) > max(usual)
+        and 2 * sum(map(_is_unit, units)) > sum(map(bool, units)) - 1
+    ):
+        return above[0], last
+    return (last if len(last) > max(usual) else []), []
+
+
+def _is_unit(text: str) -> bool:
+    return bool(find_unit(text)) or symbol(text) in SECONDS
+
+
+def _split(heading: str) -> tuple[str, str]:
+    """A name and its unit. A lone capital after a space, as in "Gauge C", may be part of the name."""
+    if match := _BRACKETED.fullmatch(heading):
+        return match[1], match[2]
+    match = _SUFFIXED.fullmatch(heading)
+    if (
+        match
+        and _is_unit(match[2])
+        and not re.fullmatch(r"(?!temp).*(?<! in)(?<!deg)(?<!,) [A-Z]", heading, re.I)
+    ):
+        return match[1], match[2]
+    return heading, ""

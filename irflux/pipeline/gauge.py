@@ -1,0 +1,156 @@
+"""The `gauge` job: columns of a text file to a CSV file of heat flux, and a plot."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from irflux.calibration.onset import find_onset
+from irflux.engine.choice import choose_backend
+from irflux.engine.conversion import Conversion
+from irflux.engine.coverage import check_uneven
+from irflux.engine.problem import Problem, pose
+from irflux.engine.uneven import checked_times, uneven_flux
+from irflux.errors import IrfluxError, about
+from irflux.io import sheets
+from irflux.io.recording import Recording
+from irflux.io.text.channels import Channels, read_channels
+from irflux.pipeline.maps import read_map
+from irflux.pipeline.plots import PICTURES, plot_histories
+from irflux.pipeline.settings import GaugeSettings
+from irflux.pipeline.signals import Signals, back_history, read_signals
+from irflux.pipeline.timeline import Timeline
+from irflux.pipeline.wall import build_wall
+
+_FEW_VALUES = 20_000  # NumPy has filtered this many before Numba has loaded
+
+
+@dataclass(frozen=True)
+class GaugeOutcome:
+    """`flux` is (samples, channels)."""
+
+    files: list[Path]
+    problem: Problem
+    names: list[str]
+    times: np.ndarray
+    flux: np.ndarray
+    notices: list[str]
+
+
+def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
+    picture = settings.plot or out.with_suffix(".png")
+    for path, suffixes in ((out, [".csv"]), (picture, PICTURES)):
+        sheets.check_new_file(path, suffixes, settings.overwrite, [source, settings.back_temperature])
+    with about(source):
+        channels, back = _read(source, settings)
+        timeline = _timeline(channels, settings)
+        assert timeline.axis
+        times, values = _on_the_grid(timeline, channels.values)
+        before = channels.values[: max(timeline.frames.start, 1)].mean(axis=0)
+        signals = read_signals(channels.headings, values, before, settings)
+        back = None if back is None else _on_the_grid(timeline, back[:, None])[1][:, 0]
+        wall = build_wall(
+            settings, timeline.axis, len(times), lambda path: read_map(path, values.shape[1:]), back
+        )
+        problem = pose(
+            values.shape, values.dtype, wall, fps=timeline.fps, method=settings.method, scheme=settings.scheme
+        )
+        flux, doubts = _convert(problem, signals, None if timeline.resampled else times, settings)
+
+    names = [heading.label for heading in channels.headings]
+    headings, table = ["time (s)", *(f"{name} flux (W/m2)" for name in names)], flux
+    if signals.from_voltage:
+        headings += [f"{name} {signals.label}" for name in names]
+        table = np.hstack([flux, signals.shown])
+    with sheets.new_file(out) as sheet, sheets.new_file(picture) as drawing:
+        sheets.write_series(sheet, headings, times, table)
+        plot_histories(drawing, times, names, {signals.label: signals.shown, "heat flux (W/m²)": flux})
+    notices = [*channels.notices, *timeline.notices, *doubts]
+    return GaugeOutcome([out, picture], problem, names, times, flux, notices)
+
+
+def _read(source: Path, settings: GaugeSettings) -> tuple[Channels, np.ndarray | None]:
+    def read(names: tuple[str, ...] | None) -> Channels:
+        return read_channels(
+            source,
+            settings.read_options,
+            names=names,
+            time_column=settings.time_column,
+            time_unit=settings.time_unit,
+            has_rate=settings.fps is not None,
+        )
+
+    channels = read(settings.channels)
+    if len(channels.values) < 2:
+        raise IrfluxError(
+            "There is one row of numbers. Give a row for each sample, from the initial state on."
+        )
+    if settings.back_channel is None:
+        return channels, None
+    back = read((settings.back_channel,))
+    kept = [n for n, heading in enumerate(channels.headings) if heading != back.headings[0]]
+    if not kept or settings.back_temperature:
+        raise IrfluxError("--back-channel needs another channel for the front, and no --back-temperature.")
+    fronts = Channels(
+        [channels.headings[n] for n in kept], channels.values[:, kept], channels.stamps, channels.notices
+    )
+    return fronts, back_history(back.headings[0], back.values[:, 0], settings)
+
+
+def _timeline(channels: Channels, settings: GaugeSettings) -> Timeline:
+    """Cook-Felderman's scheme takes uneven times as they are. For the others they are resampled."""
+    values, stamps = channels.values, channels.stamps
+    recording = Recording("text", values.shape, values.dtype, lambda *_: iter([values]), stamps=stamps)
+
+    def find_start(stop: int) -> int:
+        return find_onset([values[:stop]], np.zeros(values.shape[1:], bool))
+
+    try:
+        timeline = Timeline(recording, settings, find_start, resample=settings.scheme != "cook-felderman")
+    except IrfluxError as error:
+        if "--max-gap" not in str(error):
+            raise
+        raise IrfluxError(f"{error} With --scheme cook-felderman, any spacing will do.") from error
+    timeline.resampled |= timeline.positions is None
+    return timeline
+
+
+def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The times and the values of the run."""
+    axis, positions, values = (
+        timeline.axis,
+        timeline.positions,
+        recorded[timeline.frames.start : timeline.frames.stop],
+    )
+    assert axis
+    if positions is None:
+        return axis.first + axis.step * np.arange(len(values)), values
+    if not timeline.resampled:
+        assert timeline.stamps is not None
+        return timeline.stamps, values
+    grid = np.arange(round(positions[-1]) + 1)
+    return axis.first + axis.step * grid, np.stack([np.interp(grid, positions, v) for v in values.T], axis=1)
+
+
+def _convert(
+    problem: Problem, signals: Signals, uneven: np.ndarray | None, settings: GaugeSettings
+) -> tuple[np.ndarray, list[str]]:
+    if problem.needs_initial and not signals.absolute:
+        raise IrfluxError("This wall's flux depends on its temperature. Add --initial, such as 20C.")
+    if uneven is not None:
+        check_uneven(problem)
+        if signals.is_rate:
+            raise IrfluxError("A heating rate does not cover uneven times. Use the impulse scheme.")
+        return uneven_flux(
+            problem, checked_times(uneven, len(uneven)), signals.values, signals.initial
+        ), problem.doubts()
+    # A few channels cannot fill a card.
+    small = "numpy" if signals.values.size < _FEW_VALUES and problem.method != "fem" else "cpu"
+    choice = choose_backend(
+        small if settings.backend == "auto" else settings.backend, settings.threads, settings.device
+    )
+    conversion = Conversion(
+        problem, choice.backend, to_flux=True, from_rate=signals.is_rate, initial=signals.initial
+    )
+    (flux,) = conversion.push(signals.values)
+    return flux, problem.doubts() + conversion.doubts()
