@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import erf
 
@@ -77,3 +78,46 @@ def finite_volume_rise(wall, flux, dt, kappa=0.0, cells=300):
         amplitudes = amplitudes * np.exp(-rates * dt) - np.expm1(-rates * dt) / rates * coupling * q
         rise.append(coupling @ amplitudes + film * q)
     return np.array(rise)
+
+
+def _lookup(value, kelvin):
+    return (
+        np.full_like(kelvin, value)
+        if np.isscalar(value)
+        else np.interp(kelvin, list(value), list(value.values()))
+    )
+
+
+def nonlinear_temperature(wall, flux, dt, initial, back=lambda t: 0.0, cells=120):
+    """The surface's temperature under flux[n], held over the step before frame n, for any tables.
+
+    Temperature is the unknown, in cells with their own k and c, and SciPy integrates it in time. `back` is
+    the rise behind the wall.
+    """
+    widths = [np.geomspace(1, 2000 if i == 0 else 50, cells) for i in range(len(wall.layers))]
+    width = np.concatenate(
+        [w * layer.thickness / w.sum() for w, layer in zip(widths, wall.layers, strict=True)]
+    )
+    solids = [layer.material for layer in wall.layers]
+
+    def each(name, kelvin):
+        parts = np.split(kelvin, len(solids))
+        return np.concatenate(
+            [_lookup(getattr(s, name), part) for s, part in zip(solids, parts, strict=True)]
+        )
+
+    def rate(t, kelvin, q):
+        half = width / (2 * each("k", kelvin))
+        behind = (kelvin[-1] - initial - back(t)) / (half[-1] + 1 / wall.back_h) if wall.back_h else 0
+        flow = np.r_[q, -np.diff(kelvin) / (half[:-1] + half[1:]), behind]
+        return -np.diff(flow) / (width * each("rho", kelvin) * each("c", kelvin))
+
+    kelvin, surface = np.full(len(width), float(initial)), [initial]
+    for q, run in itertools.groupby(range(1, len(flux)), flux.__getitem__):
+        times = dt * np.array(list(run))
+        span, options = (times[0] - dt, times[-1]), {"rtol": 1e-8, "atol": 1e-7, "lband": 1, "uband": 1}
+        for kelvin in solve_ivp(rate, span, kelvin, "LSODA", times, args=(q,), **options).y.T:  # noqa: B020
+            surface.append(
+                kelvin[0] + q * (width[0] / (2 * each("k", kelvin)[0]) + 1 / (wall.surface_h or np.inf))
+            )
+    return np.array(surface)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from irflux.errors import IrfluxError
 
@@ -24,7 +23,9 @@ def find_onset(blocks: Iterable[np.ndarray], outside: np.ndarray) -> int:
             change = np.add.reduceat(change, np.arange(0, size, -(-size // _TILES)), axis)
         means.append(change.reshape(len(block), -1))
     tiles = np.concatenate(means)
-    steady = median_filter(tiles, (3, 1), mode="nearest")  # without the garbage of single frames
+    earlier, later = np.r_[tiles[:1], tiles[:-1]], np.r_[tiles[1:], tiles[-1:]]
+    # The median of three is without the garbage of single frames.
+    steady = tiles.clip(np.minimum(earlier, later), np.maximum(earlier, later))
     pattern = steady[np.linalg.norm(steady - steady[0], axis=1).argmax()] - steady[0]
     raw, signal = tiles @ pattern, steady @ pattern
     peak = signal.max() - signal[0]

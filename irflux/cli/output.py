@@ -15,18 +15,18 @@ from irflux.calibration.timing import even_grid
 from irflux.cli.walls import model_rows
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
-from irflux.pipeline import jobs
 from irflux.pipeline.outcome import Extreme, Outcome
 from irflux.units import show_flux, show_length
 
 if TYPE_CHECKING:
     from irflux.demo import DemoResult
+    from irflux.pipeline import jobs
 
 Row = tuple[str, str]
 
 
 @contextmanager
-def progress_bar(label: str, hidden: bool) -> Iterator[jobs.Progress]:
+def progress_bar(label: str, hidden: bool) -> Iterator["jobs.Progress"]:
     """A bar on standard error, where that is a terminal."""
     console = Console(stderr=True)
     if hidden or not console.is_terminal:

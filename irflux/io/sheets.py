@@ -14,6 +14,18 @@ from irflux.errors import IrfluxError, about
 _VALUES_AT_ONCE = 1 << 16
 _REMEDY = "Check the folder, its permissions and the free space."
 
+_EXPONENTS = [*range(100), *range(-99, 0)]  # so that each is at its own index
+_SCALES = 10.0 ** (6 - np.array(_EXPONENTS))
+_SIGNS, _HEADS, _TAILS, _POWERS = (
+    np.array(texts, "S4").view(np.uint32)
+    for texts in (
+        [",   ", ",  -"],
+        [f"{n / 100:.2f}" for n in range(1000)],
+        [f"{n:04}" for n in range(10_000)],
+        [f"e{n:+03}" for n in _EXPONENTS],
+    )
+)
+
 
 def check_new_file(
     path: Path, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[Path | None]
@@ -49,14 +61,25 @@ def as_text(cell: str) -> str:
 
 
 def write_series(path: Path, headings: Sequence[str], times: np.ndarray, values: np.ndarray) -> None:
-    """A column of times, and `values`, (rows, columns), to seven digits."""
-    row = "%.15g" + ",%.7g" * values.shape[1] + "\n"
+    """A column of times, and `values`, (rows, columns), to seven digits. They must be below 1e99."""
     length = max(1, _VALUES_AT_ONCE // len(headings))
     with _opened(path, headings) as file:
         csv.writer(file, lineterminator="\n").writerow(map(as_text, headings))
         for first in range(0, len(times), length):
-            part = np.column_stack([times[first : first + length], values[first : first + length]])
-            file.write(row * len(part) % tuple(part.ravel().tolist()))
+            part = times[first : first + length].tolist()
+            stamps = np.frombuffer(b"%-22.15g" * len(part) % tuple(part), np.uint8).reshape(len(part), -1)
+            ends = np.full((len(part), 1), ord("\n"), np.uint8)
+            rows = np.hstack([stamps, _scientific(values[first : first + length]), ends])
+            file.write(rows.tobytes().translate(None, b" ").decode())
+
+
+def _scientific(values: np.ndarray) -> np.ndarray:
+    """Each row's characters, as ",% .6e" gives them for each value. This is five times as fast."""
+    size = np.where(np.abs(values) < 1e-99, 0, np.abs(values))
+    power = np.floor(np.log10(np.where(size, size, 1) * (1 + 5.0000003e-8))).astype(int)
+    head, tail = np.divmod(np.rint(size * _SCALES[power]).astype(int), 10_000)
+    words = np.stack([_SIGNS[(values < 0) * 1], _HEADS[head], _TAILS[tail], _POWERS[power]], axis=-1)
+    return words.view(np.uint8).reshape(len(values), -1)
 
 
 def write_named_rows(path: Path, headings: Sequence[str], names: Sequence[str], values: np.ndarray) -> None:

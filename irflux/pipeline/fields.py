@@ -166,7 +166,7 @@ def _material(value: object) -> Material:
 
 
 def by_temperature(value: object, read: Callable[[object], float]) -> dict[float, float]:
-    """{kelvin: value}, from a table or a list of pairs. A temperature with no unit is in SI, like the value."""
+    """{kelvin: value}, from a table or a list of pairs. A temperature with no unit is in kelvin."""
     pairs: Any = list(value.items()) if isinstance(value, Mapping) else value
     if not isinstance(pairs, list) or not all(
         isinstance(pair, list | tuple) and len(pair) == 2 and not isinstance(pair[1], Mapping)

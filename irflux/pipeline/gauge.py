@@ -11,6 +11,7 @@ from irflux.engine.conversion import Conversion
 from irflux.engine.coverage import check_uneven
 from irflux.engine.problem import Problem, pose
 from irflux.engine.uneven import checked_times, uneven_flux
+from irflux.engine.values import HEAT_FLUX
 from irflux.errors import IrfluxError, about
 from irflux.io import sheets
 from irflux.io.recording import Recording
@@ -56,6 +57,9 @@ def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
             values.shape, values.dtype, wall, fps=timeline.fps, method=settings.method, scheme=settings.scheme
         )
         flux, doubts = _convert(problem, signals, None if timeline.resampled else times, settings)
+
+        if not np.abs(flux).max() <= HEAT_FLUX.high:
+            raise IrfluxError("The result overflows. Check the units of the values and of the wall.")
 
     names = [heading.label for heading in channels.headings]
     headings, table = ["time (s)", *(f"{name} flux (W/m2)" for name in names)], flux

@@ -34,7 +34,7 @@ def read_map(path: Path, frame_shape: tuple[int, ...]) -> np.ndarray:
 
 
 def read_points(path: Path) -> np.ndarray:
-    """(points, 2): the signal, then the temperature, which is the order of the file unless its headings differ."""
+    """(points, 2): the signal, then the temperature. The file has that order, unless its headings differ."""
     with about(path):
         found = find_headings(path, ReadOptions())
         columns = [column for column in found.columns if column.kind == "number"]

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 PICTURES = (".png", ".pdf", ".svg")
-_MOST_POINTS = 4000
+_MOST_POINTS = 2000
 _MOST_NAMED = 20
 
 
@@ -24,7 +25,7 @@ def plot_histories(
         figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0], panels.items(), strict=True
     ):
         axes.set_prop_cycle(color=palette(range(palette.N)))
-        lines = axes.plot(*_envelope(times, values), linewidth=1)
+        lines = _draw(axes, times, values)
         axes.set_ylabel(label[0].upper() + label[1:])
         axes.ticklabel_format(useOffset=False)
         axes.grid(alpha=0.3)
@@ -38,10 +39,15 @@ def plot_histories(
         figure.savefig(path)
 
 
-def _envelope(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest of each stretch, so that no spike is lost."""
+def _draw(axes: Any, times: np.ndarray, values: np.ndarray) -> list[Any]:
+    """A long record is drawn as the mean of each stretch, in a band of its extremes."""
     if len(times) <= _MOST_POINTS:
-        return times, values
+        return axes.plot(times, values, linewidth=1)
     starts = np.arange(0, len(times), 2 * len(times) // _MOST_POINTS)
-    ends = np.stack([np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)], axis=1)
-    return times[starts].repeat(2), ends.reshape(-1, values.shape[1])
+    counts = np.diff(starts, append=len(times))
+    middles = np.add.reduceat(times, starts) / counts
+    total, low, high = (ufunc.reduceat(values, starts) for ufunc in (np.add, np.minimum, np.maximum))
+    lines = axes.plot(middles, total / counts[:, None], linewidth=1)
+    for line, *band in zip(lines, low.T, high.T, strict=True):
+        axes.fill_between(middles, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+    return lines

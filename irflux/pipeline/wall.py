@@ -17,7 +17,7 @@ from irflux.units import find_unit
 def build_wall(
     settings: WallSettings, axis: Axis | None, frames: int, read_map: ReadMap, back: np.ndarray | None = None
 ) -> WallLike:
-    """For that many frames at the times of `axis`. `back` is the back's temperature, if it is known already."""
+    """For that many frames at the times of `axis`. `back` is the back's temperature, if it is at hand."""
     flat = settings.wall
     if settings.body and (settings.back_temperature or back is not None):
         raise IrfluxError(f"A {settings.body.name} body does not cover a back temperature. Leave that out.")

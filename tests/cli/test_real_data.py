@@ -6,6 +6,9 @@ import pytest
 import xarray
 from scipy.ndimage import median_filter
 
+from irflux import Layer, Wall, heat_flux
+from tests.engine.test_fem import GRAPHITE
+
 
 def test_the_nstx_divertor_agrees_with_taco(cli, shared_data):
     nstx = shared_data / "nstx"
@@ -17,6 +20,15 @@ def test_the_nstx_divertor_agrees_with_taco(cli, shared_data):
     taco = 1e6 * np.loadtxt(nstx / "q_132406.csv", delimiter=",")
     assert np.corrcoef(ours.ravel(), taco.ravel())[0, 1] >= 0.99
     assert ours.max() == pytest.approx(taco.max(), rel=0.1)
+
+
+def test_the_nstx_divertor_agrees_better_with_its_tables(shared_data):
+    kelvin, taco = (
+        np.loadtxt(shared_data / f"nstx/{name}132406.csv", delimiter=",") for name in ("temp", "q_")
+    )
+    ours = heat_flux(kelvin + 273.15, Wall([Layer(GRAPHITE, 0.028)], surface_h=6e4), 6289.3, 6.789e-3) / 1e6
+    assert np.corrcoef(ours.ravel(), taco.ravel())[0, 1] >= 0.997
+    assert ours.max() == pytest.approx(taco.max(), rel=0.06)
 
 
 def test_the_jet_comes_out_without_its_garbage(cli, shared_data):

@@ -65,7 +65,7 @@ def read_channels(
         raise IrfluxError(
             "There is no channel beside the time. If the one column is a channel, add --time-column none."
         )
-    scale = time and _time_scale(time, time_unit, has_rate)
+    scale = _time_scale(time, time_unit, has_rate) if time else None
     if time is None or scale is None:
         return Channels(wanted, read_columns(path, found, wanted), None, notices)
     values = read_columns(path, found, [time, *wanted])
@@ -125,10 +125,12 @@ def _time_scale(time: Heading, given: str | None, has_rate: bool) -> float | Non
 
 
 def _rounding(times: np.ndarray) -> float:
-    """The step to which the later times are rounded. It is taken as tiny if they are exactly even."""
-    fine = 8 * np.spacing(np.abs(times).max())
-    if len(times) < 3 or np.ptp(np.diff(times)) <= fine:
-        return float(fine)
+    """The step to which the later times are rounded. It is tiny if they are even, but for a few gaps."""
+    fine, steps = 8 * np.spacing(np.abs(times).max()), np.diff(times)
+    if len(steps) and (least := steps.min()) > 0:
+        multiples = np.rint(steps / least)
+        if (multiples == 1).mean() > 0.75 and (np.abs(steps - multiples * least) <= multiples * fine).all():
+            return float(fine)
     late = times[-100:]
     for unit in 10.0 ** -np.arange(13):
         if np.abs(late - unit * np.rint(late / unit)).max() <= fine:

@@ -13,7 +13,7 @@ _DAY = 86_400
 
 
 def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
-    """Seconds from the first. Dates are not read, as 01/02 has two meanings, but may change only at midnight."""
+    """Seconds from the first. A date is not read, as 01/02 has two meanings, but must change at midnight."""
     whole, fraction, dates = np.empty(len(cells), np.int64), np.empty(len(cells)), []
     for n, cell in enumerate(cells):
         match = CLOCK.search(cell)

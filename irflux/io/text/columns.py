@@ -1,7 +1,6 @@
 """Read whole columns of a spreadsheet or a logger's file."""
 
 import contextlib
-import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,11 +9,10 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.io.text.clock import clock_seconds
 from irflux.io.text.headings import Heading, Headings
-from irflux.io.text.lines import numbered_lines
+from irflux.io.text.lines import line_chunks, meaningful
 
 MOST_VALUES = 200_000_000  # they are all held in memory
 _MOST_BYTES = 32 * MOST_VALUES
-_VALUES_AT_ONCE = 1 << 18
 
 
 def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> np.ndarray:
@@ -26,17 +24,23 @@ def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> n
         raise too_much
     numeric = [column.index for column in wanted if column.kind != "clock"]
     clocks: dict[int, list[str]] = {column.index: [] for column in wanted if column.kind == "clock"}
-    lines = numbered_lines(path, headings.first_line - 1)
-    parts, numbers, last = [], [], ""
-    while chunk := list(itertools.islice(lines, _VALUES_AT_ONCE // headings.most)):
+    numbers: list[int] = []
+    parts, last = [], ""
+    for first, lines in line_chunks(path, headings.first_line - 1):
         if len(numbers) * len(wanted) > MOST_VALUES:
             raise too_much
-        quick = _quickly([line for _, line in chunk], headings, numeric)
-        parts.append(np.array([_row(*row, headings, numeric) for row in chunk]) if quick is None else quick)
+        numbered: Sequence[int] = range(first, first + len(lines))
+        if (part := _quickly(lines, headings, numeric)) is None:
+            if not (rows := list(meaningful(lines, first))):
+                continue
+            numbered, lines = [number for number, _ in rows], [line for _, line in rows]
+            if (part := _quickly(lines, headings, numeric)) is None:
+                part = np.array([_row(*row, headings, numeric) for row in rows])
+        parts.append(part)
         for index, cells in clocks.items():
-            cells += ["".join(headings.dialect.cells(line)[index : index + 1]) for _, line in chunk]
-        numbers += [number for number, _ in chunk]
-        last = chunk[-1][1]
+            cells += ["".join(headings.dialect.cells(line)[index : index + 1]) for line in lines]
+        numbers += numbered
+        last = lines[-1]
     if headings.dialect.looks_cut_off(last, min(numeric, default=0) + 1):
         raise IrfluxError(
             f"Line {numbers[-1]} ends in a number that looks cut off. Save or copy the file again, "
@@ -50,19 +54,20 @@ def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> n
 
 
 def _quickly(lines: list[str], headings: Headings, numeric: list[int]) -> np.ndarray | None:
-    """NumPy's parser, for rows that are all plain and alike. The rest are left to `_row`, and its messages."""
-    separator, text = headings.dialect.separator, "".join(lines)
-    if '"' in text or len({line.count(separator) if separator else len(line.split()) for line in lines}) > 1:
+    """NumPy's parser, for rows that are all plain and alike. The rest are left to `_row`."""
+    dialect, text = headings.dialect, "".join(lines)
+    widths = {line.count(dialect.separator) if dialect.separator else len(line.split()) for line in lines}
+    if "#" in text or len(widths) > 1 or not headings.fewest <= len(dialect.cells(lines[0])) <= headings.most:
         return None
-    if not headings.fewest <= len(headings.dialect.cells(lines[0])) <= headings.most:
-        return None
-    if headings.dialect.decimal == ",":
-        if separator == "," or "." in text:
+    if dialect.decimal == ",":
+        if dialect.separator == "," or "." in text:
             return None
-        lines = text.replace(",", ".").split("\n")
+        lines = text.replace(",", ".").split("\n", len(lines) - 1)
     with contextlib.suppress(ValueError):
-        values = np.loadtxt(lines, delimiter=separator, usecols=numeric, comments=None, ndmin=2)
-        return values if np.isfinite(values).all() else None
+        values = np.loadtxt(
+            lines, delimiter=dialect.separator, usecols=numeric, comments=None, quotechar='"', ndmin=2
+        )
+        return values if len(values) == len(lines) and np.isfinite(values).all() else None
     return None
 
 

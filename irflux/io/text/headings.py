@@ -24,7 +24,7 @@ _MOST_COLUMNS = 10_000
 
 @dataclass(frozen=True)
 class Heading:
-    """A column, counted from 0. `kind` is "number", "clock" or "text"; an empty name or unit is not stated."""
+    """A column, counted from 0. `kind` is "number", "clock" or "text". The name and unit may be empty."""
 
     index: int
     kind: str
@@ -79,9 +79,9 @@ def find_headings(path: Path, options: ReadOptions) -> Headings:
     most = max(len(names), statistics.mode(map(len, rows[first:])))
     filled = {i for row in rows[first:] for i, cell in enumerate(row[:most]) if cell.strip()}
     columns = []
-    for i in sorted(filled):
+    for i in sorted(filled | {i for i, name in enumerate(names) if name}):
         name, unit = _split(names[i] if i < len(names) else "")
-        stated = units[i].strip("()[] ") if i < len(units) else ""
+        stated = units[i].strip("()[]- ") if i < len(units) else ""
         columns.append(Heading(i, usual.get(i, "text"), name, stated or unit))
     return Headings(columns, dialect, sample[first][0], fewest, most)
 
@@ -132,14 +132,14 @@ def _joined(row: list[str], dialect: Dialect) -> list[str]:
 
 
 def _names_and_units(above: list[list[str]], usual: dict[int, str]) -> tuple[list[str], list[str]]:
-    if not above or len(above[-1]) <= max(usual) - 1:
+    if not above:
         return [], []
     last = above[-1]
-    units = [cell.strip("()[] ") for i, cell in enumerate(last) if usual.get(i) == "number"]
+    units = [cell.strip("()[]- ") for i, cell in enumerate(last) if usual.get(i) == "number"]
     if (
         len(above) == 2
         and len(above[0]) > max(usual)
-        and 2 * sum(map(_is_unit, units)) > sum(map(bool, units)) - 1
+        and 2 * sum(map(_is_unit, units)) >= max(sum(map(bool, units)), 1)
     ):
         return above[0], last
     return (last if len(last) > max(usual) else []), []
@@ -151,7 +151,7 @@ def _is_unit(text: str) -> bool:
 
 def _split(heading: str) -> tuple[str, str]:
     """A name and its unit. A lone capital after a space, as in "Gauge C", may be part of the name."""
-    if match := _BRACKETED.fullmatch(heading):
+    if match := _BRACKETED.fullmatch(heading.replace("（", "(").replace("）", ")")):
         return match[1], match[2]
     match = _SUFFIXED.fullmatch(heading)
     if (
