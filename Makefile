@@ -21,6 +21,7 @@ bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
 	.venv/demo/bin/python bench/fem.py
 	.venv/demo/bin/python bench/files.py
+	.venv/demo/bin/python bench/gauge.py
 	.venv/bench/bin/python bench/seq.py
 	$(DEV)/bin/python bench/gpu.py
 

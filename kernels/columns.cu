@@ -113,9 +113,9 @@ __global__ void __launch_bounds__(64, 1)
     solve_columns(const Real* signal, const State* back, const State* curves, const State* origins,
                   const int* indices, const State* sizes, const State* mixes, const State* leak, State film,
                   const State* before, State* after, const State* sources, State* potentials, State* extremes,
-                  int* fault, int invert, Real* out, State* scratch, int frames, int lanes, int back_rows,
-                  int curve_count, int points, int nodes, int faces, int source_groups, int potential_groups,
-                  int threads) {
+                  int* fault, int trial, int invert, Real* out, State* scratch, int frames, int lanes,
+                  int curve_count, int points, int nodes, int faces, int source_groups,
+                  int potential_groups, int threads) {
     const int thread = blockIdx.x * blockDim.x + threadIdx.x;
     if (thread >= threads) return;
     for (int lane = thread; lane < lanes; lane += threads) {
@@ -125,18 +125,19 @@ __global__ void __launch_bounds__(64, 1)
 
         for (int n = 0; n < frames; ++n) {
             const State given = signal[c.row(n)];
+            const bool kept = n < frames - trial;
             for (int passes = 0;; ++passes) {
                 Tangent<State> face = {0, 0};
                 for (int stage = 0; stage < STAGES; ++stage) {
                     if (passes || !stage) face = c.eliminate(passes ? ABOUT + stage : START, leak[lane]);
                     const size_t group = source_groups > 1 ? stage : 0;
-                    c.solve_stage(stage, back[n % back_rows * STAGES + stage],
+                    c.solve_stage(stage, back[n * STAGES + stage],
                                   source_groups ? sources + group * nodes * lanes : nullptr);
                 }
                 const State free = face.offset + face.slope * c.at(0, FREE + STAGES - 1);
                 const State unit = face.slope * c.at(0, UNIT + STAGES - 1) + film;
                 const State flux = invert ? (given - free) / unit : given;
-                out[c.row(n)] = Real(invert ? flux : free + flux * unit);
+                if (kept) out[c.row(n)] = Real(invert ? flux : free + flux * unit);
                 if (!c.move(flux, passes)) break;
                 if (passes == MOST_PASSES - 1) {
                     *fault = 1;
@@ -148,7 +149,7 @@ __global__ void __launch_bounds__(64, 1)
                 const State v = c.at(i, START);
                 if (face >= 0 && v < extremes[c.row(face)]) extremes[c.row(face)] = v;
                 if (face >= 0 && v > extremes[c.row(faces + face)]) extremes[c.row(faces + face)] = v;
-                c.at(i, START) = c.at(i, ABOUT + STAGES - 1);
+                if (kept) c.at(i, START) = c.at(i, ABOUT + STAGES - 1);
             }
         }
 

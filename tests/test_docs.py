@@ -56,6 +56,24 @@ def test_the_calibration_page(cli):
     assert np.abs(flat - 293.15).max() < 0.01
 
 
+def test_the_fem_page(cli, video):
+    Path("run.toml").write_text(blocks("docs/fem.md", "toml"))
+    assert "k 42.64 to 94.85" in cli("flux video.npy out.zarr --config run.toml --unit K --fps 50").out
+
+
+def test_the_gauges_page(cli):
+    body, lifetimes = re.findall(r"```toml\n(.*?)```", page("docs/gauges.md"), re.DOTALL)
+    gauge, phosphor = re.findall(r"^irflux (.*)", blocks("docs/gauges.md", "sh"), re.MULTILINE)
+    t = np.arange(200) / 1e4
+    np.savetxt("run.csv", np.c_[t, 20 + np.sqrt(np.maximum(t - 0.005, 0))], header="t/s a/C")
+    np.savetxt("decays.csv", np.c_[t, np.exp(-t / 2.4e-3)], header="t/s a/V")
+    Path("body.toml").write_text(body)
+    Path("phosphor.toml").write_text(lifetimes)
+    assert "a: 1.511 kW/m2" in cli(gauge).out
+    assert "sphere of macor" in cli("gauge run.csv tip.csv --config body.toml").out
+    assert "temperature (K) 300 " in cli(phosphor).out
+
+
 def test_the_materials_page():
     for name, solid in NOMINAL.items():
         assert f"| `{name}` | {solid.k:g} | {solid.rho:g} | {solid.c:g} |" in page("docs/materials.md")

@@ -109,7 +109,7 @@ class Backend(Protocol):
 
         Args:
             signal, out: (t, lanes), with t ≥ 1. They may be the same array.
-            back: (t, STAGES), or (1, STAGES) for all frames: the rise behind the wall, in float64.
+            back: (t, STAGES): the rise behind the wall, in float64.
         """
 
     def cosine_transform(self, frames: Array, out: Array) -> None:

@@ -49,7 +49,7 @@ class Columns(NamedTuple):
 
 
 class ColumnState(NamedTuple):
-    """What the solver reads and writes besides the frames, in float64 but for `fault`.
+    """What the solver reads and writes besides the frames, with arrays in float64 but for `fault`.
 
     Attributes:
         before, after: (nodes, lanes): v at the start of the first frame and at the end of the last. They may
@@ -58,6 +58,7 @@ class ColumnState(NamedTuple):
         potentials: the same shape, or None. It gets width * lateral(v), for each group's mix of the stages.
         extremes: (2, faces, lanes): the lowest and highest v that a frame has started from.
         fault: (1,) int32, set if a lane does not settle.
+        trial: the last frame is only for the potentials, and goes neither into `after` nor into the result.
     """
 
     before: Any
@@ -66,3 +67,4 @@ class ColumnState(NamedTuple):
     potentials: Any
     extremes: Any
     fault: Any
+    trial: bool = False

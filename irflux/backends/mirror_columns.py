@@ -23,16 +23,15 @@ def solve_columns(
         state.extremes[:] = np.minimum(state.extremes[0], at_faces), np.maximum(state.extremes[1], at_faces)
         about = np.array([v] * STAGES)
         for _ in range(MOST_PASSES):
-            stages, result = _newton_pass(
-                given, back[n % len(back)], columns, state.sources, invert, v, about
-            )
+            stages, result = _newton_pass(given, back[n], columns, state.sources, invert, v, about)
             moving = (np.abs(stages - about) * columns.sizes[:, STRICTNESS, None] > 1).any(axis=(0, 1))
             if not moving.any():
                 break
             about = np.where(moving, stages, about)
         else:
             state.fault[0] = 1
-        v, out[n] = stages[-1], result
+        if n < len(signal) - state.trial:
+            v, out[n] = stages[-1], result
     state.after[:] = v
     if state.potentials is not None:
         for group, mixed in enumerate(np.tensordot(columns.mixes[1:], stages, 1)):

@@ -94,7 +94,18 @@ class CpuBackend(HostBackend):
         out: np.ndarray,
     ) -> None:
         lateral = [np.empty((0, 0, 0)) if a is None else a for a in (state.sources, state.potentials)]
-        arguments = signal, back, columns, state.before, state.after, *lateral, state.extremes, invert, out
+        arguments = (
+            signal,
+            back,
+            columns,
+            state.before,
+            state.after,
+            *lateral,
+            state.extremes,
+            state.trial,
+            invert,
+            out,
+        )
         width = VECTOR_BYTES // 8
 
         def task(first: int, last: int) -> bool:

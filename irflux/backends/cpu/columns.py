@@ -58,6 +58,7 @@ def solve_lanes(
     sources: np.ndarray,
     potentials: np.ndarray,
     extremes: np.ndarray,
+    trial: bool,
     invert: bool,
     out: np.ndarray,
     scratch: np.ndarray,
@@ -82,29 +83,34 @@ def solve_lanes(
             prefetch(after, i * lanes + lane)
             for group in range(len(potentials)):
                 prefetch(potentials, (group * nodes + i) * lanes + lane)
-            source = zero
-            for stage in range(STAGES):
-                if stage < len(sources):
-                    source = _fetch(sources, (stage * nodes + i) * lanes + lane, count)
-                store(scratch, at + (_SOURCE + stage) * w, source)
+            store(scratch, at + _SOURCE * w, zero)
+            for group in range(len(sources)):
+                store(
+                    scratch,
+                    at + (_SOURCE + group) * w,
+                    _fetch(sources, (group * nodes + i) * lanes + lane, count),
+                )
             for side in range(2 * (face >= 0)):
                 row = side * faces + face
                 store(scratch, at + (_LOW + side) * w, _fetch(extremes, row * lanes + lane, count))
 
         for n in range(frames):
             given = load_some(signal, n * lanes + lane, count, scratch)
-            behind = back[n % len(back)]
+            kept = n < frames - trial
             for passes in range(MOST_PASSES):
                 face_offset = face_slope = zero
                 for stage in range(STAGES):
                     if passes or not stage:
                         about = _ABOUT + stage if passes else _START
                         face_offset, face_slope = _eliminate(columns, scratch, about, leak)
-                    _solve_stage(sizes, mixes, scratch, stage, behind[stage])
+                    group = stage if len(sources) > 1 else 0
+                    _solve_stage(sizes, mixes, scratch, stage, group, back[n, stage])
                 free = face_offset + face_slope * load(scratch, (_FREE + STAGES - 1) * w)
                 unit = face_slope * load(scratch, (_UNIT + STAGES - 1) * w) + film
                 flux = (given - free) / unit if invert else given
-                store_some(out, n * lanes + lane, count, flux if invert else free + flux * unit)
+                store_some(
+                    out, n * lanes + lane, count if kept else 0, flux if invert else free + flux * unit
+                )
                 if not _move(sizes, scratch, flux, passes):
                     break
             else:
@@ -119,7 +125,8 @@ def solve_lanes(
                     )
                     store(scratch, at + _LOW * w, choose(low, v, v, low))
                     store(scratch, at + _HIGH * w, choose(v, high, v, high))
-                store(scratch, at + _START * w, load(scratch, at + (_FREE + STAGES - 1) * w))
+                if kept:
+                    store(scratch, at + _START * w, load(scratch, at + (_FREE + STAGES - 1) * w))
 
         for i in range(nodes):
             at, face = i * step, indices[i, FACE]
@@ -189,7 +196,7 @@ def _eliminate(columns: Columns, scratch: np.ndarray, about: int, leak: Any) -> 
 
 @_inline
 def _solve_stage(
-    sizes: np.ndarray, mixes: np.ndarray, scratch: np.ndarray, stage: int, behind: float
+    sizes: np.ndarray, mixes: np.ndarray, scratch: np.ndarray, stage: int, group: int, behind: float
 ) -> None:
     """The solutions with no flux and with a unit of it."""
     nodes, w = len(sizes), width_of(scratch)
@@ -207,7 +214,7 @@ def _solve_stage(
             for k in range(STAGES - 1):
                 free_start = free_start + mixes[0, k + 1] * load(scratch, at + (_FREE + k) * w)
                 unit_start = unit_start + mixes[0, k + 1] * load(scratch, at + (_UNIT + k) * w)
-        own = load(scratch, at + (_SOURCE + stage) * w) - load(scratch, at + _JUMP * w) + inflow
+        own = load(scratch, at + (_SOURCE + group) * w) - load(scratch, at + _JUMP * w) + inflow
         carry, inflow = load(scratch, at + _CARRY * w), zero
         free = carry * free + (sizes[i, STORAGE] * free_start + own)
         unit = carry * unit + sizes[i, STORAGE] * unit_start

@@ -110,7 +110,6 @@ class CudaBackend:
         groups = [0 if array is None else len(array) for array in optional]
         counts = [
             *signal.shape,
-            len(back),
             *columns.curves.shape,
             nodes,
             state.extremes.shape[1],
@@ -121,7 +120,7 @@ class CudaBackend:
             instance("solve_columns", c_type(out.dtype), "double"),
             threads,
             *(signal, back, *columns[:-1], np.float64(columns.film)),
-            *(state.before, state.after, *lateral, state.extremes, state.fault),
+            *(state.before, state.after, *lateral, state.extremes, state.fault, np.int32(state.trial)),
             *(np.int32(invert), out, self._column_scratch, *np.array(counts, np.int32)),
             block=COLUMN_THREADS,
         )

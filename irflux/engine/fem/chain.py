@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from irflux.backends.base import Backend
+from irflux.backends.base import Array, Backend
 from irflux.backends.columns import (
     CONDUCTANCE,
     DOWN,
@@ -145,6 +145,10 @@ class Chain:
             ends.append(scale.temperature(np.array([(origin + low).min(), (origin + high).max()])))
         pairs = np.hstack([ends[:-1], ends[1:]]) if len(ends) > 1 else np.array(ends)
         return np.stack([pairs.min(axis=1), pairs.max(axis=1)], axis=1)
+
+
+def zeros(backend: Backend, *shape: int) -> Array:
+    return backend.array(np.zeros(shape), np.dtype(np.float64))
 
 
 def _temperature(kelvin: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from irflux.backends.base import Array, Backend
-from irflux.backends.columns import STAGES, ColumnState
-from irflux.engine.fem.chain import STAGE_TIMES, Chain
-from irflux.engine.fem.lateral import Lateral
+from irflux.backends.columns import ColumnState
+from irflux.engine.fem.chain import STAGE_TIMES, Chain, zeros
+from irflux.engine.fem.lateral import make_lateral
 from irflux.engine.fem.mesh import choose_mesh
 from irflux.engine.method import Method
 from irflux.engine.problem import Problem
@@ -15,7 +15,6 @@ from irflux.errors import IrfluxError
 from irflux.physics.skins import ThinSkin
 from irflux.physics.walls import Wall
 
-_WIDE = np.dtype(np.float64)
 _SLACK = 0.5  # K past the end of a table that is not worth a warning, as noise does that much
 
 
@@ -34,13 +33,12 @@ class Fem(Method):
         self._chain = chain = Chain(wall, [layer.material for layer in wall.layers], mesh, dt)
         history = wall.back_temperature if isinstance(wall, Wall) else None
         self._back = None if history is None else np.subtract(history, history[0])
-        self._still = backend.array(np.zeros((1, STAGES)), _WIDE)
         lanes = math.prod(problem.grid)
-        nodes = backend.array(np.zeros((len(chain), lanes)), _WIDE)
-        extremes = backend.array(np.zeros((2, len(chain.faces), lanes)), _WIDE)
+        nodes = zeros(backend, len(chain), lanes)
+        extremes = zeros(backend, 2, len(chain.faces), lanes)
         fault = backend.array(np.zeros(1), np.dtype(np.int32))
         self._state = ColumnState(nodes, nodes, None, None, extremes, fault)
-        self._lateral = Lateral(problem, backend, chain, mesh, to_flux) if problem.lateral else None
+        self._lateral = make_lateral(problem, backend, chain, mesh, to_flux) if problem.lateral else None
 
     def start(self, initial: np.ndarray) -> None:
         self._initial = initial.ravel()
@@ -53,18 +51,16 @@ class Fem(Method):
         if first == self._frames_done:
             return
         signal = block.reshape(len(block), -1)[first - self._frames_done :]  # frame 0 has no step
-        back = self._still
-        if self._back is not None:
-            ends = self._back[first - 1 : self._frames_done, None]
-            back = self._backend.array(ends[:-1] + STAGE_TIMES * np.diff(ends, axis=0), _WIDE)
-        if self._lateral is None:
+        ends = (
+            np.zeros((len(signal) + 1, 1))
+            if self._back is None
+            else self._back[first - 1 : self._frames_done, None]
+        )
+        back = self._backend.array(ends[:-1] + STAGE_TIMES * np.diff(ends, axis=0), ends.dtype)
+        if self._lateral:
+            self._lateral.run(signal, back, self._columns, self._state, self._initial)
+        else:
             self._backend.solve_columns(signal, back, self._columns, self._state, self._to_flux, signal)
-            return
-        for n in range(len(signal)):
-            behind = back[n % len(back) :][:1]
-            self._state = self._lateral.step(
-                signal[n : n + 1], behind, self._columns, self._state, self._initial
-            )
 
     def check(self) -> None:
         if self._backend.read(self._state.fault)[0]:
