@@ -11,7 +11,16 @@ from irflux.errors import IrfluxError, IrfluxWarning
 
 if TYPE_CHECKING:
     from irflux.analysis.phosphor import fit_decay
-    from irflux.arrays import FluxStream, heat_flux, heat_flux_from_rate, heat_flux_parts, surface_temperature
+    from irflux.arrays import (
+        FluxStream,
+        fit_h,
+        heat_flux,
+        heat_flux_from_rate,
+        heat_flux_parts,
+        heat_flux_std,
+        surface_temperature,
+    )
+    from irflux.engine.smoothing import Smoothing
     from irflux.physics.bodies.box import Box
     from irflux.physics.bodies.cylinder import Cylinder
     from irflux.physics.bodies.sphere import Sphere
@@ -29,14 +38,17 @@ __all__ = [
     "IrfluxWarning",
     "Layer",
     "Material",
+    "Smoothing",
     "Sphere",
     "ThinSkin",
     "Wall",
     "__version__",
     "fit_decay",
+    "fit_h",
     "heat_flux",
     "heat_flux_from_rate",
     "heat_flux_parts",
+    "heat_flux_std",
     "surface_temperature",
 ]
 
@@ -48,13 +60,16 @@ _HOMES = {
     "FluxStream": "arrays",
     "Layer": "physics.walls",
     "Material": "physics.materials",
+    "Smoothing": "engine.smoothing",
     "Sphere": "physics.bodies.sphere",
     "ThinSkin": "physics.skins",
     "Wall": "physics.walls",
     "fit_decay": "analysis.phosphor",
+    "fit_h": "arrays",
     "heat_flux": "arrays",
     "heat_flux_from_rate": "arrays",
     "heat_flux_parts": "arrays",
+    "heat_flux_std": "arrays",
     "surface_temperature": "arrays",
 }
 

@@ -14,16 +14,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from irflux.analysis.error_bars import ErrorBars
+from irflux.analysis.htc.fit import HFit, fit_record
+from irflux.analysis.noise import noise_in_run
+from irflux.analysis.record import Flux, Record, blocks_of
+from irflux.analysis.widths import choose_smoothing
 from irflux.backends.base import Array
 from irflux.backends.placement import device_of, placed_like, to_host
-from irflux.engine.choice import choose_backend
+from irflux.engine.choice import Choice, choose_backend
 from irflux.engine.conversion import Conversion
 from irflux.engine.coverage import check_uneven
 from irflux.engine.problem import PixelSize, Problem, pose, working_dtype
+from irflux.engine.smoothing import Smoothing
 from irflux.engine.uneven import checked_times, uneven_flux
 from irflux.engine.values import TEMPERATURE
-from irflux.errors import IrfluxError, IrfluxWarning
+from irflux.errors import IrfluxError, IrfluxWarning, bounded
 from irflux.physics.substrates import WallLike
+
+Smooth = Smoothing | str | None
 
 
 def heat_flux(
@@ -33,6 +41,8 @@ def heat_flux(
     pixel_size: PixelSize = None,
     *,
     times: ArrayLike | None = None,
+    smooth: Smooth = None,
+    noise: float | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
@@ -49,6 +59,8 @@ def heat_flux(
         fps: frames per second.
         pixel_size: metres, one number or (dy, dx).
         times: seconds, for each frame, in place of `fps`. They need the scheme "cook-felderman".
+        smooth: a `Smoothing`, or "auto" to choose one from the data.
+        noise: the temperatures' standard deviation, K, for "auto". By default it is estimated.
         method: "1d", "spectral", "pixel" or "fem". The default is "fem" for a wall that is not linear, else
             "spectral" with a pixel size, else "1d".
         scheme: "impulse", "cook-felderman", "linear" or "constant-flux": what happens between frames.
@@ -64,11 +76,85 @@ def heat_flux(
     options: dict[str, Any] = {"pixel_size": pixel_size, "method": method, "scheme": scheme}
     problem = pose(frames.shape, frames.dtype, wall, fps=fps if times is None else 1.0, **options)
     if times is None:
-        return _convert(problem, backend, device, frames, to_flux=True)[0]
-    check_uneven(problem)
+        record = _record(problem, frames, backend, device)
+        flux = Flux(record, _smoothing(record, smooth, noise))
+        (result,) = flux.push(frames)
+        _warn(problem.doubts() + flux.conversion.doubts())
+        return result
+    check_uneven(problem, smoothed=smooth is not None)
     seconds = checked_times(to_host(times), len(frames))
     _warn(dataclasses.replace(problem, fps=(len(frames) - 1) / np.ptp(seconds)).doubts())
     return placed_like(frames, uneven_flux(problem, seconds, to_host(frames)))
+
+
+def heat_flux_std(
+    temperature: ArrayLike,
+    wall: WallLike,
+    fps: float,
+    pixel_size: PixelSize = None,
+    *,
+    smooth: Smooth = None,
+    noise: float | None = None,
+    method: str | None = None,
+    scheme: str = "impulse",
+    backend: str = "auto",
+    device: int | None = None,
+) -> np.ndarray:
+    """The standard deviation, W/m², that white noise in the temperatures gives to `heat_flux`.
+
+    The arguments are those of `heat_flux`. For "fem", the wall is taken as it is at the initial temperature.
+    """
+    frames = _as_array(temperature)
+    problem = pose(
+        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
+    )
+    record = _record(problem, frames, backend, device)
+    TEMPERATURE.check(frames)
+    noise = _noise(record, noise)
+    return placed_like(
+        frames, ErrorBars(record, _smoothing(record, smooth, noise), noise).std(0, len(frames))
+    )
+
+
+def fit_h(
+    temperature: ArrayLike,
+    wall: WallLike,
+    fps: float,
+    pixel_size: PixelSize = None,
+    *,
+    gas_temperature: ArrayLike | None = None,
+    window: tuple[float, float] | None = None,
+    fit: str = "flux",
+    method: str | None = None,
+    scheme: str = "impulse",
+    backend: str = "auto",
+    device: int | None = None,
+) -> HFit:
+    """Fit q = h (T_aw - T) in each pixel. The result's maps are NumPy arrays.
+
+    Args:
+        gas_temperature: T_aw in kelvin, as one number or one for each frame. None fits it too.
+        window: the first and the last time to use, in seconds from frame 0. By default, all but three steps.
+        fit: "flux" regresses the flux, with lateral conduction. "erfc" and "history" match the temperature,
+            in 1-D: by the closed form for a half space, or by simulating any wall.
+
+    The other arguments are those of `heat_flux`.
+    """
+    frames = _as_array(temperature)
+    problem = pose(
+        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
+    )
+    if window is not None and np.shape(window) != (2,):
+        raise IrfluxError(f"window is {window!r}. Give two times, in seconds.")
+    ends = (
+        []
+        if window is None
+        else [round(bounded("A time of the window", t, 0, 1e12) * problem.fps) for t in window]
+    )
+    span = (ends[0], min(ends[1] + 1, max(len(frames), ends[1]))) if ends else (None, None)
+    found, doubts = fit_record(_record(problem, frames, backend, device), to_host(gas_temperature), span, fit)
+    _warn(problem.doubts() + doubts)
+    return found
 
 
 def heat_flux_from_rate(
@@ -153,6 +239,7 @@ class FluxStream:
         initial: the initial temperature, K, such as the mean of some frames before the run. By default
             it is the first frame. Either way, the first frame marks time zero and has no flux.
         dtype: of the flux, float32 or float64.
+        smooth: a `Smoothing`. Then `push` gives a block of the frames that are ready, and `finish` the rest.
 
     The other arguments are those of `heat_flux`.
     """
@@ -167,6 +254,7 @@ class FluxStream:
         max_frames: int = 1_000_000,
         initial: ArrayLike | None = None,
         dtype: DTypeLike = np.float32,
+        smooth: Smoothing | None = None,
         method: str | None = None,
         scheme: str = "impulse",
         backend: str = "auto",
@@ -183,7 +271,13 @@ class FluxStream:
         given = None if initial is None else _as_array(initial)
         self._warned = False
         _warn(problem.doubts())
-        self._conversion = _start(problem, backend, device, given, to_flux=True, initial=given)
+        if not isinstance(smooth, Smoothing | None):
+            raise IrfluxError("A stream cannot choose its smoothing. Give a Smoothing.")
+        record = dataclasses.replace(_record(problem, given, backend, device), initial=given)
+        self._flux = Flux(record, smooth or Smoothing())
+        self._conversion = self._flux.conversion
+        self._in_blocks = smooth is not None
+        self._finished = False
 
     def push(self, temperature: ArrayLike) -> np.ndarray:
         """The flux for the next frame, or for the next block of frames, in the same shape.
@@ -199,11 +293,20 @@ class FluxStream:
             )
         working_dtype(frames.dtype)
         TEMPERATURE.check(frames, self._conversion.frames_done)
-        (flux,) = self._conversion.push(frames)
+        if self._finished:
+            raise IrfluxError("The stream is finished. Start another.")
+        (flux,) = self._flux.push(frames)
         if not self._warned and (doubts := self._conversion.doubts()):
             self._warned = True
             _warn(doubts)
-        return flux.reshape(given.shape)
+        return flux if self._in_blocks else flux.reshape(given.shape)
+
+    def finish(self) -> np.ndarray:
+        """End the record, and give the block of frames that the smoothing has held back."""
+        problem, self._finished = self._conversion.problem, True
+        if self._flux.smoothers and self._conversion.frames_done:
+            return self._flux.smoothers[0].finish()
+        return np.zeros((0, *problem.frame_shape), problem.dtype)
 
 
 def _as_array(values: ArrayLike) -> Array:
@@ -222,7 +325,7 @@ def _as_array(values: ArrayLike) -> Array:
 def _convert(
     problem: Problem, backend: str, device: int | None, frames: Array, **options: Any
 ) -> list[Array]:
-    conversion = _start(problem, backend, device, frames, **options)
+    conversion = Conversion(problem, _choice(backend, device, frames).backend, **options)
     results = conversion.push(frames)
     _warn(problem.doubts() + conversion.doubts(), depth=1)
     return results
@@ -233,11 +336,30 @@ def _warn(doubts: list[str], depth: int = 0) -> None:
         warnings.warn(doubt, IrfluxWarning, stacklevel=3 + depth)
 
 
-def _start(problem: Problem, backend: str, device: int | None, sample: Array, **options: Any) -> Conversion:
+def _choice(backend: str, device: int | None, sample: Array) -> Choice:
     choice = choose_backend(backend, device=device_of(sample) if device is None else device)
     if choice.notice:
         _log_once(choice.notice)
-    return Conversion(problem, choice.backend, **options)
+    return choice
+
+
+def _record(problem: Problem, frames: Array, backend: str, device: int | None) -> Record:
+    return Record(
+        problem, lambda: map(to_host, blocks_of(frames)()), _choice(backend, device, frames).another
+    )
+
+
+def _noise(record: Record, given: float | None) -> float:
+    return noise_in_run(record.blocks()) if given is None else bounded("noise", given, 0, 1e6)
+
+
+def _smoothing(record: Record, smooth: Smooth, noise: float | None) -> Smoothing:
+    if smooth is None or isinstance(smooth, Smoothing):
+        return smooth or Smoothing()
+    if not isinstance(smooth, str) or smooth != "auto":
+        raise IrfluxError(f"smooth is {smooth!r}. Give 'auto', or a Smoothing.")
+    TEMPERATURE.check(next(record.blocks()))
+    return choose_smoothing(record, _noise(record, noise))
 
 
 @functools.cache

@@ -102,6 +102,9 @@ class Backend(Protocol):
             state: (poles, lanes). It shares a type with the coefficients, at least as wide as the signal's.
         """
 
+    def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
+        """out[n] = Σ_j taps[j] history[slots[n + j]]. `history` and `out` are (t, y, x), and `slots` int32."""
+
     def solve_columns(
         self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array
     ) -> None:

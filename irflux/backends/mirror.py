@@ -54,6 +54,9 @@ class NumpyBackend(HostBackend):
             state += result if invert else sample
             out[n] = result
 
+    def convolve(self, history: np.ndarray, slots: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+        out[...] = sum(tap * history[slots[j : j + len(out)]] for j, tap in enumerate(taps))
+
     def cosine_transform(self, frames: np.ndarray, out: np.ndarray) -> None:
         _, ny, nx = frames.shape
         padded = np.zeros_like(out.mT, order="C")

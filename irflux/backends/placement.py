@@ -30,3 +30,11 @@ def placed_like(model: Array, values: np.ndarray) -> Array:
         return values
     with model.device:
         return sys.modules["cupy"].asarray(values)
+
+
+def joined(first: Array, second: Array) -> Array:
+    """The frames of two arrays that are in the same place."""
+    if device_of(first) is None:
+        return np.concatenate([first, second])
+    with first.device:
+        return sys.modules["cupy"].concatenate([first, second])

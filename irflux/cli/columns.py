@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from irflux.cli.analysis import noise_rows
 from irflux.cli.output import show_notices, show_table
 from irflux.cli.walls import model_rows
 from irflux.units import show_flux
@@ -17,7 +18,7 @@ _MOST_LISTED = 32
 
 
 def show_gauges(outcome: "GaugeOutcome", quiet: bool) -> None:
-    times = outcome.times
+    times, unit = outcome.times, "K/s" if outcome.is_rate else "K"
     peaks = [
         f"{_printable(name)}: {show_flux(outcome.flux[n, channel])} at {times[n]:.6g} s"
         for channel, name in enumerate(outcome.names[:_MOST_LISTED])
@@ -29,6 +30,7 @@ def show_gauges(outcome: "GaugeOutcome", quiet: bool) -> None:
                 ("Wrote", " and ".join(map(str, outcome.files))),
                 ("Samples", f"{len(times):,} from {times[0]:.6g} to {times[-1]:.6g} s"),
                 *model_rows(outcome.problem),
+                *(noise_rows(outcome.noise, unit, on_surface=False) if outcome.noise else []),
                 *(("" if i else "Peak flux", line) for i, line in enumerate(peaks)),
                 *_more(outcome.names),
             ]

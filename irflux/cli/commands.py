@@ -35,11 +35,45 @@ def _root(
 
 @app.command()
 @o.with_flags(
-    o.CONFIG, o.unit("K|C|F|K/s"), o.GRID, o.WALL, o.SPAN, o.FLUX, o.CAMERA, o.ENGINE, o.LAYOUT, o.OUTPUT
+    o.CONFIG,
+    o.unit("K|C|F|K/s"),
+    o.GRID,
+    o.WALL,
+    o.SPAN,
+    o.FLUX,
+    o.NOISE,
+    o.UNCERTAINTY,
+    o.CAMERA,
+    o.ENGINE,
+    o.LAYOUT,
+    o.OUTPUT,
 )
 def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the heat flux from a temperature video."""
     _run_job("flux", source, out, **flags)
+
+
+@app.command()
+@o.with_flags(
+    o.CONFIG, o.unit("K|C|F"), o.GRID, o.WALL, o.SPAN, o.HTC, o.CAMERA, o.ENGINE, o.LAYOUT, o.OUTPUT
+)
+def htc(source: o.Source, out: o.Out, **flags: Any) -> None:
+    """Fit the heat transfer coefficient and the recovery temperature."""
+    _run_job("htc", source, out, **flags)
+
+
+@app.command()
+@o.with_flags(o.CONFIG, o.PLAN)
+def plan(**flags: Any) -> None:
+    """Tell before a test whether the 1-D formula will do."""
+    from irflux.analysis.planning import plan
+    from irflux.cli import analysis, output
+    from irflux.pipeline.run_file import load_settings
+    from irflux.pipeline.settings import PlanSettings
+
+    settings = load_settings(PlanSettings, flags.pop("config"), flags)
+    found = plan(settings.wall, settings.duration, wavelength=settings.wavelength, width=settings.spot_width)
+    output.show_table(analysis.plan_rows(found))
 
 
 @app.command()
@@ -73,6 +107,7 @@ def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
     o.COLUMNS,
     o.WALL,
     o.GAUGE,
+    o.NOISE,
     {key: o.FLUX.get(key, flag) for key, flag in o.SPAN.items() if key != "roi"},
     o.ENGINE,
     o.TEXT,

@@ -80,6 +80,35 @@ FLUX = {
     "parts": _switch("Also store the 1-D flux and the lateral term."),
     "initial": _value("TEMPERATURE", "The initial one, where the values are not temperatures."),
 }
+NOISE = {
+    "noise": _value("KELVIN|auto", "The noise's standard deviation. It gives the flux error bars."),
+    "smooth": _value("auto|TIME,LENGTH", "Gaussian widths, such as 40ms,1mm or 40ms,2px. auto picks them."),
+    "future_steps": _value("N", "Beck's regularisation over N frames, in place of smoothing in time."),
+}
+UNCERTAINTY = {
+    "uncertainty": _value("k=5%,...", "Standard uncertainties of k, rho, c, thickness and emissivity."),
+    "monte_carlo": _value("RUNS", "Take the error bars from this many noisy runs, as fem needs."),
+    "seed": _value("N", "Seed of those runs. Default: 0."),
+    "real_thickness": _value("LENGTH", "Of a wall modelled as a half space, to check that model."),
+}
+HTC = {
+    "start": FLUX["start"],
+    "gas_temperature": _value("TEMPERATURE|FILE", "Such as 450K, or a CSV against time. Default: fit it."),
+    "fit": _value("flux|erfc|history", "Regress the flux (the default), or match the temperature in 1-D."),
+    "fit_start": _value("FRAME|TIME", "The first frame to fit. Default: the fourth after the start."),
+    "fit_stop": _value("FRAME|TIME", "The first frame to leave out of the fit."),
+    "gas_density": _value("NUMBER", "kg/m3, for the Stanton number."),
+    "gas_velocity": _value("NUMBER", "m/s, for the Stanton number."),
+    "gas_cp": _value("NUMBER", "J/kg/K, for the Stanton number."),
+    "gas_conductivity": _value("NUMBER", "W/m/K, for the Nusselt number."),
+    "reference_length": _value("LENGTH", "For the Nusselt number."),
+}
+PLAN = {
+    **{key: WALL[key] for key in ("material", "thickness", "layer", "back_h", "surface_h")},
+    "duration": _value("TIME", "Of the test, such as 12s."),
+    "wavelength": _value("LENGTH", "Of the finest streaks or waves in the flux."),
+    "spot_width": _value("LENGTH", "Or of the smallest hot spot, at half its height."),
+}
 COLUMNS = {
     "channels": _value("NAME,NAME", "The columns to take, by heading or by number from 1. Default: all."),
     "time_column": _value("NAME|none", "The column of times, if its heading does not say so."),

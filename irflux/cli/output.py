@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 
 from irflux.calibration.timing import even_grid
+from irflux.cli import analysis
 from irflux.cli.walls import model_rows
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
@@ -20,13 +21,13 @@ from irflux.units import show_flux, show_length
 
 if TYPE_CHECKING:
     from irflux.demo import DemoResult
-    from irflux.pipeline import jobs
+    from irflux.pipeline import steps
 
 Row = tuple[str, str]
 
 
 @contextmanager
-def progress_bar(label: str, hidden: bool) -> Iterator["jobs.Progress"]:
+def progress_bar(label: str, hidden: bool) -> Iterator["steps.Progress"]:
     """A bar on standard error, where that is a terminal."""
     console = Console(stderr=True)
     if hidden or not console.is_terminal:
@@ -68,7 +69,12 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
             ("Edge band", _band(problem)),
         ]
     low, high = outcome.lowest, outcome.highest
-    if outcome.variables[0] == "heat_flux":
+    if outcome.noise and problem:
+        unit = "K/s" if selection.quantity == "heating_rate" else "K"
+        rows += analysis.noise_rows(outcome.noise, unit, on_surface=problem.grid != (1, 1))
+    if outcome.maps:
+        rows += analysis.map_rows(outcome.maps)
+    elif outcome.variables[0] == "heat_flux":
         peak, other = (high, low) if high.value >= -low.value else (low, high)
         rows.append(("Peak flux", f"{show_flux(peak.value)} {_place(outcome, peak)}"))
         rows.append(
@@ -77,7 +83,8 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     else:
         unit = "counts" if outcome.variables[0] == "counts" else "K"
         rows.append(("Range", f"{low.value:.6g} to {high.value:.6g} {unit}"))
-    show_table(rows)
+    rows += analysis.budget_rows(outcome.budget.shares() if outcome.budget else {})
+    show_table(rows + analysis.check_rows(outcome.findings))
 
 
 def show_recording(recording: Recording, source: Path) -> None:

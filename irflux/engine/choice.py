@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Choice:
     backend: Backend
     remark: str | None = None
     notice: str | None = None
+    threads: int | None = None
+    device: int | None = None
+
+    def another(self) -> Backend:
+        """A back end like this one, with buffers of its own."""
+        return get_backend(self.backend.name, self.threads, self.device)
 
 
 def choose_backend(name: str, threads: int | None = None, device: int | None = None) -> Choice:
@@ -34,6 +40,10 @@ def choose_backend(name: str, threads: int | None = None, device: int | None = N
         isinstance(device, bool) or not isinstance(device, numbers.Integral) or device < 0
     ):
         raise IrfluxError(f"device is {device!r}. Give the number of a card, from 0.")
+    return replace(_choose(name, threads, device), threads=threads, device=device)
+
+
+def _choose(name: str, threads: int | None, device: int | None) -> Choice:
     if name not in ("auto", "cuda"):
         return Choice(get_backend(name, threads))
     try:

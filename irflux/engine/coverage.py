@@ -68,10 +68,14 @@ def check_forward(problem: "Problem") -> None:
         raise IrfluxError("The constant-flux scheme estimates a flux, and gives no temperature. Use impulse.")
 
 
-def check_uneven(problem: "Problem") -> None:
+def check_uneven(problem: "Problem", smoothed: bool) -> None:
     """Refuse what needs evenly spaced frames."""
     if problem.scheme != "cook-felderman":
         raise IrfluxError(f"The {problem.scheme} scheme does not cover uneven times. Use cook-felderman.")
+    if smoothed:
+        raise IrfluxError(
+            "Smoothing and error bars do not cover uneven times. Resample them onto an even grid."
+        )
     if problem.lateral:
         raise IrfluxError(f"The {problem.method} method does not cover uneven times. Use the 1d method.")
 

@@ -49,6 +49,7 @@ def all_checks() -> Iterator[Check]:
             "subtract_initial": _subtract_initial,
             "add": _add,
             "multiply": _multiply,
+            "convolve": _convolve,
             "recursive_filter": partial(_recursive_filter, invert=False),
             "recursive_filter, inverted": partial(_recursive_filter, invert=True),
             "cosine_transform": partial(_transform, inverse=False),
@@ -128,6 +129,13 @@ def _multiply(backend: Backend, dtype: np.dtype) -> Outputs:
     for shape in ((_VIDEO[0], 1, 1), (1, *_VIDEO[1:])):
         backend.multiply(product, backend.array(_noise(shape, dtype), dtype), product)
     return [backend.read(product)]
+
+
+def _convolve(backend: Backend, dtype: np.dtype) -> Outputs:
+    history, taps = (backend.array(_noise(shape, dtype), dtype) for shape in (_VIDEO, (9,)))
+    out = backend.empty((30, *_VIDEO[1:]), dtype)
+    backend.convolve(history, backend.array(7 * np.arange(38) % _VIDEO[0], np.dtype(np.int32)), taps, out)
+    return [backend.read(out)]
 
 
 def _recursive_filter(backend: Backend, dtype: np.dtype, invert: bool) -> Outputs:

@@ -39,7 +39,7 @@ def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_fl
     entries = math.ceil(position.max() / _TABLE_STEP) + 2 * _SPLINE_DEGREE
     tabulate = entries < len(kappa)
     nodes = np.linspace(0, position.max(), entries) if tabulate else position
-    poles, taps = _design(problem, lags, smallest * np.sqrt(np.expm1(nodes)))
+    poles, taps = design(problem, lags, smallest * np.sqrt(np.expm1(nodes)))
 
     invert = to_flux != (problem.scheme == "cook-felderman")
     if invert and isinstance(problem.wall, Body):
@@ -53,7 +53,7 @@ def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_fl
     return FilterBank(backend, math.prod(problem.grid), taps[0], poles, taps[1:], invert=invert)
 
 
-def _design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The poles; and for each wavenumber the direct tap, above the poles' weights."""
     dt, scheme = 1 / problem.fps, problem.scheme
     contour = Contour(dt, (lags[-1] + 1) * dt)

@@ -28,6 +28,19 @@ _VARIABLES = {
     "heat_flux": {"units": "W/m²", "long_name": "heat flux into the wall"},
     "heat_flux_1d": {"units": "W/m²", "long_name": "one-dimensional heat flux"},
     "heat_flux_md": {"units": "W/m²", "long_name": "lateral term, heat_flux_1d - heat_flux"},
+    "heat_flux_std": {"units": "W/m²", "long_name": "standard deviation of the heat flux from noise"},
+    "heat_flux_systematic": {
+        "units": "W/m²",
+        "long_name": "standard uncertainty from the wall and emissivity",
+    },
+    "h": {"units": "W/m²/K", "long_name": "heat transfer coefficient"},
+    "h_std": {"units": "W/m²/K", "long_name": "standard error of h"},
+    "t_aw": {"units": "K", "long_name": "recovery temperature"},
+    "t_aw_std": {"units": "K", "long_name": "standard error of t_aw"},
+    "stanton": {"units": "1", "long_name": "Stanton number"},
+    "nusselt": {"units": "1", "long_name": "Nusselt number"},
+    "misfit": {"units": "1", "long_name": "rms residual of the fit, over the rms of what was fitted"},
+    "ill_conditioned": {"long_name": "1 where the data do not settle the fit"},
     "source_time": {"units": "s", "long_name": "time stamp of each recorded frame"},
     "mask": {"long_name": "1 for the pixels that are not the model"},
     "repaired": {"long_name": "frames in which the pixel was repaired from its neighbours"},
@@ -57,14 +70,20 @@ class StoreWriter:
         self.frames_written = 0
         self._path = path
         self._arrays = arrays
+        self._held: Sequence[np.ndarray] = ()
 
     def append(self, blocks: Sequence[np.ndarray]) -> None:
-        """Write the next frames of each variable."""
-        frames = slice(self.frames_written, self.frames_written + len(blocks[0]))
+        """Take the next frames of each variable. Those short of a whole chunk are held until it is full."""
+        self.frames_written += len(blocks[0])
+        if self._held and len(self._held[0]):
+            blocks = [np.concatenate(pair) for pair in zip(self._held, blocks, strict=True)]
+        first, count = self.frames_written - len(blocks[0]), len(blocks[0])
+        if self.frames_written < self._arrays[0].shape[0]:
+            count -= count % self._arrays[0].chunks[0]
+        self._held = [block[count:] for block in blocks]
         with about(self._path, _REMEDY):
             for array, block in zip(self._arrays, blocks, strict=True):
-                array[frames] = block
-        self.frames_written = frames.stop
+                array[first : first + count] = block[:count]
 
 
 @contextmanager

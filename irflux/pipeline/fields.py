@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator, ValidationError, ValidationInfo
 
 from irflux import units
-from irflux.errors import IrfluxError, unknown
+from irflux.errors import IrfluxError, positive, unknown
 from irflux.limits import MOST_PIXELS
 from irflux.physics.materials import Material, as_material
 from irflux.physics.walls import Layer
@@ -119,6 +119,17 @@ def _number_or_file(accept: PlainValidator) -> PlainValidator:
         return accept.func(value)  # type: ignore[call-arg]
 
     return PlainValidator(read)
+
+
+def _temperature_or_file(value: object, info: ValidationInfo) -> float | Path:
+    is_file = isinstance(value, str) and not re.fullmatch(
+        r"[-+\d.,\s]+(e[-+]?\d+)?\s*°?[a-z]*", value, re.IGNORECASE
+    )
+    return file(value, info) if is_file else units.temperature(value)
+
+
+def _seconds(value: object) -> float:
+    return positive("The time", units.duration(value), "seconds")
 
 
 def _distance(value: object) -> float:
@@ -278,7 +289,7 @@ BackH = Annotated[
     PlainSerializer(lambda x: x if math.isfinite(x) else "inf"),  # JSON has no infinity
 ]
 Count = Annotated[int, _bounded(lambda x: x >= 0 and x.is_integer(), "a whole number from 0", int)]
-Threads = Annotated[int, _bounded(lambda x: 1 <= x <= 1024 and x.is_integer(), "1 to 1024", int)]
+UpTo1024 = Annotated[int, _bounded(lambda x: 1 <= x <= 1024 and x.is_integer(), "1 to 1024", int)]
 Length = Annotated[float, PlainValidator(units.length), PlainSerializer(_metres)]
 Kelvin = Annotated[float, PlainValidator(units.temperature), PlainSerializer(lambda x: f"{x!r}K")]
 ValueUnit = Annotated[units.Unit, PlainValidator(units.value_unit), PlainSerializer(lambda unit: unit.name)]
@@ -317,3 +328,10 @@ Names = Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(_list(valu
 Name = Annotated[str, PlainValidator(lambda value: str(value).strip())]
 PerChannel = Annotated[tuple[float, ...], PlainValidator(_per_channel)]
 Lifetimes = Annotated[Any, PlainValidator(lambda value: by_temperature(value, units.duration))]
+Duration = Annotated[float, PlainValidator(_seconds)]
+Runs = Annotated[int, _bounded(lambda x: 2 <= x <= 1000 and x.is_integer(), "2 to 1000", int)]
+KelvinOrFile = Annotated[
+    float | Path,
+    PlainValidator(_temperature_or_file),
+    PlainSerializer(lambda value: str(value) if isinstance(value, Path) else f"{value!r}K"),
+]

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from irflux.analysis.error_bars import ErrorBars
+from irflux.analysis.record import Flux, Record, blocks_of
 from irflux.calibration.onset import find_onset
 from irflux.engine.choice import choose_backend
-from irflux.engine.conversion import Conversion
 from irflux.engine.coverage import check_uneven
 from irflux.engine.problem import Problem, pose
 from irflux.engine.uneven import checked_times, uneven_flux
@@ -17,6 +18,7 @@ from irflux.io import sheets
 from irflux.io.recording import Recording
 from irflux.io.text.channels import Channels, read_channels
 from irflux.pipeline.maps import read_map
+from irflux.pipeline.noise import NoiseControl, control_noise
 from irflux.pipeline.plots import PICTURES, plot_histories
 from irflux.pipeline.settings import GaugeSettings
 from irflux.pipeline.signals import Signals, back_history, read_signals
@@ -35,6 +37,8 @@ class GaugeOutcome:
     names: list[str]
     times: np.ndarray
     flux: np.ndarray
+    noise: NoiseControl | None
+    is_rate: bool
     notices: list[str]
 
 
@@ -47,8 +51,10 @@ def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
         timeline = _timeline(channels, settings)
         assert timeline.axis
         times, values = _on_the_grid(timeline, channels.values)
-        before = channels.values[: max(timeline.frames.start, 1)].mean(axis=0)
-        signals = read_signals(channels.headings, values, before, settings)
+        start = timeline.frames.start
+        signals = read_signals(
+            channels.headings, np.vstack([channels.values[:start], values]), start, settings
+        )
         back = None if back is None else _on_the_grid(timeline, back[:, None])[1][:, 0]
         wall = build_wall(
             settings, timeline.axis, len(times), lambda path: read_map(path, values.shape[1:]), back
@@ -56,21 +62,23 @@ def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
         problem = pose(
             values.shape, values.dtype, wall, fps=timeline.fps, method=settings.method, scheme=settings.scheme
         )
-        flux, doubts = _convert(problem, signals, None if timeline.resampled else times, settings)
+        (flux, *std), noise, doubts = _convert(
+            problem, signals, start, None if timeline.resampled else times, settings
+        )
 
         if not np.abs(flux).max() <= HEAT_FLUX.high:
             raise IrfluxError("The result overflows. Check the units of the values and of the wall.")
 
     names = [heading.label for heading in channels.headings]
-    headings, table = ["time (s)", *(f"{name} flux (W/m2)" for name in names)], flux
-    if signals.from_voltage:
-        headings += [f"{name} {signals.label}" for name in names]
-        table = np.hstack([flux, signals.shown])
+    shown, columns = signals.shown[start:], {"flux (W/m2)": flux}
+    columns |= {"flux std (W/m2)": std[0]} if std else {}
+    columns |= {signals.label: shown} if signals.from_voltage else {}
+    headings = ["time (s)", *(f"{name} {label}" for label in columns for name in names)]
     with sheets.new_file(out) as sheet, sheets.new_file(picture) as drawing:
-        sheets.write_series(sheet, headings, times, table)
-        plot_histories(drawing, times, names, {signals.label: signals.shown, "heat flux (W/m²)": flux})
-    notices = [*channels.notices, *timeline.notices, *doubts]
-    return GaugeOutcome([out, picture], problem, names, times, flux, notices)
+        sheets.write_series(sheet, headings, times, np.hstack(list(columns.values())))
+        plot_histories(drawing, times, names, {signals.label: shown, "heat flux (W/m²)": flux})
+    notices = [*channels.notices, *timeline.notices, *problem.doubts(), *doubts]
+    return GaugeOutcome([out, picture], problem, names, times, flux, noise, signals.is_rate, notices)
 
 
 def _read(source: Path, settings: GaugeSettings) -> tuple[Channels, np.ndarray | None]:
@@ -137,24 +145,28 @@ def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> tuple[np.ndarray, 
 
 
 def _convert(
-    problem: Problem, signals: Signals, uneven: np.ndarray | None, settings: GaugeSettings
-) -> tuple[np.ndarray, list[str]]:
+    problem: Problem, signals: Signals, before: int, uneven: np.ndarray | None, settings: GaugeSettings
+) -> tuple[list[np.ndarray], NoiseControl | None, list[str]]:
+    """The flux, and its standard deviation if asked. The first `before` samples come before the start."""
     if problem.needs_initial and not signals.absolute:
         raise IrfluxError("This wall's flux depends on its temperature. Add --initial, such as 20C.")
+    values = signals.values[before:]
     if uneven is not None:
-        check_uneven(problem)
+        check_uneven(problem, smoothed=bool(settings.smooth or settings.noise or settings.future_steps > 1))
         if signals.is_rate:
             raise IrfluxError("A heating rate does not cover uneven times. Use the impulse scheme.")
-        return uneven_flux(
-            problem, checked_times(uneven, len(uneven)), signals.values, signals.initial
-        ), problem.doubts()
+        return [uneven_flux(problem, checked_times(uneven, len(uneven)), values, signals.initial)], None, []
     # A few channels cannot fill a card.
-    small = "numpy" if signals.values.size < _FEW_VALUES and problem.method != "fem" else "cpu"
+    small = "numpy" if values.size < _FEW_VALUES and problem.method != "fem" else "cpu"
     choice = choose_backend(
         small if settings.backend == "auto" else settings.backend, settings.threads, settings.device
     )
-    conversion = Conversion(
-        problem, choice.backend, to_flux=True, from_rate=signals.is_rate, initial=signals.initial
+    record = Record(
+        problem, blocks_of(values), choice.another, signals.initial, max(before, 1), signals.is_rate
     )
-    (flux,) = conversion.push(signals.values)
-    return flux, problem.doubts() + conversion.doubts()
+    control = control_noise(record, settings, blocks_of(signals.values[:before]), on_surface=False)
+    flux = Flux(record, control.smoothing)
+    results = flux.push(values)
+    if settings.noise is not None and control.noise is not None:
+        results.append(ErrorBars(record, control.smoothing, control.noise).std(0, len(values)))
+    return results, control, flux.conversion.doubts()

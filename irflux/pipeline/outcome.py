@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from irflux.analysis.budget import Budget
+from irflux.analysis.checks import Finding
 from irflux.engine.choice import Choice
 from irflux.engine.conversion import Conversion
 from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
+from irflux.pipeline.noise import NoiseControl
 from irflux.pipeline.selection import Selection
 
 
@@ -30,6 +33,10 @@ class Outcome:
     choice: Choice | None = None
     remarks: list[str] = field(default_factory=list)
     conversion: Conversion | None = None
+    noise: NoiseControl | None = None
+    budget: Budget | None = None
+    findings: Sequence[Finding] = ()
+    maps: dict[str, np.ndarray] = field(default_factory=dict)
     lowest: Extreme = field(default=Extreme(np.inf, ()))
     highest: Extreme = field(default=Extreme(-np.inf, ()))
 

@@ -31,6 +31,16 @@ def attributes(command: str, source: Path, settings: SelectionSettings, outcome:
         recorded |= {"method": problem.method, "backend": outcome.choice.backend.name}
         if problem.lateral:
             recorded["edge_band_m"] = problem.edge_band
+    if outcome.noise:
+        recorded |= outcome.noise.attributes()
+        if outcome.noise.smoothed:
+            resolved["smooth"] = outcome.noise.widths()
+    if outcome.budget:
+        recorded["uncertainty_budget"] = outcome.budget.shares()
+    if outcome.findings:
+        recorded["checks"] = {
+            f.name: {"value": f.value, "doubtful": f.doubtful, "text": f.text} for f in outcome.findings
+        }
     return recorded | {"settings": settings.record(**resolved)}
 
 

@@ -30,7 +30,7 @@ def load_settings(kind: type[Settings], run_file: Path | None, flags: Mapping[st
         return kind.model_validate(values | given, context=context)
     except ValidationError as failure:
         key, cause = first_fault(failure)
-        if key in given:
+        if key in given or (key and key not in values):
             raise IrfluxError(f"--{key.replace('_', '-')}: {cause}") from None
         raise IrfluxError(": ".join(filter(None, [str(run_file or ""), key, cause]))) from None
 

@@ -3,13 +3,16 @@
 Frames go through: crop, calibration, mask, repair, a check of the values, warp, resampling in time.
 """
 
+import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from irflux.analysis.record import Record
+from irflux.backends.base import Backend
 from irflux.calibration.mask import Mask
 from irflux.calibration.onset import find_onset
 from irflux.calibration.registration import Registration
@@ -17,7 +20,7 @@ from irflux.calibration.repair import Repair
 from irflux.calibration.stage import Where
 from irflux.calibration.timing import resample
 from irflux.engine.conversion import frames_per_block
-from irflux.engine.problem import working_dtype
+from irflux.engine.problem import Problem, working_dtype
 from irflux.engine.values import RANGES
 from irflux.errors import IrfluxError
 from irflux.io.recording import Recording
@@ -117,9 +120,29 @@ class Selection:
         blocks = self._prepared(self.timeline.frames.start, self.timeline.frames.stop)
         return blocks if self._positions is None else resample(blocks, self._positions, self.block_length)
 
-    def mean_before_start(self) -> np.ndarray | None:
-        """The mean of the frames before the selected ones, if there are any."""
-        return _mean(self._prepared(0, self.timeline.frames.start))
+    @property
+    def inside(self) -> np.ndarray:
+        """The selected pixels that are the model."""
+        return ~self.mask.outside if self.mask else np.ones(self.shape[1:], bool)
+
+    def record(
+        self, problem: Problem, backend: Callable[[], Backend], initial: float | None = None
+    ) -> Record:
+        """The selected frames, for passes that count no repairs. `initial` is for heating rates.
+
+        For temperatures, the initial one is the mean of the frames before the selected ones.
+        """
+        start, from_rate = self.timeline.frames.start, self.quantity == "heating_rate"
+        before = initial if from_rate else _mean(self._prepared(0, start))
+        return Record(problem, lambda: self._twin().blocks(), backend, before, max(start, 1), from_rate)
+
+    def before_start(self) -> Iterator[np.ndarray]:
+        return self._twin()._prepared(0, self.timeline.frames.start)
+
+    def _twin(self) -> "Selection":
+        twin = copy.copy(self)
+        twin.repair, twin._registration = copy.deepcopy(self.repair), copy.copy(self._registration)
+        return twin
 
     def _cropped(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
         blocks = self.recording.blocks(start, stop, self.block_length)

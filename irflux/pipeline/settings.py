@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from irflux.analysis.htc.fit import FITS
 from irflux.backends import BACKENDS
 from irflux.engine.problem import METHODS, SCHEMES
 from irflux.errors import IrfluxError
@@ -11,7 +12,7 @@ from irflux.io.containers.raw import RAW_TYPES
 from irflux.io.frames import CHANNELS
 from irflux.io.recording import ReadOptions
 from irflux.physics.walls import Layer, Wall
-from irflux.pipeline import body_tables, fields, tables
+from irflux.pipeline import body_tables, fields, noise_fields, tables
 from irflux.units import SECONDS
 
 
@@ -104,7 +105,7 @@ class WallSettings(SelectionSettings):
     method: Annotated[str, fields.choice("method", *METHODS)] | None = None
     scheme: Annotated[str, fields.choice("scheme", *SCHEMES)] = "impulse"
     backend: Annotated[str, fields.choice("back end", *BACKENDS)] = "auto"
-    threads: fields.Threads | None = None
+    threads: fields.UpTo1024 | None = None
     device: fields.Count | None = None
 
     @property
@@ -129,7 +130,55 @@ class WallSettings(SelectionSettings):
         return self
 
 
-class FluxSettings(WallSettings, CameraSettings):
+class NoiseSettings(SourceSettings):
+    noise: noise_fields.Noise | None = None
+    smooth: noise_fields.Smooth | None = None
+    future_steps: fields.UpTo1024 = 1
+
+
+class HtcSettings(WallSettings, CameraSettings):
+    gas_temperature: fields.KelvinOrFile | None = None
+    fit: Annotated[str, fields.choice("fit", *FITS)] = "flux"
+    fit_start: fields.Moment | None = None
+    fit_stop: fields.Moment | None = None
+    gas_density: fields.Positive | None = None
+    gas_velocity: fields.Positive | None = None
+    gas_cp: fields.Positive | None = None
+    gas_conductivity: fields.Positive | None = None
+    reference_length: fields.Length | None = None
+
+    @model_validator(mode="after")
+    def _has_whole_groups(self) -> Self:
+        groups = {
+            "Stanton": ("gas_density", "gas_velocity", "gas_cp"),
+            "Nusselt": ("gas_conductivity", "reference_length"),
+        }
+        for name, keys in groups.items():
+            missing = [f"--{key.replace('_', '-')}" for key in keys if getattr(self, key) is None]
+            if 0 < len(missing) < len(keys):
+                raise IrfluxError(f"The {name} number needs more. Add {' and '.join(missing)}.")
+        return self
+
+
+class PlanSettings(WallSettings):
+    duration: fields.Duration
+    wavelength: fields.Length | None = None
+    spot_width: fields.Length | None = None
+
+    @model_validator(mode="after")
+    def _has_one_feature(self) -> Self:
+        if (self.wavelength is None) == (self.spot_width is None):
+            raise IrfluxError("The feature's size is needed. Give either --wavelength or --spot-width.")
+        if self.body:
+            raise IrfluxError("A plan does not cover a body. Give a flat wall.")
+        return self
+
+
+class FluxSettings(WallSettings, CameraSettings, NoiseSettings):
+    uncertainty: noise_fields.Uncertainty | None = None
+    monte_carlo: fields.Runs | None = None
+    seed: fields.Count = 0
+    real_thickness: fields.Length | None = None
     parts: bool = False
     initial: fields.Kelvin | None = None
 
@@ -148,7 +197,7 @@ class ColumnSettings(SourceSettings):
     time_unit: Annotated[str, fields.choice("unit of time", *SECONDS)] | None = None
 
 
-class GaugeSettings(WallSettings, ColumnSettings):
+class GaugeSettings(WallSettings, ColumnSettings, NoiseSettings):
     initial: fields.Kelvin | None = None
     back_channel: fields.Name | None = None
     sensitivity: fields.PerChannel | None = None
@@ -169,7 +218,15 @@ def keys_of(kind: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in kind.model_fields.items()]
 
 
-_COMMANDS = FluxSettings, IngestSettings, SimulateSettings, GaugeSettings, PhosphorSettings
+_COMMANDS = (
+    FluxSettings,
+    IngestSettings,
+    SimulateSettings,
+    HtcSettings,
+    PlanSettings,
+    GaugeSettings,
+    PhosphorSettings,
+)
 ALL_KEYS = tuple(dict.fromkeys(key for kind in _COMMANDS for key in keys_of(kind)))
 SCENE_KEYS = (
     "emissivity",

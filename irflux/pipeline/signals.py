@@ -40,16 +40,17 @@ class Signals:
 
 
 def read_signals(
-    headings: Sequence[Heading], values: np.ndarray, before: np.ndarray, settings: GaugeSettings
+    headings: Sequence[Heading], values: np.ndarray, start: int, settings: GaugeSettings
 ) -> Signals:
-    """`before` is the mean of each channel before the run."""
+    """The samples before `start`, or else the first, give the initial state."""
     units = [_unit(heading, settings.unit) for heading in headings]
     if len(quantities := {unit.quantity for unit in units}) > 1:
         raise IrfluxError(
             f"The channels mix {' and '.join(sorted(quantities))}. Choose some with --channels."
         )
     scale, offset = np.array([(unit.scale, unit.offset) for unit in units]).T
-    values, before = values * scale + offset, before * scale + offset
+    values = values * scale + offset
+    before = values[: max(start, 1)].mean(axis=0)
     if "voltage" not in quantities and (settings.sensitivity or settings.tcr):
         raise IrfluxError("--sensitivity and --tcr are for voltages, and these are not. Check the unit.")
     if "temperature" in quantities:

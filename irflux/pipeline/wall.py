@@ -24,16 +24,17 @@ def build_wall(
     if settings.body:
         return settings.body.build(flat, read_map)
     if back is None and settings.back_temperature and axis:
-        back = _history(settings.back_temperature, axis.first + axis.step * np.arange(frames), axis.step)
+        back = read_history(settings.back_temperature, axis.first + axis.step * np.arange(frames), axis.step)
     return Wall(flat.layers, flat.back_h, flat.surface_h, back_temperature=back)
 
 
-def _history(path: Path, times: np.ndarray, step: float) -> np.ndarray:
+def read_history(path: Path, times: np.ndarray, step: float) -> np.ndarray:
+    """A file's temperatures, in kelvin, at those times."""
     with about(path):
         found = read_channels(path, ReadOptions(), has_rate=True)
         unit = find_unit(found.headings[0].unit)
         if found.stamps is None or len(found.headings) > 1 or unit is None or unit.quantity != "temperature":
-            raise IrfluxError('Give two columns with their units, headed such as "time (s)" and "back (C)".')
+            raise IrfluxError('Give two columns with their units, headed such as "time (s)" and "T (C)".')
         known = found.stamps.times
         if not (np.diff(known) > 0).all():
             raise IrfluxError("Its times do not all advance. Correct them.")

@@ -206,6 +206,11 @@ def ascontiguousarray(a, dtype=None):
     return a if data is a._data else a._derive(data)
 
 
+def concatenate(tup):
+    _machine.require(all(isinstance(a, ndarray) for a in tup), "a host array is used as a device array")
+    return tup[0]._derive(np.concatenate([a._data for a in tup]))
+
+
 def empty_pinned(shape, dtype):
     buffer = _spoil(np.empty(shape, dtype))
     _machine.pinned.append(weakref.ref(buffer))
@@ -342,7 +347,7 @@ def start(library):
         MemoryPool=MemoryPool,
     )  # fmt: skip
     cupy = _module(
-        ndarray, empty, asarray, ascontiguousarray, RawModule, RawKernel,
+        ndarray, empty, asarray, ascontiguousarray, concatenate, RawModule, RawKernel,
         cuda=cuda, get_default_memory_pool=lambda: MemoryPool(), __version__="0.0",
     )  # fmt: skip
     return _machine, {"cupy": cupy, "cupy.cuda": cuda, "cupyx": _module(empty_pinned)}

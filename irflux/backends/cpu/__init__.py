@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from irflux.backends.columns import Columns, ColumnState
-from irflux.backends.cpu import cosine, elementwise, recursive
+from irflux.backends.cpu import convolution, cosine, elementwise, recursive
 from irflux.backends.cpu.columns import scratch_vectors, solve_lanes
 from irflux.backends.cpu.fft import radices
 from irflux.backends.cpu.simd import VECTOR_BYTES, aligned_empty
@@ -83,6 +83,15 @@ class CpuBackend(HostBackend):
             recursive.filter_lanes(signal, direct, poles, weights, state, invert, out, scratch, first, last)
 
         share_out(task, signal.shape[1], self._threads_for(out), recursive.TILE)
+
+    def convolve(self, history: np.ndarray, slots: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+        tile = convolution.VECTORS * VECTOR_BYTES // out.itemsize
+
+        def task(first: int, last: int) -> None:
+            scratch = self.empty((len(slots) * tile,), out.dtype)
+            convolution.convolve_lanes(history, slots, taps, _flat(out), scratch, first, last)
+
+        share_out(task, out[0].size, self._threads_for(out), tile)
 
     def solve_columns(
         self,

@@ -99,6 +99,10 @@ class CudaBackend:
         arguments = signal, direct, by_value, weights, state, np.int32(invert), out, *sizes
         self.card.launch(name, signal.shape[1], *arguments, block=FILTER_THREADS)
 
+    def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
+        sizes = np.array([len(taps), math.prod(out.shape[1:]), out.size], np.int32)
+        self.card.launch(instance("convolve", c_type(out.dtype)), out.size, history, slots, taps, out, *sizes)
+
     def solve_columns(
         self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array
     ) -> None:

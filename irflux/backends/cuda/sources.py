@@ -30,6 +30,7 @@ def c_type(dtype: np.dtype) -> str:
 KERNELS = {
     **{instance("subtract_initial", wide, narrow): "elementwise.cu" for narrow, wide in _NARROW_WIDE},
     **{instance(template, real): "elementwise.cu" for template in ("add", "multiply") for real in _REALS},
+    **{instance("convolve", real): "convolution.cu" for real in _REALS},
     **{instance("solve_columns", real, "double"): "columns.cu" for real in _REALS},
     **{
         instance("recursive_filter", real, state, capacity): "recursive.cu"

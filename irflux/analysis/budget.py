@@ -1,0 +1,109 @@
+"""Carry the stated uncertainties of a wall and a surface through to the flux.
+
+Each one has a run of its own, with that quantity a little changed. They count as independent.
+"""
+
+import copy
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from irflux.analysis.record import Flux, Record
+from irflux.engine.problem import Problem
+from irflux.engine.smoothing import Smoothing
+from irflux.errors import IrfluxError
+from irflux.physics.bodies.base import Body
+from irflux.physics.curved import Curved
+from irflux.physics.materials import Material
+from irflux.physics.walls import Layer
+
+NUDGE = -0.01  # the relative change. It is downward, as an emissivity may be 1
+
+
+@dataclass(frozen=True)
+class Term:
+    """A record with one quantity changed by `NUDGE`, and that quantity's relative standard uncertainty."""
+
+    name: str
+    record: Record
+    uncertainty: float
+
+
+def wall_terms(record: Record, uncertainties: Mapping[str, Sequence[float]]) -> Iterator[Term]:
+    """`uncertainties` has for k, rho, c or thickness either one value for all the layers, or one for each."""
+    layers = record.problem.wall.layers
+    for key, given in uncertainties.items():
+        if len(given) not in (1, len(layers)):
+            raise IrfluxError(
+                f"The uncertainty of {key} has {len(given)} values. Give one, or one for each layer."
+            )
+        if key == "thickness" and layers[0].thickness is None:
+            raise IrfluxError("The wall has no thickness to be uncertain of. Leave that uncertainty out.")
+        for number, (layer, uncertainty) in enumerate(
+            zip(layers, np.broadcast_to(given, len(layers)), strict=True)
+        ):
+            if uncertainty and (key != "thickness" or layer.thickness):
+                name = f"{key} of layer {number + 1}" if len(layers) > 1 else key
+                yield Term(
+                    name,
+                    record.posing(_with_layer(record.problem, number, _nudged(layer, key))),
+                    float(uncertainty),
+                )
+
+
+class Budget:
+    """Streams beside the flux."""
+
+    def __init__(
+        self, terms: Sequence[Term], smoothing: Smoothing, record: Record, inside: np.ndarray
+    ) -> None:
+        self._terms = terms
+        self._runs = [Flux(term.record, smoothing) for term in terms]
+        self._own_frames = [
+            None if term.record.blocks is record.blocks else term.record.blocks() for term in terms
+        ]
+        self._inside = inside
+        self._squares = np.zeros(len(terms) + 1)
+
+    def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """The combined standard uncertainty of `flux`, which these frames gave."""
+        total = np.zeros_like(flux)
+        for n, (term, run, own) in enumerate(zip(self._terms, self._runs, self._own_frames, strict=True)):
+            squares = ((run.push(next(own) if own else frames)[0] - flux) * (term.uncertainty / NUDGE)) ** 2
+            self._squares[n] += squares.sum(dtype=np.float64, where=self._inside)
+            total += squares
+        self._squares[-1] += np.square(flux).sum(dtype=np.float64, where=self._inside)
+        return np.sqrt(total)
+
+    def shares(self) -> dict[str, float]:
+        """The rms of each term and of them all, over the rms of the flux."""
+        squares = self._squares[:-1] / (self._squares[-1] or 1)
+        names = [*(term.name for term in self._terms), "combined"]
+        return dict(zip(names, np.sqrt([*squares, squares.sum()]).tolist(), strict=True))
+
+
+def _nudged(layer: Layer, key: str) -> Layer:
+    if key == "thickness":
+        return Layer(layer.material, layer.thickness and layer.thickness * (1 + NUDGE))
+    solid, changes = layer.material, {}
+    for name in ("k", "k_lateral") if key == "k" else (key,):
+        if (value := getattr(solid, name)) is not None:
+            changes[name] = (
+                {at: x * (1 + NUDGE) for at, x in value.items()}
+                if name in solid.tables
+                else value * (1 + NUDGE)
+            )
+    return Layer(Material(**vars(solid) | changes), layer.thickness)
+
+
+def _with_layer(problem: Problem, number: int, layer: Layer) -> Problem:
+    wall, curved = copy.copy(problem.wall), problem.curved
+    if isinstance(wall, Body):
+        wall.material = layer.material
+    else:
+        vars(wall)["layers"] = (*wall.layers[:number], layer, *wall.layers[number + 1 :])
+    return dataclasses.replace(
+        problem, wall=wall, curved=curved and Curved(layer.material, curved.radius, curved.shape)
+    )

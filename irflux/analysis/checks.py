@@ -1,0 +1,188 @@
+"""Check a run against the assumptions of its model, from a few time-averaged frames."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from irflux.analysis.gains import linearised
+from irflux.analysis.record import Flux, Record
+from irflux.engine.smoothing import Smoothing
+from irflux.physics.bodies.base import Body
+from irflux.physics.walls import Wall
+from irflux.units import show_length
+
+_STEPS = 16
+_MOST_LATERAL = 0.05  # of the peak flux, where it is left out
+_FELT_DEPTH = 2.3  # in sqrt(αt). A back at that depth changes the flux by 1%
+_MOST_RISE = 50.0  # K. Polymers and ceramics change their effusivity by about 5% in that
+_FINE = 0.7  # of the highest wavenumber that the pixels hold
+_MOST_FINE = 0.03  # of the peak flux
+_MOST_EARLY = 0.01  # of the largest rise
+_SIGNIFICANT = 6.0  # standard deviations
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`value` is None where the check could not be made."""
+
+    name: str
+    value: float | None
+    doubtful: bool
+    text: str
+
+
+class RunCheck:
+    """Watches a record's temperatures go by.
+
+    Args:
+        inside: the pixels that are the model.
+        real_thickness: metres, of a wall that is modelled as a half space.
+    """
+
+    def __init__(self, record: Record, inside: np.ndarray, real_thickness: float | None) -> None:
+        self._record = record
+        self._inside = inside.reshape(record.problem.grid)
+        self._real_thickness = real_thickness
+        last = record.problem.frames - 1
+        self._width = max((last // _STEPS - 1) | 1, 1)  # odd, so that each mean is centred on a frame
+        self._sums = np.zeros(
+            (min((last - self._width // 2) // self._width, 3 * _STEPS), *record.problem.grid)
+        )
+        self._hottest = np.full(record.problem.grid, -np.inf)
+        self._first: list[np.ndarray] = []
+        self._done = 0
+
+    def observe(self, block: np.ndarray) -> None:
+        block = block.reshape(-1, *self._hottest.shape)
+        self._first += list(block[: max(2 - self._done, 0)].astype(np.float64))
+        np.maximum(self._hottest, block.max(axis=0), out=self._hottest)
+        for step, total in enumerate(self._sums):
+            first = step * self._width + self._width // 2 + 1 - self._done
+            if len(part := block[max(first, 0) : max(first + self._width, 0)]):
+                total += part.sum(axis=0, dtype=np.float64)
+        self._done += len(block)
+
+    def findings(self) -> list[Finding]:
+        initial = self._record.initial
+        start = self._first[0] if initial is None else np.reshape(initial, self._hottest.shape)
+        coarse = np.concatenate([start[None], self._sums / self._width])
+        rise = (coarse - start) * self._inside
+        largest = float(max(np.abs(rise).max(), (self._hottest - start)[self._inside].max()))
+        flux, lateral = self._coarse_flux(coarse)
+        found = [
+            self._lateral(flux, lateral),
+            self._depth(),
+            self._rise(largest),
+            self._sharpness(flux),
+            self._early(start, rise[np.square(rise).sum(axis=(1, 2)).argmax()]),
+        ]
+        return [finding for finding in found if finding]
+
+    def _coarse_flux(self, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The flux's mean in the quarter of the run where it is largest; and the lateral term's in each."""
+        problem = self._record.problem
+        spreads = (
+            problem.pixel_size is not None and problem.grid != (1, 1) and not isinstance(problem.wall, Body)
+        )
+        problem = dataclasses.replace(
+            linearised(problem, float(coarse.mean())),
+            method="spectral" if spreads else "1d",
+            scheme="impulse",
+            frames=len(coarse),
+            fps=problem.fps / self._width,
+            frame_shape=problem.grid,
+            curved=None,
+            dtype=np.dtype(np.float32),
+        )
+        results = Flux(
+            dataclasses.replace(self._record, problem=problem, initial=None), Smoothing(), parts=spreads
+        ).push(coarse)
+        quarters = [
+            np.array([part.mean(axis=0) for part in np.array_split(result[1:], min(4, len(result) - 1))])
+            for result in results[::2]
+        ]
+        flux = quarters[0][np.abs(quarters[0] * self._inside).max(axis=(1, 2)).argmax()]
+        return flux, quarters[1] if spreads else None
+
+    def _peak(self, values: np.ndarray) -> float:
+        return float(np.abs(values * self._inside).max())
+
+    def _lateral(self, flux: np.ndarray, lateral: np.ndarray | None) -> Finding | None:
+        problem = self._record.problem
+        if problem.grid == (1, 1) or isinstance(problem.wall, Body):
+            return None
+        if lateral is None:
+            return Finding("lateral_share", None, False, "the lateral term is not known, with no pixel size")
+        share = self._peak(lateral) / (self._peak(flux) or 1)
+        text = f"the lateral term reaches {share:.1%} of the peak flux, and is {'included' if problem.lateral else 'left out'}"
+        return Finding("lateral_share", share, not problem.lateral and share > _MOST_LATERAL, text)
+
+    def _depth(self) -> Finding | None:
+        wall, real = self._record.problem.wall, self._real_thickness
+        if not isinstance(wall, Wall) or wall.layers[-1].thickness:
+            return None
+        depth, left = 0.0, _FELT_DEPTH * math.sqrt(self._record.problem.duration)
+        for layer in wall.layers:
+            root = math.sqrt(max(solid.diffusivity for solid in layer.material.states()))
+            crossed = min(left * root, layer.thickness or math.inf)
+            depth, left = depth + crossed, left - crossed / root
+        if real is None:
+            text = f"the half space holds if the wall is over {show_length(depth)} thick; --real-thickness checks that"
+        else:
+            text = f"heat is felt to {show_length(depth)}, in a wall of {show_length(real)}"
+        reached = real is not None and real < depth
+        return Finding("depth_reached_m", depth, reached, text + "; give it a thickness" * reached)
+
+    def _rise(self, largest: float) -> Finding:
+        doubtful = largest > _MOST_RISE and not any(
+            layer.material.varies for layer in self._record.problem.wall.layers
+        )
+        text = (
+            f"the temperature changes by up to {largest:.3g} K"
+            + "; properties may vary, so give tables" * doubtful
+        )
+        return Finding("largest_rise_K", largest, doubtful, text)
+
+    def _sharpness(self, flux: np.ndarray) -> Finding | None:
+        if max(flux.shape) < 8 or isinstance(self._record.problem.wall, Body):
+            return None
+        fineness = np.maximum.outer(*(np.arange(n) / n for n in flux.shape))
+        fine = scipy.fft.idctn(scipy.fft.dctn(flux) * np.clip((fineness - _FINE) / 0.2 + 0.5, 0, 1))
+        share, noise = (
+            self._peak(fine) / (self._peak(flux) or 1),
+            np.median(np.abs(fine[self._inside])) / 0.6745,
+        )
+        doubtful = bool(share > _MOST_FINE and self._peak(fine) > _SIGNIFICANT * noise)
+        text = f"detail under 3 pixels wide is {share:.1%} of the peak flux"
+        verdict = (
+            "; features are too sharp for the pixels"
+            if doubtful
+            else ", and looks like noise" * (share > _MOST_FINE)
+        )
+        return Finding("fine_detail_share", share, doubtful, text + verdict)
+
+    def _early(self, start: np.ndarray, pattern: np.ndarray) -> Finding:
+        """How much of the run's own pattern is in the start frame; or with nothing before it, in the next."""
+        before = self._record.initial is not None
+        change = ((self._first[0] if before else self._first[1]) - start)[self._inside]
+        pattern = pattern[self._inside]
+        norm = float(np.linalg.norm(pattern)) or 1.0
+        share = float(change @ pattern) / norm**2
+        noise = np.linalg.norm(change - share * pattern) / math.sqrt(max(len(change) - 1, 1))
+        clear = bool(share > _MOST_EARLY and share * norm > _SIGNIFICANT * noise)
+        if not before:
+            text = (
+                "heating shows in the first step, and must not have begun sooner"
+                if clear
+                else "the first step is quiet"
+            )
+            return Finding("early_rise_share", None, False, text)
+        text = (
+            f"the start frame has already made {share:.1%} of the rise; start sooner"
+            if clear
+            else "the wall is at rest at the start"
+        )
+        return Finding("early_rise_share", share, clear, text)

@@ -1,0 +1,1 @@
+"""Fit q = h (T_aw - T) in each pixel."""

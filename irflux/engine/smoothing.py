@@ -1,0 +1,208 @@
+"""Smooth a flux as it streams. The result has no lag, but arrives a bounded number of frames late.
+
+The flux is mirrored at the frame's edges and at both ends of the record, so a step at the start stays sharp.
+
+Beck's estimate q_B fits one flux to the next r temperatures: Σ c_i T[n+i], with c the step response. As
+T = h * q for the exact flux q, that is a filter on q, which serves any of the linear methods:
+
+    q_B = q + e,    e[n] + Σ_j h'[j] e[n-j] = Σ_m a[m] q[n+m] - q[n],    h'[j] = Σ c_i h[j+i],    a[m] = h'[-m]
+"""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from irflux.backends.base import Array, Backend, Work
+from irflux.backends.placement import joined, placed_like
+from irflux.engine.conversion import frames_per_block
+from irflux.engine.filters import FilterBank
+from irflux.engine.fitting import fitting_lags
+from irflux.engine.method import Scratch
+from irflux.engine.problem import Problem
+from irflux.engine.wall_filters import design
+from irflux.errors import IrfluxError, bounded
+
+MOST_LOOK_AHEAD = 1024  # frames
+REACH = 4  # standard deviations, at which a Gaussian is cut off
+_MOST_HELD = 1 << 29  # values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing:
+    """How much to smooth a flux.
+
+    Attributes:
+        time: the standard deviation of a Gaussian in time, in seconds.
+        length: that of one on the surface, in metres; or in pixels, where there is no pixel size.
+        future_steps: in place of `time`, Beck's regularisation over that many frames. 1 is none.
+    """
+
+    time: float = 0.0
+    length: float = 0.0
+    future_steps: int = 1
+
+    def __post_init__(self) -> None:
+        bounded("The smoothing's time", self.time, 0, 1e12)
+        bounded("The smoothing's length", self.length, 0, 1e12)
+        if (
+            not isinstance(self.future_steps, numbers.Integral)
+            or not 1 <= self.future_steps <= MOST_LOOK_AHEAD
+        ):
+            raise IrfluxError(
+                f"future_steps is {self.future_steps!r}. Give a whole number from 1 to {MOST_LOOK_AHEAD}."
+            )
+        if self.time and self.future_steps > 1:
+            raise IrfluxError("Both future steps and smoothing in time are given. Give one of them.")
+
+
+def most_look_ahead(problem: Problem) -> int:
+    return min(MOST_LOOK_AHEAD, _MOST_HELD // (2 * math.prod(problem.grid)))
+
+
+def gaussian_taps(frames: float) -> np.ndarray:
+    reach = math.floor(REACH * frames)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (frames or 1)) ** 2)
+    return taps / taps.sum()
+
+
+def surface_wavenumbers(problem: Problem) -> np.ndarray:
+    """Of each cosine mode, (x, y), in radians for each unit of `Smoothing.length`."""
+    ky, kx = (
+        np.pi * np.arange(n) / (n * pitch)
+        for n, pitch in zip(problem.grid, problem.pixel_size or (1, 1), strict=True)
+    )
+    return np.hypot(kx[:, None], ky)
+
+
+def mirrored(frames: np.ndarray, last: int) -> np.ndarray:
+    """Frame numbers, folded into 1 to `last`."""
+    place = (frames - 1) % (2 * last)
+    return 1 + np.minimum(place, 2 * last - 1 - place)
+
+
+class TimeKernel:
+    """What a smoothing does in time.
+
+    Attributes:
+        taps: on the frames from `behind` before each to `ahead` after it.
+        recursion: for Beck's, the poles and the weights of h'. Then the taps give the right side above.
+    """
+
+    def __init__(self, problem: Problem, smoothing: Smoothing) -> None:
+        steps, most = smoothing.future_steps, most_look_ahead(problem)
+        self.behind = math.floor(REACH * smoothing.time * problem.fps)
+        self.ahead = self.behind + steps - 1
+        if self.ahead > most:
+            raise IrfluxError(
+                f"This smoothing looks {self.ahead:,} frames ahead, and the limit is {most:,}. Use less."
+            )
+        self.taps = gaussian_taps(smoothing.time * problem.fps)
+        self.recursion: tuple[np.ndarray, np.ndarray] | None = None
+        if steps == 1:
+            return
+        if problem.method == "fem" or problem.scheme != "impulse":
+            fault = "the fem method" if problem.method == "fem" else f"the {problem.scheme} scheme"
+            raise IrfluxError(f"Future steps do not cover {fault}. Smooth in time instead.")
+        poles, taps = design(problem, fitting_lags(problem.frames + steps), np.zeros(1))
+        powers, weights = poles.astype(np.float64) ** np.arange(steps)[:, None], taps[1:, 0]
+        response = np.r_[taps[0, 0], powers[:-1] @ weights]
+        fit = response.cumsum() / (response.cumsum() ** 2).sum()
+        self.taps = np.correlate(fit, response, "full")[steps - 1 :] - (np.arange(steps) == 0)
+        self.recursion = poles, (weights * (fit @ powers))[:, None]
+
+    def memory(self, backend: Backend, lanes: int) -> FilterBank | None:
+        if self.recursion is None:
+            return None
+        return FilterBank(backend, lanes, np.ones(1), *self.recursion, invert=True)
+
+
+class Smoother:
+    """Takes a record's flux from frame 0 on. It needs a back end of its own, for the transforms' buffers."""
+
+    def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing) -> None:
+        self._problem = problem
+        self._backend = backend
+        self._kernel = kernel = TimeKernel(problem, smoothing)
+        self._taps = backend.array(kernel.taps, problem.dtype)
+        self._one = backend.array(np.ones(1), problem.dtype)
+        self._memory = kernel.memory(backend, math.prod(problem.grid))
+        length = min(frames_per_block(problem.grid), problem.frames)
+        self._ring = (
+            backend.empty((length + len(kernel.taps), *problem.grid), problem.dtype) if kernel.ahead else None
+        )
+        self._gains = None
+        if smoothing.length and problem.grid != (1, 1):
+            gains = np.exp(-0.5 * np.minimum(smoothing.length * surface_wavenumbers(problem), 9) ** 2)
+            self._gains = backend.array(gains[None], problem.dtype)
+        self._scratch = Scratch(backend, problem.grid[::-1], problem.dtype)
+        self._taken = 0
+        self._last: int | None = None
+        self._conveyor = backend.conveyor(
+            Work(problem.grid, problem.dtype, 1, length, self._reserve, self._convert)
+        )
+
+    def push(self, flux: Array) -> Array:
+        """The smoothed frames that are now ready. With the problem's last frame, all the rest come too."""
+        self._like = flux[:0]
+        ready = self._run(flux)
+        return (
+            joined(ready, self.finish())
+            if self._taken == self._problem.frames and self._kernel.ahead
+            else ready
+        )
+
+    def finish(self) -> Array:
+        """End the record here, and give the frames that were held back."""
+        held = self._kernel.ahead if self._last is None else 0
+        self._last = self._last or max(self._taken - 1, 1)
+        return self._run(
+            placed_like(self._like, np.zeros((held, *self._problem.frame_shape), self._problem.dtype))
+        )
+
+    def _run(self, frames: Array) -> Array:
+        early = max(self._kernel.ahead - self._taken, 0)
+        (result,) = self._conveyor.run(frames, self._problem.dtype)
+        return result.reshape(frames.shape)[early:]
+
+    def _reserve(self, frames: int) -> None:
+        self._scratch.reserve(frames)
+        if self._gains is not None:
+            self._backend.reserve_transforms((frames, *self._problem.grid[::-1]), self._problem.dtype)
+
+    def _convert(self, block: Array, result: Array) -> None:
+        backend = self._backend
+        if self._ring is None:
+            backend.add(block, block, 0.0, result)
+        else:
+            self._in_time(block, result)
+        self._taken += len(block)
+        if self._gains is not None:
+            modes = self._scratch.like(result)
+            backend.cosine_transform(result, modes)
+            backend.multiply(modes, self._gains, modes)
+            backend.inverse_cosine_transform(modes, result)
+
+    def _in_time(self, block: Array, result: Array) -> None:
+        backend, ring, kernel = self._backend, self._ring, self._kernel
+        assert ring is not None
+        at = self._taken % len(ring)
+        for part, place in ((block[: len(ring) - at], at), (block[len(ring) - at :], 0)):
+            if len(part) and self._last is None:
+                backend.add(part, part, 0.0, ring[place : place + len(part)])
+        first, stop = self._taken - kernel.ahead, self._taken - kernel.ahead + len(block)
+        result[: max(1 - first, 0)].fill(0)
+        if stop <= (first := max(first, 1)):
+            return
+        out = result[first - stop :]
+        frames = mirrored(
+            np.arange(first - kernel.behind, stop + kernel.ahead), self._last or stop + kernel.ahead
+        )
+        slots = backend.array(frames % len(ring), np.dtype(np.int32))
+        backend.convolve(ring, slots, self._taps, out)
+        if self._memory:
+            self._memory.apply(out, out)
+            exact = self._scratch.like(out).reshape(out.shape)
+            backend.convolve(ring, slots, self._one, exact)
+            backend.add(out, exact, 1.0, out)
