@@ -7,6 +7,7 @@ import copy
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError
 from irflux.physics.bodies.base import Body
 from irflux.physics.curved import Curved
-from irflux.physics.materials import Material
 from irflux.physics.walls import Layer
 
 NUDGE = -0.01  # the relative change. It is downward, as an emissivity may be 1
@@ -87,7 +87,8 @@ class Budget:
 def _nudged(layer: Layer, key: str) -> Layer:
     if key == "thickness":
         return Layer(layer.material, layer.thickness and layer.thickness * (1 + NUDGE))
-    solid, changes = layer.material, {}
+    solid = layer.material
+    changes: dict[str, Any] = {}
     for name in ("k", "k_lateral") if key == "k" else (key,):
         if (value := getattr(solid, name)) is not None:
             changes[name] = (
@@ -95,7 +96,7 @@ def _nudged(layer: Layer, key: str) -> Layer:
                 if name in solid.tables
                 else value * (1 + NUDGE)
             )
-    return Layer(Material(**vars(solid) | changes), layer.thickness)
+    return Layer(dataclasses.replace(solid, **changes), layer.thickness)
 
 
 def _with_layer(problem: Problem, number: int, layer: Layer) -> Problem:

@@ -16,11 +16,12 @@ from irflux.units import show_length
 
 _STEPS = 16
 _MOST_LATERAL = 0.05  # of the peak flux, where it is left out
-_FELT_DEPTH = 2.3  # in sqrt(αt). A back at that depth changes the flux by 1%
+_FELT_DEPTH = 2.0  # in sqrt(αt). A back at that depth changes the flux by 1%
 _MOST_RISE = 50.0  # K. Polymers and ceramics change their effusivity by about 5% in that
 _FINE = 0.7  # of the highest wavenumber that the pixels hold
 _MOST_FINE = 0.03  # of the peak flux
 _MOST_EARLY = 0.01  # of the largest rise
+_FEWEST_PIXELS, _LEAST_CONTRAST = 8, 0.05  # for a pattern to be known by its shape
 _SIGNIFICANT = 6.0  # standard deviations
 
 
@@ -52,12 +53,12 @@ class RunCheck:
             (min((last - self._width // 2) // self._width, 3 * _STEPS), *record.problem.grid)
         )
         self._hottest = np.full(record.problem.grid, -np.inf)
-        self._first: list[np.ndarray] = []
         self._done = 0
 
     def observe(self, block: np.ndarray) -> None:
         block = block.reshape(-1, *self._hottest.shape)
-        self._first += list(block[: max(2 - self._done, 0)].astype(np.float64))
+        if not self._done:
+            self._first = block[0].astype(np.float64)
         np.maximum(self._hottest, block.max(axis=0), out=self._hottest)
         for step, total in enumerate(self._sums):
             first = step * self._width + self._width // 2 + 1 - self._done
@@ -67,7 +68,7 @@ class RunCheck:
 
     def findings(self) -> list[Finding]:
         initial = self._record.initial
-        start = self._first[0] if initial is None else np.reshape(initial, self._hottest.shape)
+        start = self._first if initial is None else np.reshape(initial, self._hottest.shape)
         coarse = np.concatenate([start[None], self._sums / self._width])
         rise = (coarse - start) * self._inside
         largest = float(max(np.abs(rise).max(), (self._hottest - start)[self._inside].max()))
@@ -117,7 +118,8 @@ class RunCheck:
         if lateral is None:
             return Finding("lateral_share", None, False, "the lateral term is not known, with no pixel size")
         share = self._peak(lateral) / (self._peak(flux) or 1)
-        text = f"the lateral term reaches {share:.1%} of the peak flux, and is {'included' if problem.lateral else 'left out'}"
+        text = f"the lateral term reaches {share:.1%} of the peak flux, and is "
+        text += "included" if problem.lateral else "left out"
         return Finding("lateral_share", share, not problem.lateral and share > _MOST_LATERAL, text)
 
     def _depth(self) -> Finding | None:
@@ -130,7 +132,7 @@ class RunCheck:
             crossed = min(left * root, layer.thickness or math.inf)
             depth, left = depth + crossed, left - crossed / root
         if real is None:
-            text = f"the half space holds if the wall is over {show_length(depth)} thick; --real-thickness checks that"
+            text = f"the wall must be over {show_length(depth)} thick (--real-thickness)"
         else:
             text = f"heat is felt to {show_length(depth)}, in a wall of {show_length(real)}"
         reached = real is not None and real < depth
@@ -165,24 +167,19 @@ class RunCheck:
         return Finding("fine_detail_share", share, doubtful, text + verdict)
 
     def _early(self, start: np.ndarray, pattern: np.ndarray) -> Finding:
-        """How much of the run's own pattern is in the start frame; or with nothing before it, in the next."""
-        before = self._record.initial is not None
-        change = ((self._first[0] if before else self._first[1]) - start)[self._inside]
-        pattern = pattern[self._inside]
+        """How much of the run's own pattern the start frame has gained; or with nothing before it, shows."""
+        first, pattern = self._first[self._inside], pattern[self._inside]
+        if self._record.initial is not None:
+            change = first - start[self._inside]
+        elif pattern.size >= _FEWEST_PIXELS and pattern.std() > _LEAST_CONTRAST * abs(pattern.mean()):
+            change, pattern = first - first.mean(), pattern - pattern.mean()
+        else:
+            text = "with no frames before the start, the wall is taken to be at rest"
+            return Finding("early_rise_share", None, False, text)
         norm = float(np.linalg.norm(pattern)) or 1.0
         share = float(change @ pattern) / norm**2
         noise = np.linalg.norm(change - share * pattern) / math.sqrt(max(len(change) - 1, 1))
-        clear = bool(share > _MOST_EARLY and share * norm > _SIGNIFICANT * noise)
-        if not before:
-            text = (
-                "heating shows in the first step, and must not have begun sooner"
-                if clear
-                else "the first step is quiet"
-            )
-            return Finding("early_rise_share", None, False, text)
-        text = (
-            f"the start frame has already made {share:.1%} of the rise; start sooner"
-            if clear
-            else "the wall is at rest at the start"
-        )
-        return Finding("early_rise_share", share, clear, text)
+        if share > _MOST_EARLY and share * norm > _SIGNIFICANT * noise:
+            text = f"the first frame is already heating, with {share:.1%} of the run's rise; start sooner"
+            return Finding("early_rise_share", share, True, text)
+        return Finding("early_rise_share", share, False, "the first frame shows no heating")

@@ -1,7 +1,7 @@
 """How white noise in the frames passes into the flux.
 
-Each cosine mode has the flux g * (T - T_initial), so a weighted sum of fluxes is a weighted sum of the frames'
-noise, and of the initial temperature's. g is found at a few wavenumbers, between which results are interpolated.
+Each cosine mode has the flux g * (T - T_initial), so a weighted sum of fluxes is a weighted sum of the
+frames' noise, and of the initial temperature's. g is found at a few wavenumbers, and results interpolated.
 """
 
 import dataclasses
@@ -36,13 +36,13 @@ def linearised(problem: Problem, kelvin: float) -> Problem:
 
 
 class Gains:
-    """For noise of unit variance.
+    """For noise of unit variance. Unless `to_flux`, they are the gains from a flux to the temperature.
 
     Attributes:
         kappa: (nodes,), evenly spaced from zero.
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: Record, *, to_flux: bool = True) -> None:
         wall = record.problem.wall
         self._problem = problem = linearised(record.problem, float(record.start().mean()))
         modes = problem.wavenumbers()
@@ -63,7 +63,7 @@ class Gains:
             self._step = tabulated_step(problem.wall.impedance, 1 / problem.fps, problem.duration)
         else:
             lanes = dataclasses.replace(problem, frame_shape=self.kappa.shape, frames=len(self._responses))
-            wall_filters(lanes, self.kappa, get_backend("numpy"), to_flux=True).apply(
+            wall_filters(lanes, self.kappa, get_backend("numpy"), to_flux=to_flux).apply(
                 self._responses, self._responses
             )
 

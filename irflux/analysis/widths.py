@@ -33,7 +33,7 @@ def choose_smoothing(
     length = steps // pieces
 
     kappa = surface_wavenumbers(problem).ravel()
-    edges = np.geomspace(kappa[kappa > 0].min(), kappa.max(), _RINGS) if len(kappa) > 1 else []
+    edges = np.geomspace(kappa[kappa > 0].min(), kappa.max(), _RINGS) if len(kappa) > 1 else np.zeros(0)
     ring = np.unique(np.digitize(kappa, edges), return_inverse=True)[1]
     pool = scipy.sparse.csr_array((np.ones(len(ring)), (np.arange(len(ring)), ring)))
     counts = np.bincount(ring)

@@ -103,7 +103,7 @@ class Backend(Protocol):
         """
 
     def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
-        """out[n] = Σ_j taps[j] history[slots[n + j]]. `history` and `out` are (t, y, x), and `slots` int32."""
+        """out[n] = Σ_j taps[j] history[slots[n + j]]. `history` and `out` are (t, y, x); `slots` is int32."""
 
     def solve_columns(
         self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array

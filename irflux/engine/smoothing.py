@@ -5,7 +5,9 @@ The flux is mirrored at the frame's edges and at both ends of the record, so a s
 Beck's estimate q_B fits one flux to the next r temperatures: Σ c_i T[n+i], with c the step response. As
 T = h * q for the exact flux q, that is a filter on q, which serves any of the linear methods:
 
-    q_B = q + e,    e[n] + Σ_j h'[j] e[n-j] = Σ_m a[m] q[n+m] - q[n],    h'[j] = Σ c_i h[j+i],    a[m] = h'[-m]
+    q_B = q + e,    e[n] + Σ_j h'[j] e[n-j] = Σ_m a[m] q[n+m] - q[n]
+
+with h'[j] = Σ_i c_i h[j+i], and a[m] = h'[-m].
 """
 
 import math

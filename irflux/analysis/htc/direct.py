@@ -1,17 +1,14 @@
 """h from the flux, by regression against the temperature."""
 
 import dataclasses
-import math
 
 import numpy as np
 
-from irflux.analysis.gains import Gains
 from irflux.analysis.htc.bins import Bins, Means, StepMeans
-from irflux.analysis.htc.regression import Solution, solve
+from irflux.analysis.htc.covariance import residual_covariance, usual
+from irflux.analysis.htc.regression import Solution, solve, whitener
 from irflux.analysis.record import Flux, Record
 from irflux.engine.smoothing import Smoothing
-
-_MOST_FRAMES = 2048  # of the coarser record on which the covariance of a longer one is worked out
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,21 +35,8 @@ def fit_flux(record: Record, bins: Bins, gas: np.ndarray | None) -> Direct:
         reference = Means(bins, 1)
         reference.add(gas)
         columns = (drive := reference.values - wall.values)[None]
+    solution = solve(columns, flux.values, whitener(residual_covariance(record, bins, 0.0, of_flux=True)))
+    covariance = residual_covariance(record, bins, usual(solution.values[0]), of_flux=True)
     return Direct(
-        solve(columns, flux.values, _covariance(record, bins)), flux.values, drive, run.conversion.doubts()
+        solve(columns, flux.values, whitener(covariance)), flux.values, drive, run.conversion.doubts()
     )
-
-
-def _covariance(record: Record, bins: Bins) -> np.ndarray:
-    """Of the bins' mean fluxes in a pixel, under noise of unit variance."""
-    problem, every = record.problem, math.ceil(bins.edges[-1] / _MOST_FRAMES)
-    every = max(min(every, bins.counts.min()), 1)
-    edges = (bins.edges - 1) // every
-    frames = min(edges[-1], 4 * _MOST_FRAMES)
-    coarse = dataclasses.replace(problem, frames=edges[-1] + 1, fps=problem.fps / every)
-    gains = Gains(dataclasses.replace(record, problem=coarse, averaged=record.averaged / every))
-    steps = np.arange(edges[-1] - frames, edges[-1])
-    means = ((steps >= edges[:-1, None]) & (steps < edges[1:, None])) / np.diff(edges)[:, None]
-    weights = gains.passed_back(means, edges[-1]) * np.sqrt(gains.shares().mean(axis=1))[:, None]
-    weights = weights.reshape(len(means), -1)
-    return weights @ weights.T / every

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from irflux.analysis.htc.bins import Bins
 from irflux.analysis.htc.direct import fit_flux
-from irflux.analysis.htc.indirect import erfc_model, fit_temperature, history_model
+from irflux.analysis.htc.indirect import Erfc, History
 from irflux.analysis.record import Record
 from irflux.errors import IrfluxError, positive, unknown
 
@@ -64,11 +64,9 @@ def fit_record(
     if problem.scheme == "constant-flux":
         raise IrfluxError("A fit of h does not cover the constant-flux scheme. Use the impulse scheme.")
     bins, gas = _bins(problem.frames, *window), _gas(gas_temperature, problem.frames, problem.scheme)
-    model = None if fit == "flux" else (erfc_model if fit == "erfc" else history_model)(record, bins, gas)
+    match = None if fit == "flux" else (Erfc if fit == "erfc" else History)(record, bins, gas)
     direct = fit_flux(record, bins, gas)
-    solution, fitted = (
-        fit_temperature(record, bins, model, direct.solution) if model else (direct.solution, direct.flux)
-    )
+    solution, fitted = match.fit(direct.solution) if match else (direct.solution, direct.flux)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         h, h_std = solution.values[0], np.sqrt(solution.covariance[0, 0])

@@ -1,13 +1,14 @@
 """h from the temperature alone, by matching its history. These are Battisti's fits, and they are 1-D."""
 
 import dataclasses
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.special import erfcx
 
 from irflux.analysis.htc.bins import Bins, Means, StepMeans
-from irflux.analysis.htc.regression import Solution, solve
+from irflux.analysis.htc.covariance import residual_covariance, usual
+from irflux.analysis.htc.regression import Solution, Whitener, solve, whitener
 from irflux.analysis.record import Record
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError
@@ -18,56 +19,66 @@ _SETTLED = 1e-5  # of h
 _NUDGE = 1e-4
 _QUADRATURE = 8
 
-Model = Callable[[np.ndarray], np.ndarray]  # from trials, (trials, unknowns, pixels), to their mean rises
+
+class Match(ABC):
+    """The unknowns are those of the direct fit. `gas` goes with each frame's flux."""
+
+    def __init__(self, record: Record, bins: Bins, gas: np.ndarray | None) -> None:
+        self._record = record
+        self._bins = bins
+        self._gas = gas
+        self._start = record.start()
+
+    @abstractmethod
+    def _rises(self, trials: np.ndarray) -> np.ndarray:
+        """(trials, bins, pixels), for unknowns of (trials, unknowns, pixels)."""
+
+    @abstractmethod
+    def _whitener(self, h: np.ndarray) -> Whitener: ...
+
+    def fit(self, guess: Solution) -> tuple[Solution, np.ndarray]:
+        """By Gauss and Newton. Also gives the measured rise."""
+        measured = Means(self._bins, self._start.size)
+        for block in self._record.blocks():
+            measured.add(block - self._start)
+        values = np.nan_to_num(guess.values, posinf=0, neginf=0)
+        values[0] = np.maximum(values[0], 0)
+        whiten = self._whitener(values[0])
+        for _ in range(_MOST_ITERATIONS):
+            nudges = _NUDGE * np.maximum(np.abs(values), 1.0)
+            rises = self._rises(np.array([values, *(values + np.eye(len(values))[:, :, None] * nudges)]))
+            step = solve((rises[1:] - rises[0]) / nudges[:, None], measured.values - rises[0], whiten)
+            values = values + np.nan_to_num(step.values, posinf=0, neginf=0)
+            with np.errstate(invalid="ignore"):
+                allowed = _SETTLED * np.abs(values[0]) + 0.01 * np.sqrt(step.covariance[0, 0])
+                moving = np.abs(step.values[0]) > allowed
+            if not moving.any():
+                break
+        values[:, moving | ~np.isfinite(step.values).all(axis=0)] = np.nan
+        return dataclasses.replace(step, values=values), measured.values
 
 
-def fit_temperature(record: Record, bins: Bins, model: Model, guess: Solution) -> tuple[Solution, np.ndarray]:
-    """By Gauss and Newton, with the unknowns of the direct fit. Also gives the measured rise."""
-    start = record.start()
-    measured = Means(bins, start.size)
-    for block in record.blocks():
-        measured.add(block - start)
-    covariance = np.diag(1 / bins.counts) + 1 / record.averaged
-    values = np.nan_to_num(guess.values, posinf=0, neginf=0)
-    values[0] = np.maximum(values[0], 0)
-    for _ in range(_MOST_ITERATIONS):
-        nudges = _NUDGE * np.maximum(np.abs(values), 1.0)
-        base, *others = model(np.array([values, *(values + np.eye(len(values))[:, :, None] * nudges)]))
-        step = solve((others - base) / nudges[:, None], measured.values - base, covariance)
-        values = values + np.nan_to_num(step.values, posinf=0, neginf=0)
-        with np.errstate(invalid="ignore"):
-            allowed = _SETTLED * np.abs(values[0]) + 0.01 * np.sqrt(step.covariance[0, 0])
-            moving = np.abs(step.values[0]) > allowed
-        if not moving.any():
-            break
-    values[:, moving | ~np.isfinite(step.values).all(axis=0)] = np.nan
-    return dataclasses.replace(step, values=values), measured.values
-
-
-def erfc_model(record: Record, bins: Bins, gas: np.ndarray | None) -> Model:
+class Erfc(Match):
     """His Eq. 35: the rise is (T_aw - T_initial) (1 - exp(β²) erfc β), with β = h sqrt(t) / effusivity."""
-    problem, wall = record.problem, record.problem.wall
-    plain = isinstance(wall, Wall) and not (wall.layers[0].thickness or wall.surface_h or problem.curved)
-    if not plain or wall.layers[0].material.varies or (gas is not None and np.ptp(gas[1:])):
-        raise IrfluxError(
-            "The erfc fit covers only a uniform half space and a steady gas. Use the history fit."
-        )
-    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE)
-    rules = [
-        (first + np.arange(count), np.full(count, 1 / count))
-        if count <= 4 * _QUADRATURE
-        else (first - 0.5 + count * (nodes + 1) / 2, weights / 2)
-        for first, count in zip(bins.edges, bins.counts, strict=False)
-    ]
-    drive = None if gas is None else gas[-1] - record.start().ravel()
 
-    def model(trials: np.ndarray) -> np.ndarray:
-        h, means = trials[:, 0], []
-        for frames, shares in rules:
+    def __init__(self, record: Record, bins: Bins, gas: np.ndarray | None) -> None:
+        super().__init__(record, bins, gas)
+        problem, wall = record.problem, record.problem.wall
+        plain = isinstance(wall, Wall) and not (wall.layers[0].thickness or wall.surface_h or problem.curved)
+        if not plain or wall.layers[0].material.varies or (gas is not None and np.ptp(gas[1:])):
+            raise IrfluxError(
+                "The erfc fit covers only a uniform half space and a steady gas. Use the history fit."
+            )
+        scale = wall.layers[0].material.effusivity * np.sqrt(problem.fps)
+        rules = map(_mean_rule, bins.edges, bins.counts)
+        self._rules = [(roots / scale, shares) for roots, shares in rules]
+
+    def _per_flux(self, h: np.ndarray) -> np.ndarray:
+        """(..., bins, pixels): the rise for each W/m² of the first flux."""
+        means = []
+        for roots, shares in self._rules:
             total = np.zeros_like(h)
-            for root, share in zip(
-                np.sqrt(frames / problem.fps) / wall.layers[0].material.effusivity, shares, strict=True
-            ):
+            for root, share in zip(roots, shares, strict=True):
                 beta = np.maximum(h * root, -5)
                 small = np.abs(beta) < 1e-5
                 total += (
@@ -75,19 +86,41 @@ def erfc_model(record: Record, bins: Bins, gas: np.ndarray | None) -> Model:
                     * root
                     * np.where(small, 2 / np.sqrt(np.pi) - beta, (1 - erfcx(beta)) / np.where(small, 1, beta))
                 )
-            means.append(total * (trials[:, 1] if drive is None else h * drive))
-        return np.stack(means, axis=1)
+            means.append(total)
+        return np.stack(means, axis=-2)
 
-    return model
+    def _rises(self, trials: np.ndarray) -> np.ndarray:
+        h = trials[:, 0]
+        first_flux = trials[:, 1] if self._gas is None else h * (self._gas[-1] - self._start.ravel())
+        return self._per_flux(h) * first_flux[:, None]
+
+    def _whitener(self, h: np.ndarray) -> Whitener:
+        """The initial temperature's noise fades as the wall nears T_aw, so each pixel has its own."""
+        roots = np.sqrt(self._bins.counts)[:, None]
+        shared = roots * (1 - h * self._per_flux(h)) / np.sqrt(self._record.averaged)
+        norm = np.sqrt(1 + np.square(shared).sum(axis=0))
+        return lambda x: (
+            roots * x - shared * (shared * roots * x).sum(axis=-2, keepdims=True) / (norm * (1 + norm))
+        )
 
 
-def history_model(record: Record, bins: Bins, gas: np.ndarray | None) -> Model:
-    """His sections 6.4 and 7.3: the wall itself, under h (T_aw - T). T is the measured one, so no step is implicit."""
-    problem, start = dataclasses.replace(record.problem, dtype=np.dtype(np.float64)), record.start()
+def _mean_rule(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Square roots of frame numbers, and their shares in the mean over that many frames."""
+    if count <= 4 * _QUADRATURE:
+        return np.sqrt(first + np.arange(count)), np.full(count, 1 / count)
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE)
+    roots = np.interp(nodes, [-1, 1], np.sqrt([first - 0.5, first + count - 0.5]))
+    return roots, weights * roots / (weights @ roots)
 
-    def model(trials: np.ndarray) -> np.ndarray:
+
+class History(Match):
+    """His sections 6.4 and 7.3: the wall itself, under h (T_aw - T), where T is the measured one."""
+
+    def _rises(self, trials: np.ndarray) -> np.ndarray:
+        record, start, gas = self._record, self._start, self._gas
+        problem = dataclasses.replace(record.problem, dtype=np.dtype(np.float64))
         walls = [Conversion(problem, record.backend(), to_flux=False, initial=start) for _ in trials]
-        means, over_step, done = [Means(bins, start.size) for _ in trials], StepMeans(start), 0
+        means, over_step, done = [Means(self._bins, start.size) for _ in trials], StepMeans(start), 0
         for block in record.blocks():
             surface = (over_step(block) if problem.scheme == "impulse" else block).reshape(len(block), -1)
             drive = (start.ravel() if gas is None else gas[done : done + len(block), None]) - surface
@@ -97,4 +130,5 @@ def history_model(record: Record, bins: Bins, gas: np.ndarray | None) -> Model:
             done += len(block)
         return np.array([mean.values for mean in means])
 
-    return model
+    def _whitener(self, h: np.ndarray) -> Whitener:
+        return whitener(residual_covariance(self._record, self._bins, usual(h), of_flux=False))

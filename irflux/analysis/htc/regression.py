@@ -1,5 +1,6 @@
 """Generalised least squares in each pixel, with one or two unknowns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,10 +23,16 @@ class Solution:
     misfit: np.ndarray
 
 
-def solve(columns: np.ndarray, target: np.ndarray, covariance: np.ndarray) -> Solution:
-    """Fit Σ values × columns, (unknowns, bins, pixels), to `target`, whose noise has that covariance's shape."""
-    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-    white, aim = whiten @ columns, whiten @ target
+Whitener = Callable[[np.ndarray], np.ndarray]  # makes the noise of (..., bins, pixels) white
+
+
+def whitener(covariance: np.ndarray) -> Whitener:
+    return np.linalg.inv(np.linalg.cholesky(covariance)).__matmul__
+
+
+def solve(columns: np.ndarray, target: np.ndarray, whiten: Whitener) -> Solution:
+    """Fit Σ values × columns, (unknowns, bins, pixels), to `target`."""
+    white, aim = whiten(columns), whiten(target)
     normal = np.einsum("ibp,jbp->ijp", white, white)
     with np.errstate(divide="ignore", invalid="ignore"):
         if len(columns) == 1:
@@ -37,7 +44,7 @@ def solve(columns: np.ndarray, target: np.ndarray, covariance: np.ndarray) -> So
             )
         values = np.einsum("ijp,jp->ip", inverse, np.einsum("jbp,bp->jp", white, aim))
         residual = target - np.einsum("ibp,ip->bp", columns, values)
-        variance = np.square(whiten @ residual).sum(axis=0) / (len(target) - len(columns))
+        variance = np.square(whiten(residual)).sum(axis=0) / (len(target) - len(columns))
         return Solution(
             values, inverse * variance, np.sqrt(variance), np.sqrt(np.square(residual).mean(axis=0))
         )

@@ -41,6 +41,10 @@ def open_zarr(path: Path, options: ReadOptions) -> Recording:
     arrays = {name: _stored(path, a, bool(provenance)) for name, a in members if a.dtype.kind in "fiu"}
     if not provenance:
         return recording_from("Zarr", arrays, options)
+    if provenance.get("command") == "htc" and options.variable is None:
+        shape, dtype = (0, *arrays["h"].shape), arrays["h"].dtype  # maps, and no frames
+        name = f"irflux store of maps, format {provenance[FORMAT_KEY]}"
+        return Recording(name, shape, dtype, lambda *_: iter(()), provenance=provenance)
     recording = recording_from(f"irflux store, format {provenance[FORMAT_KEY]}", arrays, options)
     return dataclasses.replace(
         recording,
