@@ -74,6 +74,16 @@ def test_the_gauges_page(cli):
     assert "temperature (K) 300 " in cli(phosphor).out
 
 
+def test_the_pages_on_noise_and_h(cli, video):
+    lines = re.findall(
+        r"^irflux (.*)", blocks("docs/noise.md", "sh") + blocks("docs/htc.md", "sh"), re.MULTILINE
+    )
+    flux, plan, htc = (cli(line).out for line in lines)
+    assert ("heat_flux_std" in flux, "67.0%" in plan, "W/m2/K" in htc) == (True, True, True)
+    Path("run.toml").write_text(blocks("docs/run-file.md", "toml") + blocks("docs/noise.md", "toml"))
+    assert "from thickness of layer 1" in cli("flux video.npy budget.zarr --config run.toml").out
+
+
 def test_the_materials_page():
     for name, solid in NOMINAL.items():
         assert f"| `{name}` | {solid.k:g} | {solid.rho:g} | {solid.c:g} |" in page("docs/materials.md")

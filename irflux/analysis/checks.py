@@ -19,7 +19,7 @@ _MOST_LATERAL = 0.05  # of the peak flux, where it is left out
 _FELT_DEPTH = 2.0  # in sqrt(αt). A back at that depth changes the flux by 1%
 _MOST_RISE = 50.0  # K. Polymers and ceramics change their effusivity by about 5% in that
 _FINE = 0.7  # of the highest wavenumber that the pixels hold
-_MOST_FINE = 0.03  # of the peak flux
+_MOST_FINE = 0.1  # of the peak flux
 _MOST_EARLY = 0.01  # of the largest rise
 _FEWEST_PIXELS, _LEAST_CONTRAST = 8, 0.05  # for a pattern to be known by its shape
 _SIGNIFICANT = 6.0  # standard deviations
@@ -180,6 +180,6 @@ class RunCheck:
         share = float(change @ pattern) / norm**2
         noise = np.linalg.norm(change - share * pattern) / math.sqrt(max(len(change) - 1, 1))
         if share > _MOST_EARLY and share * norm > _SIGNIFICANT * noise:
-            text = f"the first frame is already heating, with {share:.1%} of the run's rise; start sooner"
+            text = f"the first frame already shows {share:.1%} of the run's heating; start sooner"
             return Finding("early_rise_share", share, True, text)
         return Finding("early_rise_share", share, False, "the first frame shows no heating")

@@ -103,8 +103,8 @@ class Conversion:
 
     def _start(self, frames: Array) -> None:
         if self._initial is None:
-            self._allowed.check(frames[:1])
-            self._initial = to_host(frames[:1]).astype(np.float64).reshape(self.problem.grid)
+            self._allowed.check(first := to_host(frames[:1]))
+            self._initial = first.astype(np.float64).reshape(self.problem.grid)
         self._baseline = self._initial * (self._allowed is TEMPERATURE)  # what is taken off the signal
         for method in self._stages.methods:
             method.start(self._initial)

@@ -18,6 +18,9 @@ from irflux.pipeline.settings import HtcSettings
 from irflux.pipeline.timeline import Timeline
 from irflux.pipeline.wall import read_history
 
+_CLEAR = 5.0  # standard errors, past which a pixel's misfit is not just its noise
+_MOST_MISFIT = 0.1
+
 
 def htc(source: Path, out: Path, settings: HtcSettings, progress: steps.Progress | None = None) -> Outcome:
     choice = choose_backend(settings.backend, settings.threads, settings.device)
@@ -59,6 +62,12 @@ def htc(source: Path, out: Path, settings: HtcSettings, progress: steps.Progress
     outcome.maps["ill_conditioned"] = (fit.ill_conditioned & selection.inside).astype(np.uint8)
     outcome.variables = list(outcome.maps)
     outcome.remarks += doubts
+    misfits = fit.misfit[selection.inside & ~fit.ill_conditioned & (np.abs(fit.h) > _CLEAR * fit.h_std)]
+    if misfits.size and (misfit := np.median(misfits)) > _MOST_MISFIT:
+        outcome.remarks.append(
+            f"A constant h misses the data by {misfit:.0%} in the median. Check the gas temperature and the "
+            "window."
+        )
 
     shape, space = (0, *problem.frame_shape), dimensions(selection.shape)[1:]
     with new_store(

@@ -10,7 +10,7 @@ from scipy.special import erfcx
 
 from irflux import IrfluxError, Layer, Material, Wall, fit_h
 from irflux.physics.materials import NOMINAL
-from tests.oracles import worst
+from tests.oracles import step_rise, worst
 
 PEEK = NOMINAL["peek"]
 TIMES = np.arange(251) / 50
@@ -79,6 +79,13 @@ def test_a_history_of_the_gas_temperature_and_a_window():
     spoilt = kelvin + 30 * (TIMES > 4.01)[:, None]
     fit = fit_h(spoilt, PEEK, 50, PIXEL, gas_temperature=400 - 12 * TIMES, window=(0.5, 4))
     assert np.abs(fit.h / h - 1).max() < 0.005
+
+
+def test_a_flux_that_is_not_convective_gives_its_mean_ratio_and_a_large_misfit():
+    kelvin = 293 + np.outer(2e4 * step_rise(PEEK, TIMES), np.ones(8))
+    fit = fit_h(kelvin, PEEK, 50, 1e-4, gas_temperature=450)
+    assert fit.h == pytest.approx(2e4 / (450 - kelvin.mean()), rel=0.05)
+    assert (fit.misfit > 0.1).all()
 
 
 def half_space(h, times=TIMES):

@@ -6,7 +6,7 @@ import numpy as np
 
 from irflux.analysis.htc.bins import Bins, Means, StepMeans
 from irflux.analysis.htc.covariance import residual_covariance, usual
-from irflux.analysis.htc.regression import Solution, solve, whitener
+from irflux.analysis.htc.regression import SharedNoise, Solution, least_squares, solve
 from irflux.analysis.record import Flux, Record
 from irflux.engine.smoothing import Smoothing
 
@@ -35,8 +35,6 @@ def fit_flux(record: Record, bins: Bins, gas: np.ndarray | None) -> Direct:
         reference = Means(bins, 1)
         reference.add(gas)
         columns = (drive := reference.values - wall.values)[None]
-    solution = solve(columns, flux.values, whitener(residual_covariance(record, bins, 0.0, of_flux=True)))
-    covariance = residual_covariance(record, bins, usual(solution.values[0]), of_flux=True)
-    return Direct(
-        solve(columns, flux.values, whitener(covariance)), flux.values, drive, run.conversion.doubts()
-    )
+    h = usual(least_squares(columns, flux.values)[0][0])
+    noise = SharedNoise(residual_covariance(record, bins, h, of_flux=True))
+    return Direct(solve(columns, flux.values, noise), flux.values, drive, run.conversion.doubts())

@@ -8,7 +8,7 @@ from scipy.special import erfcx
 
 from irflux.analysis.htc.bins import Bins, Means, StepMeans
 from irflux.analysis.htc.covariance import residual_covariance, usual
-from irflux.analysis.htc.regression import Solution, Whitener, solve, whitener
+from irflux.analysis.htc.regression import Noise, SharedNoise, Solution, solve
 from irflux.analysis.record import Record
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError
@@ -34,7 +34,7 @@ class Match(ABC):
         """(trials, bins, pixels), for unknowns of (trials, unknowns, pixels)."""
 
     @abstractmethod
-    def _whitener(self, h: np.ndarray) -> Whitener: ...
+    def _noise(self, h: np.ndarray) -> Noise: ...
 
     def fit(self, guess: Solution) -> tuple[Solution, np.ndarray]:
         """By Gauss and Newton. Also gives the measured rise."""
@@ -43,11 +43,11 @@ class Match(ABC):
             measured.add(block - self._start)
         values = np.nan_to_num(guess.values, posinf=0, neginf=0)
         values[0] = np.maximum(values[0], 0)
-        whiten = self._whitener(values[0])
+        noise = self._noise(values[0])
         for _ in range(_MOST_ITERATIONS):
             nudges = _NUDGE * np.maximum(np.abs(values), 1.0)
             rises = self._rises(np.array([values, *(values + np.eye(len(values))[:, :, None] * nudges)]))
-            step = solve((rises[1:] - rises[0]) / nudges[:, None], measured.values - rises[0], whiten)
+            step = solve((rises[1:] - rises[0]) / nudges[:, None], measured.values - rises[0], noise)
             values = values + np.nan_to_num(step.values, posinf=0, neginf=0)
             with np.errstate(invalid="ignore"):
                 allowed = _SETTLED * np.abs(values[0]) + 0.01 * np.sqrt(step.covariance[0, 0])
@@ -94,14 +94,24 @@ class Erfc(Match):
         first_flux = trials[:, 1] if self._gas is None else h * (self._gas[-1] - self._start.ravel())
         return self._per_flux(h) * first_flux[:, None]
 
-    def _whitener(self, h: np.ndarray) -> Whitener:
-        """The initial temperature's noise fades as the wall nears T_aw, so each pixel has its own."""
-        roots = np.sqrt(self._bins.counts)[:, None]
-        shared = roots * (1 - h * self._per_flux(h)) / np.sqrt(self._record.averaged)
+    def _noise(self, h: np.ndarray) -> Noise:
+        return _FadingNoise(self._bins, (1 - h * self._per_flux(h)) / np.sqrt(self._record.averaged))
+
+
+class _FadingNoise:
+    """White noise, and the initial temperature's, which fades in its own way as each pixel nears T_aw."""
+
+    def __init__(self, bins: Bins, initial: np.ndarray) -> None:
+        self._counts = bins.counts[:, None]
+        self._initial = initial
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return x / self._counts + self._initial * (self._initial * x).sum(axis=-2, keepdims=True)
+
+    def whiten(self, x: np.ndarray) -> np.ndarray:
+        x, shared = np.sqrt(self._counts) * x, np.sqrt(self._counts) * self._initial
         norm = np.sqrt(1 + np.square(shared).sum(axis=0))
-        return lambda x: (
-            roots * x - shared * (shared * roots * x).sum(axis=-2, keepdims=True) / (norm * (1 + norm))
-        )
+        return x - shared * (shared * x).sum(axis=-2, keepdims=True) / (norm * (1 + norm))
 
 
 def _mean_rule(first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -130,5 +140,5 @@ class History(Match):
             done += len(block)
         return np.array([mean.values for mean in means])
 
-    def _whitener(self, h: np.ndarray) -> Whitener:
-        return whitener(residual_covariance(self._record, self._bins, usual(h), of_flux=False))
+    def _noise(self, h: np.ndarray) -> Noise:
+        return SharedNoise(residual_covariance(self._record, self._bins, usual(h), of_flux=False))
