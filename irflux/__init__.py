@@ -12,7 +12,6 @@ from irflux.errors import IrfluxError, IrfluxWarning
 if TYPE_CHECKING:
     from irflux.analysis.phosphor import fit_decay
     from irflux.arrays import (
-        FluxStream,
         fit_h,
         heat_flux,
         heat_flux_from_rate,
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from irflux.physics.materials import Material
     from irflux.physics.skins import ThinSkin
     from irflux.physics.walls import Layer, Wall
+    from irflux.stream import FluxStream
 
 __all__ = [
     "Box",
@@ -57,7 +57,7 @@ _HOMES = {
     "Box": "physics.bodies.box",
     "Curved": "physics.curved",
     "Cylinder": "physics.bodies.cylinder",
-    "FluxStream": "arrays",
+    "FluxStream": "stream",
     "Layer": "physics.walls",
     "Material": "physics.materials",
     "Smoothing": "engine.smoothing",

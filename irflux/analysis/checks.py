@@ -8,13 +8,13 @@ import numpy as np
 import scipy.fft
 
 from irflux.analysis.gains import linearised
-from irflux.analysis.record import Flux, Record
-from irflux.engine.smoothing import Smoothing
+from irflux.analysis.record import Record
+from irflux.engine.conversion import Conversion
 from irflux.physics.bodies.base import Body
 from irflux.physics.walls import Wall
 from irflux.units import show_length
 
-_STEPS = 16
+_MOST_STEPS = 24
 _MOST_LATERAL = 0.05  # of the peak flux, where it is left out
 _FELT_DEPTH = 2.0  # in sqrt(αt). A back at that depth changes the flux by 1%
 _MOST_RISE = 50.0  # K. Polymers and ceramics change their effusivity by about 5% in that
@@ -47,66 +47,65 @@ class RunCheck:
         self._record = record
         self._inside = inside.reshape(record.problem.grid)
         self._real_thickness = real_thickness
-        last = record.problem.frames - 1
-        self._width = max((last // _STEPS - 1) | 1, 1)  # odd, so that each mean is centred on a frame
-        self._sums = np.zeros(
-            (min((last - self._width // 2) // self._width, 3 * _STEPS), *record.problem.grid)
-        )
-        self._hottest = np.full(record.problem.grid, -np.inf)
+        last, grid = record.problem.frames - 1, record.problem.grid
+        self._width = math.ceil(last / _MOST_STEPS) | 1  # odd, so that each mean is centred on a frame
+        self._rises = np.zeros(((last - self._width // 2) // self._width, *grid), np.float32)
+        self._hottest = np.full(grid, -np.inf)
         self._done = 0
 
     def observe(self, block: np.ndarray) -> None:
-        block = block.reshape(-1, *self._hottest.shape)
+        block, initial = block.reshape(-1, *self._hottest.shape), self._record.initial
         if not self._done:
             self._first = block[0].astype(np.float64)
+            self._start = self._first if initial is None else np.reshape(initial, self._first.shape)
         np.maximum(self._hottest, block.max(axis=0), out=self._hottest)
-        for step, total in enumerate(self._sums):
+        for step, rise in enumerate(self._rises):
             first = step * self._width + self._width // 2 + 1 - self._done
             if len(part := block[max(first, 0) : max(first + self._width, 0)]):
-                total += part.sum(axis=0, dtype=np.float64)
+                rise += (part.sum(axis=0, dtype=np.float64) - len(part) * self._start) / self._width
         self._done += len(block)
 
     def findings(self) -> list[Finding]:
-        initial = self._record.initial
-        start = self._first if initial is None else np.reshape(initial, self._hottest.shape)
-        coarse = np.concatenate([start[None], self._sums / self._width])
-        rise = (coarse - start) * self._inside
-        largest = float(max(np.abs(rise).max(), (self._hottest - start)[self._inside].max()))
-        flux, lateral = self._coarse_flux(coarse)
-        found = [
-            self._lateral(flux, lateral),
-            self._depth(),
-            self._rise(largest),
-            self._sharpness(flux),
-            self._early(start, rise[np.square(rise).sum(axis=(1, 2)).argmax()]),
-        ]
-        return [finding for finding in found if finding]
-
-    def _coarse_flux(self, coarse: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The flux's mean in the quarter of the run where it is largest; and the lateral term's in each."""
-        problem = self._record.problem
+        problem, rises = self._record.problem, self._rises
         spreads = (
             problem.pixel_size is not None and problem.grid != (1, 1) and not isinstance(problem.wall, Body)
         )
-        problem = dataclasses.replace(
-            linearised(problem, float(coarse.mean())),
-            method="spectral" if spreads else "1d",
+        one_d = self._quarters("1d")
+        fluxes = self._quarters("spectral") if spreads else one_d
+        flux = max(fluxes, key=self._peak)
+        found = [
+            self._lateral(flux, one_d - fluxes if spreads else None),
+            self._depth(),
+            self._rise(max(self._peak(self._hottest - self._start), *map(self._peak, rises))),
+            self._sharpness(flux),
+            self._early(self._start, max(rises, key=lambda rise: float(np.linalg.norm(rise[self._inside])))),
+        ]
+        return [finding for finding in found if finding]
+
+    def _quarters(self, method: str) -> np.ndarray:
+        """The mean flux in each quarter of the run."""
+        problem = linearised(self._record.problem, float(self._start.mean() + self._rises.mean()))
+        coarse = dataclasses.replace(
+            problem,
+            method=method,
             scheme="impulse",
-            frames=len(coarse),
+            frames=len(self._rises) + 1,
             fps=problem.fps / self._width,
             frame_shape=problem.grid,
             curved=None,
-            dtype=np.dtype(np.float32),
+            dtype=self._rises.dtype,
         )
-        results = Flux(
-            dataclasses.replace(self._record, problem=problem, initial=None), Smoothing(), parts=spreads
-        ).push(coarse)
-        quarters = [
-            np.array([part.mean(axis=0) for part in np.array_split(result[1:], min(4, len(result) - 1))])
-            for result in results[::2]
-        ]
-        flux = quarters[0][np.abs(quarters[0] * self._inside).max(axis=(1, 2)).argmax()]
-        return flux, quarters[1] if spreads else None
+        conversion = Conversion(coarse, self._record.backend(), to_flux=True, block_length=1)
+        conversion.push(self._start[None])
+        parts = np.array_split(self._rises, min(4, len(self._rises)))
+        return np.array(
+            [
+                np.mean(
+                    [conversion.push(np.maximum(self._start + rise, 0)[None])[0][0] for rise in part], axis=0
+                )
+                for part in parts
+            ]
+        )
 
     def _peak(self, values: np.ndarray) -> float:
         return float(np.abs(values * self._inside).max())

@@ -13,12 +13,8 @@ from pydantic import PlainSerializer, PlainValidator, ValidationError, Validatio
 from irflux import units
 from irflux.errors import IrfluxError, positive, unknown
 from irflux.limits import MOST_PIXELS
-from irflux.physics.materials import Material, as_material
-from irflux.physics.walls import Layer
 
 AUTO = "auto"
-
-_PROPERTIES = ("k", "rho", "c", "k_lateral")
 
 
 @dataclass(frozen=True)
@@ -154,44 +150,6 @@ def _pixel_size(value: object) -> tuple[float, float]:
     return units.length(sizes[0]), units.length(sizes[-1])
 
 
-def _material(value: object) -> Material:
-    """A built-in name, a table of properties, or that table as "k=0.27,rho=1300,c=1100"."""
-    if isinstance(value, str) and "=" in value:
-        pairs = [pair.partition("=") for pair in value.split(",")]
-        value = {key.strip(): text for key, _, text in pairs}
-        if len(value) < len(pairs) or not all(sign for _, sign, _ in pairs):
-            raise IrfluxError("Give each property once, with a decimal point, as in k=0.27,rho=1300,c=1100.")
-    if not isinstance(value, Mapping):
-        return as_material(str(value))
-    table = plain_keys(value)
-    for key in table:
-        if key not in _PROPERTIES:
-            raise unknown("property", key, _PROPERTIES)
-    if missing := [key for key in _PROPERTIES[:3] if key not in table]:
-        raise IrfluxError(f"The material has no {' or '.join(missing)}. Give k, rho and c, in SI units.")
-    properties: dict[str, Any] = {
-        key: by_temperature(given, number) if isinstance(given, Mapping | list) else number(given)
-        for key, given in table.items()
-    }
-    return Material(**properties)
-
-
-def by_temperature(value: object, read: Callable[[object], float]) -> dict[float, float]:
-    """{kelvin: value}, from a table or a list of pairs. A temperature with no unit is in kelvin."""
-    pairs: Any = list(value.items()) if isinstance(value, Mapping) else value
-    if not isinstance(pairs, list) or not all(
-        isinstance(pair, list | tuple) and len(pair) == 2 and not isinstance(pair[1], Mapping)
-        for pair in pairs
-    ):
-        raise IrfluxError(
-            'Give a table as pairs of a temperature and a value, such as [["20C", 0.16], ["90C", 0.13]].'
-        )
-    table = {units.temperature(re.sub(r"(?<=[\d.])$", "K", str(at))): read(given) for at, given in pairs}
-    if len(table) < len(pairs):
-        raise IrfluxError("A table has the same temperature twice. Remove one.")
-    return table
-
-
 def _list(value: object) -> list[str]:
     return [
         str(item).strip() for item in (value if isinstance(value, list | tuple) else str(value).split(","))
@@ -203,27 +161,6 @@ def _per_channel(value: object) -> tuple[float, ...]:
     if not values or not all(0 < abs(x) < math.inf for x in values):
         raise IrfluxError(f"{value!r} cannot be used. Give numbers other than zero, with a decimal point.")
     return values
-
-
-def _layer(value: object) -> Layer:
-    """ "MATERIAL:THICKNESS", or a table with a thickness and either a material or its properties."""
-    if isinstance(value, Mapping):
-        table = plain_keys(value)
-        thickness = table.pop("thickness", None)
-        for key in table:
-            if key not in ("material", *_PROPERTIES):
-                raise unknown("key", key, ("material", "thickness", *_PROPERTIES))
-        if "material" in table and len(table) > 1:
-            raise IrfluxError("A layer has both a material and properties. Give one or the other.")
-        material = table.get("material", table)
-    else:
-        material, colon, rest = str(value).partition(":")
-        thickness = rest if colon else None
-    return Layer(_material(material), None if thickness is None else units.length(thickness))
-
-
-def _layers(value: object) -> tuple[Layer, ...]:
-    return tuple(_layer(layer) for layer in (value if isinstance(value, list | tuple) else [value]))
 
 
 def _moment(value: object) -> int | Seconds:
@@ -259,22 +196,8 @@ def _patch(value: object) -> tuple[slice, ...] | None:
     return None if word == "false" else _region(":,:" if word in ("all", "true") else value)
 
 
-def _metres(length: float) -> str:
+def metres_text(length: float) -> str:
     return f"{length!r}m"
-
-
-def _properties(material: Material) -> dict[str, Any]:
-    tables = {key: [[f"{at!r}K", x] for at, x in table.items()] for key, table in material.tables.items()}
-    return {
-        key: value for key in _PROPERTIES if (value := tables.get(key, getattr(material, key))) is not None
-    }
-
-
-def _layer_tables(layers: tuple[Layer, ...]) -> list[dict[str, Any]]:
-    return [
-        _properties(layer.material) | ({"thickness": _metres(layer.thickness)} if layer.thickness else {})
-        for layer in layers
-    ]
 
 
 def _region_text(region: tuple[slice, ...]) -> str:
@@ -290,14 +213,12 @@ BackH = Annotated[
 ]
 Count = Annotated[int, _bounded(lambda x: x >= 0 and x.is_integer(), "a whole number from 0", int)]
 UpTo1024 = Annotated[int, _bounded(lambda x: 1 <= x <= 1024 and x.is_integer(), "1 to 1024", int)]
-Length = Annotated[float, PlainValidator(units.length), PlainSerializer(_metres)]
+Length = Annotated[float, PlainValidator(units.length), PlainSerializer(metres_text)]
 Kelvin = Annotated[float, PlainValidator(units.temperature), PlainSerializer(lambda x: f"{x!r}K")]
 ValueUnit = Annotated[units.Unit, PlainValidator(units.value_unit), PlainSerializer(lambda unit: unit.name)]
 PixelSize = Annotated[
-    tuple[float, float], PlainValidator(_pixel_size), PlainSerializer(lambda pair: [*map(_metres, pair)])
+    tuple[float, float], PlainValidator(_pixel_size), PlainSerializer(lambda pair: [*map(metres_text, pair)])
 ]
-MaterialField = Annotated[Material, PlainValidator(_material), PlainSerializer(_properties)]
-Layers = Annotated[tuple[Layer, ...], PlainValidator(_layers), PlainSerializer(_layer_tables)]
 Moment = Annotated[int | Seconds, PlainValidator(_moment), PlainSerializer(_moment_text)]
 Start = Annotated[
     int | Seconds | str,
@@ -322,12 +243,11 @@ Emissivity = Annotated[float | Path, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
 NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
 File = Annotated[Path, PlainValidator(file), _AS_GIVEN]
 Points = Annotated[Any, PlainValidator(_points)]
-Position = Annotated[float, PlainValidator(units.position), PlainSerializer(_metres)]
-Distance = Annotated[float, PlainValidator(_distance), PlainSerializer(_metres)]
+Position = Annotated[float, PlainValidator(units.position), PlainSerializer(metres_text)]
+Distance = Annotated[float, PlainValidator(_distance), PlainSerializer(metres_text)]
 Names = Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(_list(value)))]
 Name = Annotated[str, PlainValidator(lambda value: str(value).strip())]
 PerChannel = Annotated[tuple[float, ...], PlainValidator(_per_channel)]
-Lifetimes = Annotated[Any, PlainValidator(lambda value: by_temperature(value, units.duration))]
 Duration = Annotated[float, PlainValidator(_seconds)]
 Runs = Annotated[int, _bounded(lambda x: 2 <= x <= 1000 and x.is_integer(), "2 to 1000", int)]
 KelvinOrFile = Annotated[

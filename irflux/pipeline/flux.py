@@ -51,11 +51,12 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: steps.Progre
             results += [beside.push(block, results[0]) for beside in (bars, budget) if beside]
             if check:
                 check.observe(block)
-                if run.conversion.frames_done == record.problem.frames:
-                    outcome.findings = check.findings()
             return results
 
-        return steps.run("flux", source, out, settings, outcome, compute, progress)
+        def finish() -> None:
+            outcome.findings = check.findings() if check else ()
+
+        return steps.run("flux", source, out, settings, outcome, compute, progress, finish)
 
 
 def _error_bars(

@@ -12,7 +12,7 @@ from irflux.io.containers.raw import RAW_TYPES
 from irflux.io.frames import CHANNELS
 from irflux.io.recording import ReadOptions
 from irflux.physics.walls import Layer, Wall
-from irflux.pipeline import body_tables, fields, noise_fields, tables
+from irflux.pipeline import body_tables, fields, noise_fields, tables, wall_fields
 from irflux.units import SECONDS
 
 
@@ -95,9 +95,9 @@ class IngestSettings(CameraSettings):
 class WallSettings(SelectionSettings):
     """The wall and the method, which both directions share."""
 
-    material: fields.MaterialField | None = None
+    material: wall_fields.MaterialField | None = None
     thickness: fields.Length | None = None
-    layer: fields.Layers | None = None
+    layer: wall_fields.Layers | None = None
     back_h: fields.BackH = 0.0
     surface_h: fields.Positive | None = None
     back_temperature: fields.File | None = None
@@ -208,7 +208,7 @@ class GaugeSettings(WallSettings, ColumnSettings, NoiseSettings):
 
 
 class PhosphorSettings(ColumnSettings):
-    lifetimes: fields.Lifetimes | None = None
+    lifetimes: wall_fields.Lifetimes | None = None
     constant_lifetime: bool = False
     overwrite: bool = False
     quiet: bool = False

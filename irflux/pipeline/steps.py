@@ -75,6 +75,7 @@ def run(
     outcome: Outcome,
     compute: Callable[[np.ndarray], list[np.ndarray]],
     progress: Progress | None,
+    finish: Callable[[], None] = lambda: None,
 ) -> Outcome:
     selection, timeline = outcome.selection, outcome.selection.timeline
     coordinates: dict[str, Axis | np.ndarray] = dict(selection.view.axes)
@@ -102,6 +103,7 @@ def run(
                 progress(store.frames_written, selection.shape[0])
 
         run_overlapped(selection.blocks(), compute, write)
+        finish()
         store.attributes = provenance.attributes(command, source, settings, outcome)
         store.extras = provenance.extras(selection)
     return outcome
