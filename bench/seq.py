@@ -70,7 +70,7 @@ def main() -> int:
 
     print(f"{describe_machine()}\n{'x'.join(map(str, shape[::-1]))}\n")
     for name, seconds in zip(
-        ("flirpy, in memory", "irflux, to Zarr", "Zarr's write alone"), np.median(rounds, axis=0), strict=True
+        ("flirpy, in memory", "irflux, to Zarr", "Zarr's own write"), np.median(rounds, axis=0), strict=True
     ):
         print(f"{name:18} {seconds:6.2f} s {np.prod(shape) / seconds / 1e6:6.0f} Mpx/s")
     ratio = statistics.median(theirs / ours for theirs, ours, _ in rounds)

@@ -7,7 +7,7 @@ frames' noise, and of the initial temperature's. g is found at a few wavenumbers
 import dataclasses
 
 import numpy as np
-import scipy.signal
+import scipy.fft
 import scipy.sparse
 
 from irflux.analysis.record import Record
@@ -77,8 +77,11 @@ class Gains:
         count, total = weights.shape[-1], weights.sum(axis=-1)[..., None]
         if self._step:
             weights = weights / self._step(np.arange(last + 1 - count, last + 1) / self._problem.fps)
-        responses = self._responses[:count].T.reshape(*[1] * (weights.ndim - 1), len(self.kappa), -1)
-        back = scipy.signal.fftconvolve(weights[..., None, ::-1], responses, axes=-1)[..., count - 1 :: -1]
+        size = scipy.fft.next_fast_len(2 * count, real=True)
+        product = scipy.fft.rfft(weights[..., None, ::-1], size) * scipy.fft.rfft(
+            self._responses[:count].T, size
+        )
+        back = scipy.fft.irfft(product, size)[..., count - 1 :: -1]
         initial = self._initial * (self._steady * total - back.sum(axis=-1))
         return np.concatenate([back, initial[..., None]], axis=-1)
 

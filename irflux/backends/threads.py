@@ -7,7 +7,7 @@ threads call it at once, or after a fork. Kernels that release the GIL, on a pla
 import functools
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -32,8 +32,9 @@ def share_out(task: Callable[[int, int], Result], count: int, threads: int, grai
         return [task(first, min(first + length, count)) for first in starts]
 
     helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(threads - 1)]
-    results = work()
-    for helper in helpers:
-        if not helper.cancel():
-            results += helper.result()
-    return results
+    try:
+        results = work()
+    finally:  # even after an error, no helper may still be at work when the caller goes on
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    return results + [result for helper in started for result in helper.result()]

@@ -101,6 +101,10 @@ class Conversion:
         """Reasons to distrust the results so far."""
         return self._stages.methods[0].doubts()
 
+    def release(self) -> None:
+        """Free the buffers for blocks, once there are no more frames."""
+        self._stages.reserve(0)
+
     def _start(self, frames: Array) -> None:
         if self._initial is None:
             self._allowed.check(first := to_host(frames[:1]))

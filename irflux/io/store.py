@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from irflux._version import __version__
 from irflux.errors import IrfluxError, about
+from irflux.io.chunks import CODECS, write_chunks
 from irflux.io.recording import Axis, dimensions
 
 FORMAT_KEY = "irflux_format"
@@ -64,7 +64,7 @@ class StoreWriter:
         extras: the small arrays to add at the end.
     """
 
-    def __init__(self, path: Path, arrays: Sequence[zarr.Array]) -> None:
+    def __init__(self, path: Path, arrays: Mapping[Path, zarr.Array]) -> None:
         self.attributes: dict[str, Any] = {}
         self.extras: Mapping[str, Extra] = {}
         self.frames_written = 0
@@ -78,12 +78,13 @@ class StoreWriter:
         if self._held and len(self._held[0]):
             blocks = [np.concatenate(pair) for pair in zip(self._held, blocks, strict=True)]
         first, count = self.frames_written - len(blocks[0]), len(blocks[0])
-        if self.frames_written < self._arrays[0].shape[0]:
-            count -= count % self._arrays[0].chunks[0]
+        model = next(iter(self._arrays.values()))
+        if self.frames_written < model.shape[0]:
+            count -= count % model.chunks[0]
         self._held = [block[count:] for block in blocks]
         with about(self._path, _REMEDY):
-            for array, block in zip(self._arrays, blocks, strict=True):
-                array[first : first + count] = block[:count]
+            for folder, block in zip(self._arrays, blocks, strict=True):
+                write_chunks(folder, model.chunks, model.dtype, first, block[:count])
 
 
 @contextmanager
@@ -113,7 +114,9 @@ def new_store(
                 if name in coordinates:
                     _write_coordinate(draft, name, size, coordinates[name])
             chunks = _chunks(shape, block_length)
-            arrays = [_create(draft / v, shape, chunks, dtype, names, _VARIABLES[v]) for v in variables]
+            arrays = {
+                draft / v: _create(draft / v, shape, chunks, dtype, names, _VARIABLES[v]) for v in variables
+            }
         writer = StoreWriter(path, arrays)
         yield writer
         with about(path, _REMEDY):
@@ -173,7 +176,7 @@ def _create(
         shape=shape,
         chunks=chunks,
         dtype=dtype,
-        compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        compressors=CODECS,
         fill_value=np.nan if dtype.kind == "f" else 0,
         dimension_names=names,
         attributes=dict(attributes),

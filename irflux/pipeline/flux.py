@@ -54,6 +54,7 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: steps.Progre
             return results
 
         def finish() -> None:
+            run.conversion.release()
             outcome.findings = check.findings() if check else ()
 
         return steps.run("flux", source, out, settings, outcome, compute, progress, finish)

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import xarray
 import zarr
+from hypothesis import given
+from hypothesis import strategies as st
 
 from irflux import Material
 from irflux.io import store
@@ -48,14 +50,24 @@ def test_the_source_is_never_the_output(cli, video):
 
 
 def test_a_full_disk_is_reported_and_leaves_nothing(cli, video, monkeypatch):
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
+    def opened(path, mode="r", *args, original=Path.open, **options):
+        if mode == "wb" and "heat_flux" in path.parts:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return original(path, mode, *args, **options)
 
-    original = zarr.Array.__setitem__
-    monkeypatch.setattr(
-        zarr.Array, "__setitem__", lambda a, *args: (full if a.ndim == 3 else original)(a, *args)
-    )
+    monkeypatch.setattr(Path, "open", opened)
     cli.refuses(FLUX, "out.zarr", "No space left")
+
+
+@given(st.lists(st.integers(0, 23), max_size=4), st.sampled_from(["u1", "u2", "f4", "f8"]), st.integers(0, 2))
+def test_zarr_reads_back_blocks_of_any_length(tmp_path, monkeypatch, cuts, dtype, axes):
+    monkeypatch.setattr(store, "_VALUES_PER_CHUNK", 60)
+    frames = np.random.default_rng(0).uniform(0, 250, (23, 7, 9)[: axes + 1]).astype(dtype)
+    path = tmp_path / "out.zarr"
+    with store.new_store(path, ["counts"], frames.shape, frames.dtype, {}, block_length=5, overwrite=True) as writer:
+        for block in np.split(frames, sorted(cuts)):
+            writer.append([block])
+    np.testing.assert_array_equal(zarr.open_array(path / "counts")[...], frames)
 
 
 def test_what_a_killed_run_leaves_does_not_pass_for_a_store(cli, video):
