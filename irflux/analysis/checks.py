@@ -1,5 +1,6 @@
 """Check a run against the assumptions of its model, from a few time-averaged frames."""
 
+import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -8,8 +9,10 @@ import numpy as np
 import scipy.fft
 
 from irflux.analysis.gains import linearised
+from irflux.analysis.noise import noise_in_run
 from irflux.analysis.record import Record
 from irflux.engine.conversion import Conversion
+from irflux.errors import IrfluxError
 from irflux.physics.bodies.base import Body
 from irflux.physics.walls import Wall
 from irflux.units import show_length
@@ -51,6 +54,7 @@ class RunCheck:
         self._width = math.ceil(last / _MOST_STEPS) | 1  # odd, so that each mean is centred on a frame
         self._rises = np.zeros(((last - self._width // 2) // self._width, *grid), np.float32)
         self._hottest = np.full(grid, -np.inf)
+        self._noise = 0.0  # from time, where there are too few pixels to show it
         self._done = 0
 
     def observe(self, block: np.ndarray) -> None:
@@ -58,6 +62,9 @@ class RunCheck:
         if not self._done:
             self._first = block[0].astype(np.float64)
             self._start = self._first if initial is None else np.reshape(initial, self._first.shape)
+            if self._inside.sum() < _FEWEST_PIXELS:
+                with contextlib.suppress(IrfluxError):  # too few frames
+                    self._noise = noise_in_run(iter([block]), ~self._inside)
         np.maximum(self._hottest, block.max(axis=0), out=self._hottest)
         for step, rise in enumerate(self._rises):
             first = step * self._width + self._width // 2 + 1 - self._done
@@ -178,7 +185,7 @@ class RunCheck:
         norm = float(np.linalg.norm(pattern)) or 1.0
         share = float(change @ pattern) / norm**2
         noise = np.linalg.norm(change - share * pattern) / math.sqrt(max(len(change) - 1, 1))
-        if share > _MOST_EARLY and share * norm > _SIGNIFICANT * noise:
+        if share > _MOST_EARLY and share * norm > _SIGNIFICANT * max(noise, self._noise):
             text = f"the first frame already shows {share:.1%} of the run's heating; start sooner"
             return Finding("early_rise_share", share, True, text)
         return Finding("early_rise_share", share, False, "the first frame shows no heating")

@@ -26,6 +26,10 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: steps.Progre
         outcome = steps.pose_run(selection, settings, choice)
         assert outcome.problem
         record = selection.record(outcome.problem, choice.another, settings.initial)
+        if settings.initial is not None and not record.from_rate:
+            outcome.remarks.append(
+                "--initial is for heating rates. The recording's own temperature was used."
+            )
         terms = _terms(record, selection, settings)
         outcome.noise = control = control_noise(record, settings, selection.before_start, ~selection.inside)
         run = Flux(record, control.smoothing, parts=settings.parts)

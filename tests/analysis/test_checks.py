@@ -58,6 +58,13 @@ def test_each_fault_raises_its_own_doubt(cli, kelvin, flags, doubt):
     assert check(cli, kelvin()[0 if flags else 30 :], flags)[1] == [doubt]
 
 
+def test_a_single_gauges_noise_is_not_taken_for_early_heating(cli):
+    kelvin = spot(3, peak=500)[:, 12, 16]
+    kelvin[20] += 0.1
+    assert check(cli, kelvin)[1] == []
+    assert check(cli, kelvin, "--start 40")[1] == ["early_rise_share"]
+
+
 def test_a_back_at_the_reported_depth_changes_the_flux_by_one_percent(cli):
     depth = check(cli, spot(3))[0]["depth_reached_m"]["value"]
     kelvin = surface_temperature(np.ones(200), Wall([Layer("peek", depth)]), 50)

@@ -137,6 +137,13 @@ def test_a_heating_rate_from_both_commands(cli):
     assert worst(xarray.open_zarr("out.zarr").heat_flux.values, expected) < 1e-9
 
 
+def test_an_initial_temperature_is_not_passed_over_in_silence(cli, video):
+    assert (
+        "--initial is for"
+        in cli("flux video.npy out.zarr --unit K --fps 5 --material peek --initial 20C").err
+    )
+
+
 BACK = 300 + 9 * T
 VARYING = Material(k={273.15: 1.4, 600: 2}, rho=2500, c={273.15: 700, 600: 1100})
 TABLES = 'material = {k = [["0C", 1.4], [600, 2]], rho = 2500, c = {"273.15" = 700, 600K = 1100}}\n'

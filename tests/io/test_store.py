@@ -64,7 +64,9 @@ def test_zarr_reads_back_blocks_of_any_length(tmp_path, monkeypatch, cuts, dtype
     monkeypatch.setattr(store, "_VALUES_PER_CHUNK", 60)
     frames = np.random.default_rng(0).uniform(0, 250, (23, 7, 9)[: axes + 1]).astype(dtype)
     path = tmp_path / "out.zarr"
-    with store.new_store(path, ["counts"], frames.shape, frames.dtype, {}, block_length=5, overwrite=True) as writer:
+    with store.new_store(
+        path, ["counts"], frames.shape, frames.dtype, {}, block_length=5, overwrite=True
+    ) as writer:
         for block in np.split(frames, sorted(cuts)):
             writer.append([block])
     np.testing.assert_array_equal(zarr.open_array(path / "counts")[...], frames)
