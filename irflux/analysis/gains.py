@@ -26,9 +26,8 @@ def linearised(problem: Problem, kelvin: float) -> Problem:
     """The problem for a filter in float64, with the properties and losses at that temperature."""
     wall, method = problem.wall, "spectral" if problem.lateral else "1d"
     if isinstance(wall, Wall):
-        held = wall.back_temperature is not None and not wall.back_h
         layers = [Layer(layer.material.at(kelvin), layer.thickness) for layer in wall.layers]
-        wall = Wall(layers, np.inf if held else wall.back_h, wall.surface_h)
+        wall = Wall(layers, wall.back_conductance, wall.surface_h)
     elif isinstance(wall, ThinSkin):
         slope = float(np.diff(wall.loss(np.array([kelvin - 0.5, kelvin + 0.5])))[0])
         wall = ThinSkin(wall.material.at(kelvin), wall.thickness, back_h=max(slope, 0.0))

@@ -62,7 +62,7 @@ def _checked_card(threads: int | None, device: int | None) -> Backend:
         backend = get_backend("cuda", threads, device)
         if (key := (os.getpid(), backend.describe())) in _trusted:
             return backend
-        # Between them, these use every kernel, both types and all three streams.
+        # Between them, these use every kernel but the smoothing's, both types and all three streams.
         narrow, wide = np.dtype(np.float32), np.dtype(np.float64)
         for check in (
             method_check("spectral", narrow, to_flux=True),

@@ -1,6 +1,5 @@
 """Run a method over a record, block by block. The array functions and the file pipeline both use this."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -58,15 +57,12 @@ class Conversion:
                 raise IrfluxError("This wall's flux depends on its temperature. Give the initial one.")
             initial = 0.0
         self._initial = given = None if to_flux and initial is None else self._initial_frame(initial)
-        alone = dataclasses.replace(
-            problem, pixel_size=None, method="fem" if problem.method == "fem" else "1d"
-        )
         self._split_baselines: dict[np.dtype, Array] = {}
         self._stages = stages = _Stages(
             backend,
             self._allowed,
             make_method(problem, backend, to_flux=to_flux, from_rate=from_rate),
-            one_d=make_method(alone, backend, to_flux=True, from_rate=from_rate) if parts else None,
+            one_d=make_method(problem.one_d(), backend, to_flux=True, from_rate=from_rate) if parts else None,
             offset=None if to_flux or given is None else backend.array(given[None], problem.dtype),
         )
         length = min(block_length or frames_per_block(problem.grid), problem.frames)

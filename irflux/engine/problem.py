@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -81,6 +81,10 @@ class Problem:
     def edge_band(self) -> float:
         """The width, m, of the band that is wrong by the end if heat flows through the frame's edge."""
         return lateral_reach(self.wall.layers, self.duration)
+
+    def one_d(self) -> "Problem":
+        """The same problem, with no heat moving between pixels."""
+        return replace(self, pixel_size=None, method="fem" if self.method == "fem" else "1d")
 
     def wavenumbers(self) -> np.ndarray:
         """κ of each cosine mode, (x, y), in rad/m. With no lateral conduction there is one, of zero."""

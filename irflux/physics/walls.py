@@ -81,6 +81,11 @@ class Wall:
             self, "surface_h", None if surface_h is None else positive("surface_h", surface_h, "W/m²/K")
         )
 
+    @property
+    def back_conductance(self) -> float:
+        """`back_h`, or infinity where the back itself is at `back_temperature`."""
+        return self.back_h or (0.0 if self.back_temperature is None else math.inf)
+
     def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
         """Z(s, κ): the Laplace transform of surface temperature over that of flux, m²K/W.
 

@@ -30,9 +30,7 @@ def htc(source: Path, out: Path, settings: HtcSettings, progress: steps.Progress
         problem, axis = outcome.problem, selection.timeline.axis
         assert problem and axis
         if settings.fit != "flux" and problem.lateral and settings.method is None:
-            outcome.problem = problem = dataclasses.replace(
-                problem, pixel_size=None, method="fem" if problem.method == "fem" else "1d"
-            )
+            outcome.problem = problem = problem.one_d()
             outcome.remarks.append(f"The {settings.fit} fit is 1-D, so lateral conduction is ignored.")
         gas = settings.gas_temperature
         times = axis.first + axis.step * np.arange(problem.frames)

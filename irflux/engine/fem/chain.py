@@ -79,8 +79,7 @@ class Chain:
             widths, self._film, behind = mesh.widths, 1 / (wall.surface_h or np.inf), _temperature
             conductance = 1 / (mesh.front + mesh.rear)
             held = _HELD * conductance[-1] * solids[-1].states()[0].conductivity
-            back_h = wall.back_h or (np.inf if wall.back_temperature is not None else 0.0)
-            conductance = np.r_[conductance, min(back_h, held)]
+            conductance = np.r_[conductance, min(wall.back_conductance, held)]
         knots = [kelvin for solid in solids for table in solid.tables.values() for kelvin in table]
         knots += _RADIATING if isinstance(wall, ThinSkin) and wall.radiates else ()
         kirchhoff = [partial(integral, solid.k) for solid in solids]

@@ -61,8 +61,7 @@ def choose_mesh(wall: Wall, dt: float, duration: float, kappa: float) -> Mesh:
     thickness = np.array([*(layer.thickness for layer in wall.layers[:-1]), last])
     times = np.geomspace(dt, duration, 24)
     kappas = np.r_[0, kappa / 3.0 ** np.arange(4)]
-    back_h = wall.back_h or (math.inf if wall.back_temperature is not None else 0.0)
-    bounds = [Wall(map(Layer, solids, thickness), back_h) for solids in (slow, fast)]
+    bounds = [Wall(map(Layer, solids, thickness), wall.back_conductance) for solids in (slow, fast)]
     exact = [step_response(bound.impedance, times, kappas) for bound in bounds]
     quickest = 1 / (1 / dt + slow[0].lateral_diffusivity * kappa**2)
     for refinement in _REFINEMENTS:
