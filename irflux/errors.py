@@ -1,11 +1,40 @@
 """How irflux refuses input and warns about it."""
 
 import difflib
+import errno
 import math
 import numbers
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+
+WRITE_REMEDY = "Check the folder, its permissions and the free space."
+_PASSING = {
+    getattr(errno, name, errno.EIO)
+    for name in (
+        *(
+            "EIO",
+            "ESTALE",
+            "EBUSY",
+            "EAGAIN",
+            "EINTR",
+            "ENOSPC",
+            "EDQUOT",
+            "EFBIG",
+            "ENOMEM",
+            "EMFILE",
+            "ENFILE",
+        ),
+        *(
+            "ETIMEDOUT",
+            "ECONNRESET",
+            "ECONNREFUSED",
+            "ECONNABORTED",
+            "ENETDOWN",
+            "ENETUNREACH",
+            "EHOSTUNREACH",
+        ),
+    )
+}
 
 
 class IrfluxError(ValueError):
@@ -21,7 +50,7 @@ class _FileError(IrfluxError):
 
 
 @contextmanager
-def about(path: Path, remedy: str = "Check the path and its permissions.") -> Iterator[None]:
+def about(path: object, remedy: str = "Check the path and its permissions.") -> Iterator[None]:
     """Name `path` in the errors raised inside, and turn those of the operating system into ours."""
     try:
         yield
@@ -31,6 +60,26 @@ def about(path: Path, remedy: str = "Check the path and its permissions.") -> It
         raise _FileError(f"{path}: {error}") from error
     except OSError as error:
         raise _FileError(f"{path}: {error.strerror or error}. {remedy}") from error
+
+
+def renamed(message: str) -> IrfluxError:
+    """An error whose message names its file, for `about` to leave alone."""
+    return _FileError(message)
+
+
+def causes(error: BaseException | None) -> Iterator[BaseException]:
+    """The error, what it was raised from, and so on."""
+    while error:
+        yield error
+        error = error.__cause__
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether the fault lies with the disk, the network or the memory, so that another try may succeed."""
+    return any(
+        isinstance(cause, MemoryError) or (isinstance(cause, OSError) and cause.errno in _PASSING)
+        for cause in causes(error)
+    )
 
 
 def positive(name: str, value: object, unit: str) -> float:
@@ -55,6 +104,6 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
     return IrfluxError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
 
 
-def brief(error: BaseException) -> str:
+def brief(error: BaseException | str) -> str:
     """A library's error, cut down to fit in one of our messages."""
     return " ".join(str(error).replace("==", "").split())[:160].rstrip(".") or type(error).__name__

@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 
 from irflux.cli import main
 from tests.cuda.fixtures import CUDA_PARAMETERS, card, cardless_cupy, cupy, host_library, no_cupy, stand_in  # noqa: F401
+from tests.s3 import bucket, s3_server  # noqa: F401
 
 settings.register_profile(
     "seeded",

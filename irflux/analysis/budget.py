@@ -5,6 +5,7 @@ Each one has a run of its own, with that quantity a little changed. They count a
 
 import copy
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -56,6 +57,8 @@ def wall_terms(record: Record, uncertainties: Mapping[str, Sequence[float]]) -> 
 class Budget:
     """Streams beside the flux."""
 
+    carried = ("_runs", "_squares", "_blocks")
+
     def __init__(
         self, terms: Sequence[Term], smoothing: Smoothing, record: Record, inside: np.ndarray
     ) -> None:
@@ -64,14 +67,18 @@ class Budget:
         self._own_frames = [
             None if term.record.blocks is record.blocks else term.record.blocks() for term in terms
         ]
+        self._blocks = self._own_blocks = 0  # pushed, and read
         self._inside = inside
         self._squares = np.zeros(len(terms) + 1)
 
     def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """The combined standard uncertainty of `flux`, which these frames gave."""
         total = np.zeros_like(flux)
+        behind = self._blocks - self._own_blocks  # only after a checkpoint is restored
+        self._blocks = self._own_blocks = self._blocks + 1
         for n, (term, run, own) in enumerate(zip(self._terms, self._runs, self._own_frames, strict=True)):
-            squares = ((run.push(next(own) if own else frames)[0] - flux) * (term.uncertainty / NUDGE)) ** 2
+            block = next(itertools.islice(own, behind, None)) if own else frames
+            squares = ((run.push(block)[0] - flux) * (term.uncertainty / NUDGE)) ** 2
             self._squares[n] += squares.sum(dtype=np.float64, where=self._inside)
             total += squares
         self._squares[-1] += np.square(flux).sum(dtype=np.float64, where=self._inside)

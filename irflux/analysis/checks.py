@@ -46,6 +46,8 @@ class RunCheck:
         real_thickness: metres, of a wall that is modelled as a half space.
     """
 
+    carried = ("_rises", "_hottest", "_done")
+
     def __init__(self, record: Record, inside: np.ndarray, real_thickness: float | None) -> None:
         self._record = record
         self._inside = inside.reshape(record.problem.grid)

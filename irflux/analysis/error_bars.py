@@ -16,6 +16,8 @@ _SAMPLES_PER_E_FOLD = 7
 class ErrorBars:
     """From the filter's own gains. They are found at frames that crowd toward both ends, and interpolated."""
 
+    carried = ("_done",)
+
     def __init__(self, record: Record, smoothing: Smoothing, noise: float) -> None:
         self._problem = problem = record.problem
         gains, kernel, last = Gains(record), TimeKernel(problem, smoothing), problem.frames - 1
@@ -68,6 +70,8 @@ def _in_pixels(variance: np.ndarray) -> np.ndarray:
 
 class MonteCarlo:
     """From runs with more noise added, side by side. The estimate is itself uncertain by 1 / sqrt(2 runs)."""
+
+    carried = ("_randoms", "_runs")
 
     def __init__(self, record: Record, smoothing: Smoothing, noise: float, runs: int, seed: int) -> None:
         self._noise = noise

@@ -49,6 +49,8 @@ def blocks_of(frames: np.ndarray) -> Callable[[], Iterator[np.ndarray]]:
 class Flux:
     """A record's conversion to flux, and then its smoothing. The results may come late, but all come."""
 
+    carried = ("conversion", "smoothers")
+
     def __init__(self, record: Record, smoothing: Smoothing, *, parts: bool = False) -> None:
         self.conversion = Conversion(
             record.problem,

@@ -32,6 +32,17 @@ def placed_like(model: Array, values: np.ndarray) -> Array:
         return sys.modules["cupy"].asarray(values)
 
 
+def copy_into(array: Array, values: np.ndarray) -> None:
+    """Fill an array that no kernel is using, wherever it is."""
+    if device_of(array) is None:
+        array[...] = values
+        return
+    cupy = sys.modules["cupy"]
+    with array.device:
+        cupy.copyto(array, cupy.asarray(values))
+        cupy.cuda.get_current_stream().synchronize()
+
+
 def joined(first: Array, second: Array) -> Array:
     """The frames of two arrays that are in the same place."""
     if device_of(first) is None:

@@ -21,6 +21,8 @@ class Registration:
         largest: the largest shift so far.
     """
 
+    carried = ("largest",)
+
     def __init__(self, reference: np.ndarray, region: tuple[slice, ...]) -> None:
         self.largest = 0.0
         spans = [range(size)[part] for size, part in zip(reference.shape, region, strict=True)]

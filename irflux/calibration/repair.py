@@ -20,6 +20,8 @@ class Repair:
         unrepaired: the number of values that were too deep in a bad patch, and are NaN.
     """
 
+    carried = ("counts", "unrepaired")
+
     def __init__(self, shape: tuple[int, int], ignored: np.ndarray, lowest: float) -> None:
         self.counts = np.zeros(shape, np.int32)
         self.unrepaired = 0

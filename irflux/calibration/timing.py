@@ -82,9 +82,11 @@ def check_gaps(grid: Grid, most: int, first_frame: int) -> None:
         )
 
 
-def resample(blocks: Iterator[np.ndarray], positions: np.ndarray, length: int) -> Iterator[np.ndarray]:
-    """Frames at whole positions, `length` at a time, on straight lines between the recorded ones."""
-    done, ready, previous = 0, [], None
+def resample(
+    blocks: Iterator[np.ndarray], positions: np.ndarray, length: int, first: int = 0
+) -> Iterator[np.ndarray]:
+    """Frames at whole positions from `first`, `length` at a time, on lines between the recorded ones."""
+    done, ready, previous = first, [], None
     for number, frame in enumerate(frame for block in blocks for frame in block):
         while done <= positions[number]:
             if previous is None or done == positions[number]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from irflux.cli.analysis import noise_rows
-from irflux.cli.output import show_notices, show_table
+from irflux.cli.output import printable, show_notices, show_table
 from irflux.cli.walls import model_rows
 from irflux.units import show_flux
 
@@ -20,7 +20,7 @@ _MOST_LISTED = 32
 def show_gauges(outcome: "GaugeOutcome", quiet: bool) -> None:
     times, unit = outcome.times, "K/s" if outcome.is_rate else "K"
     peaks = [
-        f"{_printable(name)}: {show_flux(outcome.flux[n, channel])} at {times[n]:.6g} s"
+        f"{printable(name[:40])}: {show_flux(outcome.flux[n, channel])} at {times[n]:.6g} s"
         for channel, name in enumerate(outcome.names[:_MOST_LISTED])
         for n in [np.abs(outcome.flux[:, channel]).argmax()]
     ]
@@ -45,7 +45,7 @@ def show_decays(outcome: "PhosphorOutcome", out: Path, quiet: bool) -> None:
             f"{q} {value:.5g} +- {interval:.2g}"
             for q, (value, interval) in zip(outcome.quantities, estimates, strict=True)
         )
-        rows.append((_printable(name), ", ".join(parts)))
+        rows.append((printable(name[:40]), ", ".join(parts)))
     if not quiet:
         show_table(rows + _more(outcome.names))
     show_notices(outcome.notices)
@@ -53,7 +53,3 @@ def show_decays(outcome: "PhosphorOutcome", out: Path, quiet: bool) -> None:
 
 def _more(names: list[str]) -> list[tuple[str, str]]:
     return [("", f"and {len(names) - _MOST_LISTED:,} more")] if len(names) > _MOST_LISTED else []
-
-
-def _printable(name: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in name[:40])

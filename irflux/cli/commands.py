@@ -33,8 +33,7 @@ def _root(
     pass
 
 
-@app.command()
-@o.with_flags(
+_FLUX = (
     o.CONFIG,
     o.unit("K|C|F|K/s"),
     o.GRID,
@@ -46,11 +45,23 @@ def _root(
     o.CAMERA,
     o.ENGINE,
     o.LAYOUT,
-    o.OUTPUT,
 )
+
+
+@app.command()
+@o.with_flags(*_FLUX, o.RESUME, o.OUTPUT)
 def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the heat flux from a temperature video."""
     _run_job("flux", source, out, **flags)
+
+
+@app.command()
+@o.with_flags(o.FARM, *_FLUX, o.CHECKPOINTS, {"quiet": o.OUTPUT["quiet"]})
+def batch(videos: o.Videos, **flags: Any) -> None:
+    """Compute the heat flux of many videos, on a Dask cluster."""
+    from irflux.cli.batch import run_batch
+
+    run_batch(videos, flags.pop("config"), flags)
 
 
 @app.command()
@@ -86,6 +97,7 @@ def plan(**flags: Any) -> None:
     o.SPAN,
     o.ENGINE,
     o.LAYOUT,
+    o.RESUME,
     o.OUTPUT,
 )
 def simulate(source: o.Source, out: o.Out, **flags: Any) -> None:
@@ -94,7 +106,7 @@ def simulate(source: o.Source, out: o.Out, **flags: Any) -> None:
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.unit("K|C|F|counts"), o.GRID, o.RAW, o.SPAN, o.CAMERA, o.LAYOUT, o.OUTPUT)
+@o.with_flags(o.CONFIG, o.unit("K|C|F|counts"), o.GRID, o.RAW, o.SPAN, o.CAMERA, o.LAYOUT, o.RESUME, o.OUTPUT)
 def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Calibrate a recording into a store, with units and coordinates."""
     _run_job("ingest", source, out, **flags)
@@ -141,7 +153,14 @@ def phosphor(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
 @o.with_flags(o.CONFIG, o.LAYOUT)
 def info(source: o.Source, **flags: Any) -> None:
     """Describe a recording or a store."""
-    _describe(source, **flags)
+    from irflux.cli import output
+    from irflux.io.sources import open_recording
+    from irflux.io.urls import locate
+    from irflux.pipeline.run_file import load_settings
+    from irflux.pipeline.settings import SourceSettings
+
+    settings, place = load_settings(SourceSettings, flags.pop("config"), flags), locate(source)
+    output.show_recording(open_recording(place, settings.read_options), place)
 
 
 @app.command()
@@ -175,25 +194,7 @@ def selftest(
     run_selftest(backend and backend.lower(), device)
 
 
-def _run_job(name: str, source: Path, out: Path, config: Path | None, **flags: Any) -> None:
-    from irflux.cli import output
-    from irflux.pipeline import jobs
-    from irflux.pipeline.run_file import load_settings
+def _run_job(name: str, source: str, out: str, config: Path | None, **flags: Any) -> None:
+    from irflux.cli.job import run_job
 
-    kind, job = jobs.JOBS[name]
-    settings = load_settings(kind, config, flags)
-    with output.progress_bar(name, hidden=settings.quiet) as progress:
-        outcome = job(source, out, settings, progress)
-    if not settings.quiet:
-        output.show_outcome(outcome, out)
-    output.show_notices(outcome.notices)
-
-
-def _describe(source: Path, config: Path | None, **flags: Any) -> None:
-    from irflux.cli import output
-    from irflux.io.sources import open_recording
-    from irflux.pipeline.run_file import load_settings
-    from irflux.pipeline.settings import SourceSettings
-
-    recording = open_recording(source, load_settings(SourceSettings, config, flags).read_options)
-    output.show_recording(recording, source)
+    run_job(name, source, out, config, flags)

@@ -40,10 +40,16 @@ def unit(choices: str) -> dict[str, Any]:
 
 
 Source = Annotated[
-    Path,
-    typer.Argument(metavar="SOURCE", help="A camera's file, an array, a store, or a folder or quoted glob."),
+    str,
+    typer.Argument(
+        metavar="SOURCE", help="A camera's file, an array, a store, a folder, a quoted glob or a URL."
+    ),
 ]
-Out = Annotated[Path, typer.Argument(metavar="OUT.zarr", help="The store to write.")]
+Out = Annotated[str, typer.Argument(metavar="OUT.zarr", help="The store to write, as a path or a URL.")]
+Videos = Annotated[
+    list[str],
+    typer.Argument(metavar="VIDEOS...", help="Sources, quoted globs of them, or a CSV or TOML manifest."),
+]
 Sheet = Annotated[
     Path, typer.Argument(metavar="IN.csv", help="A column of times, and a column for each channel.")
 ]
@@ -169,5 +175,18 @@ LAYOUT = {
     "frame_header_bytes": _value("N", "Bytes before each raw frame."),
 }
 TEXT = {key: LAYOUT[key] for key in ("skip_rows", "decimal")}
+CHECKPOINTS = {
+    "checkpoint_every": _value("TIME", "Between checkpoints. Default: 10s, or more if they are slow.")
+}
+RESUME = {"resume": _switch("Continue a run that was cut short, from its checkpoint."), **CHECKPOINTS}
+FARM = {
+    "out": _value("FOLDER", "Where to write NAME.zarr for each video, as a path or a URL."),
+    "workers": _value("N", "Start this many on this machine. Default: one for each card, or else each core."),
+    "scheduler": _value("ADDRESS", "Join a Dask cluster, such as tcp://host:8786."),
+    "retries": _value("N", "More tries after a fault of the disk or network. Default: 2."),
+    "dry_run": _switch("Show what would be done, and write nothing."),
+    "summary": _value("FILE", "A .csv or .json file. Default: summary.csv in the output folder."),
+    "overwrite": _switch("Redo every video, and replace results that came from other sources."),
+}
 OVERWRITE = {"overwrite": _switch("Replace an earlier result, once the new one is whole.")}
 OUTPUT = {**OVERWRITE, "quiet": _switch("Print only notices and errors.")}

@@ -5,7 +5,6 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -16,18 +15,19 @@ from irflux.cli import analysis
 from irflux.cli.walls import model_rows
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
+from irflux.io.urls import Location
 from irflux.pipeline.outcome import Extreme, Outcome
 from irflux.units import show_flux, show_length
 
 if TYPE_CHECKING:
     from irflux.demo import DemoResult
-    from irflux.pipeline import steps
+    from irflux.pipeline import request
 
 Row = tuple[str, str]
 
 
 @contextmanager
-def progress_bar(label: str, hidden: bool) -> Iterator["steps.Progress"]:
+def progress_bar(label: str, hidden: bool, unit: str = "frames") -> Iterator["request.Progress"]:
     """A bar on standard error, where that is a terminal."""
     console = Console(stderr=True)
     if hidden or not console.is_terminal:
@@ -36,11 +36,16 @@ def progress_bar(label: str, hidden: bool) -> Iterator["steps.Progress"]:
     columns: tuple[ProgressColumn | str, ...] = (
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
-        "frames",
+        unit,
     )
     with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def printable(text: str) -> str:
+    """A terminal would obey a control character in a name."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def show_notices(notices: Iterable[str]) -> None:
@@ -49,12 +54,14 @@ def show_notices(notices: Iterable[str]) -> None:
         print(f"Notice: {notice}", file=sys.stderr)
 
 
-def show_outcome(outcome: Outcome, out: Path) -> None:
+def show_outcome(outcome: Outcome, out: Location) -> None:
     selection, problem = outcome.selection, outcome.problem
     rows = [
         ("Wrote", f"{out} ({', '.join(outcome.variables)})"),
         *_grid(selection.shape, selection.view.axes, _time(selection.shape[0], selection.timeline.axis)),
     ]
+    if outcome.resumed_at:
+        rows.append(("Resumed", f"after {outcome.resumed_at:,} frames"))
     if selection.calibration.names:
         rows.append(("Calibration", ", ".join(selection.calibration.names)))
     if selection.mask:
@@ -87,7 +94,7 @@ def show_outcome(outcome: Outcome, out: Path) -> None:
     show_table(rows + analysis.check_rows(outcome.findings))
 
 
-def show_recording(recording: Recording, source: Path) -> None:
+def show_recording(recording: Recording, source: Location) -> None:
     unit = recording.unit
     rows = [
         ("File", str(source)),

@@ -14,9 +14,10 @@ from irflux.demo import wedge
 from irflux.demo.figure import draw
 from irflux.engine.problem import FILTER_METHODS
 from irflux.errors import IrfluxError, about
-from irflux.io.store import check_target
-from irflux.pipeline import jobs
+from irflux.io.store.layout import check_target
+from irflux.pipeline.flux import flux
 from irflux.pipeline.outcome import Outcome
+from irflux.pipeline.request import Request
 from irflux.pipeline.run_file import load_settings
 from irflux.pipeline.settings import FluxSettings
 
@@ -77,7 +78,7 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
         folder.mkdir(parents=True, exist_ok=True)
         np.save(source, noisy)
         run_file.write_text(_RUN_FILE)
-    outcome = jobs.flux(source, store, load_settings(FluxSettings, run_file, flags))
+    outcome = flux(Request("flux", source, store, load_settings(FluxSettings, run_file, flags)))
     assert outcome.problem and outcome.choice
     used = outcome.choice.backend.name
 

@@ -37,6 +37,8 @@ class FromRate(_Around):
     up for that scheme's lateness. The other schemes take the trapezoid rule.
     """
 
+    carried = ("_inner", "_sum")
+
     def __init__(self, inner: Method, problem: Problem, backend: Backend) -> None:
         super().__init__(inner)
         dt = np.array([1 / problem.fps])
@@ -50,6 +52,8 @@ class FromRate(_Around):
 
 class CurvatureCorrection(_Around):
     """Take k σ / (2R) times the rise off the flux. Under `impulse` that is the mean rise over the step."""
+
+    carried = ("_inner", "_filters")
 
     def __init__(self, inner: Method, problem: Problem, backend: Backend) -> None:
         super().__init__(inner)
@@ -74,6 +78,8 @@ class CurvatureCorrection(_Around):
 
 class SteadyFlux(_Around):
     """For a skin that does not start at rest: the flux that would hold it at its initial temperature."""
+
+    carried = ("_inner", "_skip")
 
     def __init__(self, inner: Method, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
         super().__init__(inner)

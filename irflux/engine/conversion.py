@@ -37,6 +37,8 @@ class Conversion:
         block_length: the most frames for the kernels to take at a time, in place of the fastest number.
     """
 
+    carried = ("frames_done", "_stages")
+
     def __init__(
         self,
         problem: Problem,
@@ -135,6 +137,8 @@ class _Stages:
         one_d: also give the 1-D flux and the lateral term.
         offset: (1, y, x), added to the result.
     """
+
+    carried = ("methods",)
 
     def __init__(
         self, backend: Backend, allowed: Range, method: Method, one_d: Method | None, offset: Array | None

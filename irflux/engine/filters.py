@@ -15,6 +15,8 @@ class FilterBank:
         invert: run the exact inverse of these filters instead.
     """
 
+    carried = ("_state",)
+
     def __init__(
         self,
         backend: Backend,

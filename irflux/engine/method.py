@@ -10,6 +10,8 @@ from irflux.backends.base import Array, Backend
 class Method(ABC):
     """Turns blocks of (t, y, x), in place, from temperature rise to flux or the other way."""
 
+    carried: tuple[str, ...]  # the attributes that change from block to block, for a checkpoint
+
     def start(self, initial: np.ndarray) -> None:
         """Take the initial temperature, (y, x), before the first block."""
         return

@@ -38,6 +38,8 @@ def make_method(problem: Problem, backend: Backend, *, to_flux: bool, from_rate:
 class OneD(Method):
     """Oldfield's impulse-response filter in each pixel, with no heat flow between pixels."""
 
+    carried = ("_filters",)
+
     def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
         self._filters = wall_filters(problem, np.zeros(1), backend, to_flux=to_flux)
 
@@ -47,6 +49,8 @@ class OneD(Method):
 
 class ConstantFlux(Method):
     """Battisti's Eq. 19, for any linear wall: the rise over the step response, q = (T - T[0]) / S(t)."""
+
+    carried = ("_frames_done",)
 
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self._problem = problem
@@ -63,6 +67,8 @@ class ConstantFlux(Method):
 
 class Spectral(Method):
     """One filter for each cosine mode of the frame. The modes suit a wall with insulated sides."""
+
+    carried = ("_modes",)
 
     def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
         filters = wall_filters(problem, problem.wavenumbers().ravel(), backend, to_flux=to_flux)
@@ -81,6 +87,8 @@ class Pixel(Method):
     The lateral term of Eq. 5.5 or 5.2 is a sum over the other pixels of H * (their signal - own signal).
     It splits into a correlation of the frames with the stack H, and a filter on each pixel's own signal.
     """
+
+    carried = ("_one_d", "_own", "_others")
 
     def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
         self._backend = backend
@@ -105,6 +113,8 @@ class Pixel(Method):
 
 class _ModeFilter:
     """frames -> cosine transform -> one filter for each mode -> inverse transform."""
+
+    carried = ("_filters",)
 
     def __init__(
         self, backend: Backend, filters: FilterBank, modes: tuple[int, int], dtype: np.dtype

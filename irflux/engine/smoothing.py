@@ -123,6 +123,8 @@ class TimeKernel:
 class Smoother:
     """Takes a record's flux from frame 0 on. It needs a back end of its own, for the transforms' buffers."""
 
+    carried = ("_ring", "_taken", "_memory")
+
     def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing) -> None:
         self._problem = problem
         self._backend = backend
@@ -131,9 +133,8 @@ class Smoother:
         self._one = backend.array(np.ones(1), problem.dtype)
         self._memory = kernel.memory(backend, math.prod(problem.grid))
         length = min(frames_per_block(problem.grid), problem.frames)
-        self._ring = (
-            backend.empty((length + len(kernel.taps), *problem.grid), problem.dtype) if kernel.ahead else None
-        )
+        blank = np.broadcast_to(0.0, (length + len(kernel.taps), *problem.grid))
+        self._ring = backend.array(blank, problem.dtype) if kernel.ahead else None
         self._gains = None
         if smoothing.length and problem.grid != (1, 1):
             gains = np.exp(-0.5 * np.minimum(smoothing.length * surface_wavenumbers(problem), 9) ** 2)

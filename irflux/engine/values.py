@@ -47,6 +47,7 @@ class Range:
         raise IrfluxError(f"The {self.name} at {place} is {fault}. {remedy}.")
 
 
+OVERFLOW = "The result overflows. Check the units of the values and of the wall."
 TEMPERATURE = Range("temperature", "K", 0.0, 1e12)
 HEAT_FLUX = Range("heat flux", "W/m²", -1e18, 1e18)
 HEATING_RATE = Range("heating rate", "K/s", -1e15, 1e15)

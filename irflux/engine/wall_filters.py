@@ -9,6 +9,8 @@ Each scheme takes one of the two to have a simple shape between frames, and is e
 The rise is h convolved with the flux, and the flux is g convolved with the steps in temperature.
 """
 
+import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -26,11 +28,32 @@ from irflux.physics.skins import ThinSkin
 _TABLE_STEP = 0.15  # in ln κ². With a quintic spline, the table adds less than 1e-8 to the response's error
 _SPLINE_DEGREE = 5
 _LANES_AT_ONCE = 1 << 14
+_MOST_LANES_REMEMBERED = 1 << 16  # larger designs take much memory, and little of their videos' time
 _MOST_GROWTH = 1.0  # e-folds of an error over the record
 
 
 def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_flux: bool) -> FilterBank:
     """The filters for wavenumbers `kappa` (rad/m): one for each pixel of a frame, or one for all."""
+    if isinstance(problem.wall, Body) or len(kappa) > _MOST_LANES_REMEMBERED:
+        poles, taps = _lane_taps(problem, kappa)
+    else:
+        poles, taps = _remembered(
+            dataclasses.replace(problem, curved=None), kappa.astype(np.float64).tobytes()
+        )
+    invert = to_flux != (problem.scheme == "cook-felderman")
+    if invert and isinstance(problem.wall, Body):
+        _check_inverse(problem, poles, taps)
+    return FilterBank(backend, math.prod(problem.grid), taps[0], poles, taps[1:], invert=invert)
+
+
+@functools.lru_cache(maxsize=16)
+def _remembered(problem: Problem, kappa: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The videos of a batch mostly share their designs."""
+    return _lane_taps(problem, np.frombuffer(kappa))
+
+
+def _lane_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`design`, through a table where there are many wavenumbers."""
     lags = fitting_lags(problem.frames)
     # Heat never spreads far enough to tell apart the wavenumbers much below this one.
     fastest = max(layer.material.lateral_diffusivity for layer in problem.wall.layers)
@@ -41,16 +64,13 @@ def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_fl
     nodes = np.linspace(0, position.max(), entries) if tabulate else position
     poles, taps = design(problem, lags, smallest * np.sqrt(np.expm1(nodes)))
 
-    invert = to_flux != (problem.scheme == "cook-felderman")
-    if invert and isinstance(problem.wall, Body):
-        _check_inverse(problem, poles, taps)
     if tabulate:
         spline = make_interp_spline(nodes, taps.T, k=_SPLINE_DEGREE)
         taps = np.empty((len(taps), len(kappa)), poles.dtype)
         for first in range(0, len(kappa), _LANES_AT_ONCE):
             lanes = slice(first, first + _LANES_AT_ONCE)
             taps[:, lanes] = spline(position[lanes]).T
-    return FilterBank(backend, math.prod(problem.grid), taps[0], poles, taps[1:], invert=invert)
+    return poles, taps
 
 
 def design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

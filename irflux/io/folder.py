@@ -14,7 +14,7 @@ from irflux.io import frames
 from irflux.io.numbering import gap_notices
 from irflux.io.recording import ReadOptions, Recording
 
-_NOT_FRAMES = re.compile(
+NOT_FRAMES = re.compile(
     r"\..*|~\$.*|thumbs\.db|desktop\.ini|.*\.(toml|json|xml|md|log|inc|pod)", re.IGNORECASE
 )
 
@@ -82,7 +82,7 @@ def _numbered(paths: Iterable[Path]) -> tuple[list[Path], list[str]]:
     """The one family of files whose names differ only in their numbers, in order."""
     families = defaultdict(list)
     for path in paths:
-        if path.is_file() and not _NOT_FRAMES.fullmatch(path.name):
+        if path.is_file() and not NOT_FRAMES.fullmatch(path.name):
             families[re.sub(r"\d+", "*", str(path.parent / path.name.lower()))].append(path)
     if not families:
         raise IrfluxError(

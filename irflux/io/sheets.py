@@ -9,10 +9,9 @@ from typing import TextIO
 
 import numpy as np
 
-from irflux.errors import IrfluxError, about
+from irflux.errors import WRITE_REMEDY, IrfluxError, about
 
 _VALUES_AT_ONCE = 1 << 16
-_REMEDY = "Check the folder, its permissions and the free space."
 
 _EXPONENTS = [*range(100), *range(-99, 0)]  # so that each is at its own index
 _SCALES = 10.0 ** (6 - np.array(_EXPONENTS))
@@ -46,7 +45,7 @@ def check_new_file(
 def new_file(path: Path) -> Iterator[Path]:
     """A draft beside `path`, which takes its place only once it is whole."""
     draft = path.with_name(f"{path.stem}.unfinished-{secrets.token_hex(4)}{path.suffix}")
-    with about(path, _REMEDY):
+    with about(path, WRITE_REMEDY):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft

@@ -3,21 +3,23 @@
 import dataclasses
 import glob
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, about, brief
+from irflux.errors import IrfluxError, about, brief, is_passing
 from irflux.io.cameras import flir, hcc, irb, ptw, sfmov, unsupported
 from irflux.io.containers import hdf5, mat, npy, png, raw, tiff, video, zarr
 from irflux.io.folder import open_files
 from irflux.io.frames import damaged
 from irflux.io.plugins import BrokenPluginError, open_with_plugin
 from irflux.io.recording import ReadOptions, Recording
+from irflux.io.staging import open_staged
 from irflux.io.text.encoding import is_text
 from irflux.io.text.export import open_text_frames
 from irflux.io.text.matrix import open_text_matrix
+from irflux.io.urls import Location, Url
 from irflux.limits import check_shape
 
 Reader = Callable[[Path, ReadOptions], Recording]
@@ -40,9 +42,13 @@ _READERS: list[tuple[bytes | tuple[bytes, ...] | Callable[[bytes], bool], Reader
 ]
 
 
-def open_recording(path: Path, options: ReadOptions) -> Recording:
+def open_recording(path: Location, options: ReadOptions) -> Recording:
     """A file, a Zarr store, or a folder or glob of files. Its errors name the file, then and later."""
     with about(path):
+        if isinstance(path, Url):
+            if not glob.has_magic(str(path)) and zarr.is_zarr(path):
+                return _guarded(path, options, zarr.open_zarr)
+            return open_staged(path, lambda copy: open_recording(copy, options))
         if path.is_dir():
             if zarr.is_zarr(path):
                 return _guarded(path, options, zarr.open_zarr)
@@ -85,8 +91,8 @@ def _recognise(path: Path, options: ReadOptions) -> Recording:
     )
 
 
-def _guarded(path: Path, options: ReadOptions, reader: Reader) -> Recording:
-    with _damage(path):
+def _guarded(path: Location, options: ReadOptions, reader: Callable[..., Recording]) -> Recording:
+    with reading(path):
         recording = reader(path, options)
         check_shape(recording.shape)
         if recording.dtype.kind not in "fiu":
@@ -95,7 +101,7 @@ def _guarded(path: Path, options: ReadOptions, reader: Reader) -> Recording:
     def blocks(start: int, stop: int, length: int) -> Iterator[np.ndarray]:
         source = recording.blocks(start, stop, length)
         while True:
-            with _damage(path):
+            with reading(path):
                 if (block := next(source, None)) is None:
                     return
             yield block
@@ -104,12 +110,15 @@ def _guarded(path: Path, options: ReadOptions, reader: Reader) -> Recording:
 
 
 @contextmanager
-def _damage(path: Path) -> Iterator[None]:
+def reading(path: Location) -> Iterator[None]:
     """Libraries and their codecs raise errors of every kind for a damaged file."""
     with about(path), np.errstate(over="ignore", invalid="ignore"):  # wild values are refused later, by place
         try:
-            yield
+            with path.faults() if isinstance(path, Url) else nullcontext():
+                yield
         except (IrfluxError, PermissionError, FileNotFoundError, MemoryError):
             raise
         except Exception as error:
+            if is_passing(error):
+                raise
             raise damaged(brief(error)[:80]) from error

@@ -1,7 +1,6 @@
 """The types of the settings. Each is read from text or TOML, and written back in a form that reads again."""
 
 import math
-import os
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pydantic import PlainSerializer, PlainValidator, ValidationError, Validatio
 
 from irflux import units
 from irflux.errors import IrfluxError, positive, unknown
+from irflux.io.urls import Location, locate
 from irflux.limits import MOST_PIXELS
 
 AUTO = "auto"
@@ -99,13 +99,17 @@ def _points(value: object) -> tuple[tuple[float, ...], ...]:
     return tuple(map(numbers([2]).func, value))  # type: ignore[arg-type]
 
 
-def file(value: object, info: ValidationInfo) -> Path:
-    """A run file's paths start from its own folder. `info.context` has that for each key that it gave."""
+def _place(value: object, info: ValidationInfo) -> Location:
+    """A run file's paths start from its own folder, which `info.context` has."""
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise IrfluxError(f"{value!r} is not a file's name. Give one, in quotes.")
-    context = info.context or {}
-    folder = Path() if info.field_name in context.get("flags", ()) else context.get("folder", Path())
-    return (folder / os.path.expanduser(value)).absolute()  # noqa: PTH111
+    return locate(value, (info.context or {}).get("folder", Path()))
+
+
+def file(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(place := _place(value, info), Path):
+        raise IrfluxError("Only a source or an output may be a URL. Give a local file.")
+    return place.absolute()
 
 
 def _number_or_file(accept: PlainValidator) -> PlainValidator:
@@ -242,6 +246,8 @@ Transmission = Annotated[float, _UP_TO_ONE]
 Emissivity = Annotated[float | Path, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
 NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
 File = Annotated[Path, PlainValidator(file), _AS_GIVEN]
+Place = Annotated[Any, PlainValidator(_place)]
+Retries = Annotated[int, _bounded(lambda x: 0 <= x <= 10 and x.is_integer(), "0 to 10", int)]
 Points = Annotated[Any, PlainValidator(_points)]
 Position = Annotated[float, PlainValidator(units.position), PlainSerializer(metres_text)]
 Distance = Annotated[float, PlainValidator(_distance), PlainSerializer(metres_text)]

@@ -8,24 +8,24 @@ from irflux.analysis.budget import NUDGE, Budget, Term, wall_terms
 from irflux.analysis.checks import RunCheck
 from irflux.analysis.error_bars import ErrorBars, MonteCarlo
 from irflux.analysis.record import Flux, Record
-from irflux.engine.choice import choose_backend
 from irflux.errors import IrfluxError, about
-from irflux.pipeline import steps
 from irflux.pipeline.noise import NoiseControl, control_noise
 from irflux.pipeline.outcome import Outcome
+from irflux.pipeline.request import Request
 from irflux.pipeline.selection import Selection
 from irflux.pipeline.settings import FluxSettings
+from irflux.pipeline.steps import prepare
+from irflux.pipeline.streaming import Computation, stream
 
 _HOTTEST_SOLID = 4500.0  # K
 
 
-def flux(source: Path, out: Path, settings: FluxSettings, progress: steps.Progress | None = None) -> Outcome:
-    choice = choose_backend(settings.backend, settings.threads, settings.device)
-    with about(source):
-        selection = steps.select(source, out, settings, ("temperature", "heating_rate"))
-        outcome = steps.pose_run(selection, settings, choice)
-        assert outcome.problem
-        record = selection.record(outcome.problem, choice.another, settings.initial)
+def flux(request: Request[FluxSettings]) -> Outcome:
+    settings, outcome = request.settings, prepare(request, ("temperature", "heating_rate"))
+    selection = outcome.selection
+    assert outcome.problem and outcome.choice
+    with about(request.source):
+        record = selection.record(outcome.problem, outcome.choice.another, settings.initial)
         if settings.initial is not None and not record.from_rate:
             outcome.remarks.append(
                 "--initial is for heating rates. The recording's own temperature was used."
@@ -46,7 +46,7 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: steps.Progre
             *(["heat_flux_systematic"] if budget else []),
         ]
 
-        def compute(block: np.ndarray) -> list[np.ndarray]:
+        def push(block: np.ndarray) -> list[np.ndarray]:
             if check and run.conversion.frames_done == 0 and np.min(block[0]) > _HOTTEST_SOLID:
                 outcome.remarks.append(
                     f"The first frame is all above {_HOTTEST_SOLID:g} K. Check that it is not in counts."
@@ -61,7 +61,7 @@ def flux(source: Path, out: Path, settings: FluxSettings, progress: steps.Progre
             run.conversion.release()
             outcome.findings = check.findings() if check else ()
 
-        return steps.run("flux", source, out, settings, outcome, compute, progress, finish)
+        return stream(request, outcome, Computation(push, [run, bars, budget, check], finish))
 
 
 def _error_bars(

@@ -12,7 +12,7 @@ from irflux.engine.choice import choose_backend
 from irflux.engine.coverage import check_uneven
 from irflux.engine.problem import Problem, pose
 from irflux.engine.uneven import checked_times, uneven_flux
-from irflux.engine.values import HEAT_FLUX
+from irflux.engine.values import HEAT_FLUX, OVERFLOW
 from irflux.errors import IrfluxError, about
 from irflux.io import sheets
 from irflux.io.recording import Recording
@@ -67,7 +67,7 @@ def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
         )
 
         if not np.abs(flux).max() <= HEAT_FLUX.high:
-            raise IrfluxError("The result overflows. Check the units of the values and of the wall.")
+            raise IrfluxError(OVERFLOW)
 
     names = [heading.label for heading in channels.headings]
     shown, columns = signals.shown[start:], {"flux (W/m2)": flux}

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from irflux.analysis.htc.fit import fit_record
-from irflux.engine.choice import choose_backend
-from irflux.errors import IrfluxError, about
+from irflux.errors import WRITE_REMEDY, IrfluxError, about
 from irflux.io.recording import dimensions
-from irflux.io.store import Extra, new_store
-from irflux.pipeline import provenance, steps
+from irflux.io.store import draft_of
+from irflux.io.store.writer import Extra, StoreWriter
+from irflux.pipeline import provenance
 from irflux.pipeline.fields import Seconds
 from irflux.pipeline.outcome import Outcome
+from irflux.pipeline.request import Request
 from irflux.pipeline.settings import HtcSettings
+from irflux.pipeline.steps import prepare
 from irflux.pipeline.timeline import Timeline
 from irflux.pipeline.wall import read_history
 
@@ -22,13 +24,12 @@ _CLEAR = 5.0  # standard errors, past which a pixel's misfit is not just its noi
 _MOST_MISFIT = 0.1
 
 
-def htc(source: Path, out: Path, settings: HtcSettings, progress: steps.Progress | None = None) -> Outcome:
-    choice = choose_backend(settings.backend, settings.threads, settings.device)
-    with about(source):
-        selection = steps.select(source, out, settings, ("temperature",))
-        outcome = steps.pose_run(selection, settings, choice)
+def htc(request: Request[HtcSettings]) -> Outcome:
+    settings, outcome = request.settings, prepare(request, ("temperature",))
+    selection, choice, progress = outcome.selection, outcome.choice, request.progress
+    with about(request.source):
         problem, axis = outcome.problem, selection.timeline.axis
-        assert problem and axis
+        assert problem and axis and choice
         if settings.fit != "flux" and problem.lateral and settings.method is None:
             outcome.problem = problem = problem.one_d()
             outcome.remarks.append(f"The {settings.fit} fit is 1-D, so lateral conduction is ignored.")
@@ -68,13 +69,14 @@ def htc(source: Path, out: Path, settings: HtcSettings, progress: steps.Progress
         )
 
     shape, space = (0, *problem.frame_shape), dimensions(selection.shape)[1:]
-    with new_store(
-        out, [], shape, problem.dtype, selection.view.axes, block_length=1, overwrite=settings.overwrite
-    ) as store:
-        store.attributes = provenance.attributes("htc", source, settings, outcome)
-        store.extras = provenance.extras(selection) | {
-            name: Extra(values, space) for name, values in outcome.maps.items()
-        }
+    extras = provenance.extras(selection) | {
+        name: Extra(values, space) for name, values in outcome.maps.items()
+    }
+    with draft_of(request.out).held() as draft, about(request.out, WRITE_REMEDY):
+        draft.begin(resume=False)
+        store = StoreWriter(draft, [], shape, problem.dtype)
+        store.seal(selection.view.axes, extras, provenance.attributes(request, outcome))
+        draft.publish(settings.overwrite, durable=False)
     return outcome
 
 

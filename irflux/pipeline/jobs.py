@@ -1,16 +1,15 @@
 """The jobs that turn a file into a store: the two small ones, and the list of all."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
-from irflux.engine.choice import choose_backend
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError, about
 from irflux.pipeline.flux import flux
 from irflux.pipeline.htc import htc
 from irflux.pipeline.outcome import Outcome
+from irflux.pipeline.request import Request
 from irflux.pipeline.settings import (
     FluxSettings,
     HtcSettings,
@@ -18,25 +17,22 @@ from irflux.pipeline.settings import (
     SelectionSettings,
     SimulateSettings,
 )
-from irflux.pipeline.steps import Progress, pose_run, run, select
+from irflux.pipeline.steps import prepare, select
+from irflux.pipeline.streaming import Computation, stream
 
 
-def simulate(
-    source: Path, out: Path, settings: SimulateSettings, progress: Progress | None = None
-) -> Outcome:
+def simulate(request: Request[SimulateSettings]) -> Outcome:
     """Heat flux to temperature, with camera noise if asked."""
-    choice = choose_backend(settings.backend, settings.threads, settings.device)
-    with about(source):
-        selection = select(source, out, settings, ("heat_flux",))
-        outcome = pose_run(selection, settings, choice)
-        assert outcome.problem
+    settings, outcome = request.settings, prepare(request, ("heat_flux",))
+    assert outcome.problem and outcome.choice
+    with about(request.source):
         outcome.variables = ["temperature"]
         outcome.conversion = conversion = Conversion(
-            outcome.problem, choice.backend, to_flux=False, initial=settings.initial
+            outcome.problem, outcome.choice.backend, to_flux=False, initial=settings.initial
         )
         random = np.random.default_rng(settings.seed)
 
-        def compute(block: np.ndarray) -> list[np.ndarray]:
+        def push(block: np.ndarray) -> list[np.ndarray]:
             (temperature,) = conversion.push(block)
             if settings.noise:
                 temperature += settings.noise * random.standard_normal(temperature.shape)
@@ -46,19 +42,15 @@ def simulate(
                 )
             return [temperature]
 
-        return run("simulate", source, out, settings, outcome, compute, progress)
+        return stream(request, outcome, Computation(push, [conversion, random]))
 
 
-def ingest(source: Path, out: Path, settings: IngestSettings, progress: Progress | None = None) -> Outcome:
+def ingest(request: Request[IngestSettings]) -> Outcome:
     """Copy frames into a store, as kelvin or as counts."""
-    with about(source):
-        selection = select(source, out, settings, ("temperature", "counts"))
-        outcome = Outcome(selection, [selection.quantity])
-
-        def compute(block: np.ndarray) -> list[np.ndarray]:
-            return [block.astype(selection.dtype, copy=False)]
-
-        return run("ingest", source, out, settings, outcome, compute, progress)
+    with about(request.source):
+        selection = select(request, ("temperature", "counts"))
+        copy = Computation(lambda block: [block.astype(selection.dtype, copy=False)])
+        return stream(request, Outcome(selection, [selection.quantity]), copy)
 
 
 JOBS: dict[str, tuple[type[SelectionSettings], Callable[..., Outcome]]] = {

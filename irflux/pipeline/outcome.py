@@ -10,14 +10,17 @@ from irflux.analysis.checks import Finding
 from irflux.engine.choice import Choice
 from irflux.engine.conversion import Conversion
 from irflux.engine.problem import Problem
+from irflux.engine.values import OVERFLOW
 from irflux.errors import IrfluxError
 from irflux.pipeline.noise import NoiseControl
 from irflux.pipeline.selection import Selection
 
 
-@dataclass(frozen=True)
+@dataclass
 class Extreme:
     """A value, and its index in the result."""
+
+    carried = ("value", "index")
 
     value: float
     index: tuple[int, ...]
@@ -26,6 +29,8 @@ class Extreme:
 @dataclass
 class Outcome:
     """The extremes are those of the main variable. `remarks` are the job's own notices."""
+
+    carried = ("lowest", "highest")
 
     selection: Selection
     variables: Sequence[str]
@@ -37,8 +42,9 @@ class Outcome:
     budget: Budget | None = None
     findings: Sequence[Finding] = ()
     maps: dict[str, np.ndarray] = field(default_factory=dict)
-    lowest: Extreme = field(default=Extreme(np.inf, ()))
-    highest: Extreme = field(default=Extreme(-np.inf, ()))
+    resumed_at: int = 0
+    lowest: Extreme = field(default_factory=lambda: Extreme(np.inf, ()))
+    highest: Extreme = field(default_factory=lambda: Extreme(-np.inf, ()))
 
     @property
     def notices(self) -> list[str]:
@@ -54,7 +60,7 @@ class Outcome:
         if self.problem:
             mask = self.selection.mask
             if np.isinf([low, high]).any() or np.isnan(block[-1][~mask.outside] if mask else block[-1]).any():
-                raise IrfluxError("The result overflows. Check the units of the values and of the wall.")
+                raise IrfluxError(OVERFLOW)
 
         def at(value: float) -> Extreme:
             frame, *pixel = map(int, np.unravel_index((block == value).argmax(), block.shape))

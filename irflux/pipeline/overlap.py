@@ -12,13 +12,20 @@ QUEUE_DEPTH = 2
 
 
 def run_overlapped(
-    blocks: Iterator[Block], compute: Callable[[Block], Result], write: Callable[[Result], None]
+    blocks: Iterator[Block],
+    compute: Callable[[Block], Result],
+    write: Callable[[Result], None],
+    threaded: bool = True,
 ) -> None:
     """`for block in blocks: write(compute(block))`, with the reading and the writing on threads of their own.
 
     At most `QUEUE_DEPTH` blocks wait on either side of the computation. An error in any of the three is
     raised here, after both threads have stopped.
     """
+    if not threaded:
+        for item in blocks:
+            write(compute(item))
+        return
     reader = ThreadPoolExecutor(1, thread_name_prefix="irflux-read")
     writer = ThreadPoolExecutor(1, thread_name_prefix="irflux-write")
     try:

@@ -2,24 +2,29 @@
 
 import dataclasses
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from irflux.io.recording import Camera, dimensions
-from irflux.io.store import Extra
+from irflux.io.store.writer import Extra
 from irflux.pipeline.outcome import Outcome
+from irflux.pipeline.request import Request
 from irflux.pipeline.selection import Selection
 from irflux.pipeline.settings import SelectionSettings
 
 
-def attributes(command: str, source: Path, settings: SelectionSettings, outcome: Outcome) -> dict[str, Any]:
+def attributes(request: Request[SelectionSettings], outcome: Outcome) -> dict[str, Any]:
     selection, problem = outcome.selection, outcome.problem
     recording, resolved = selection.recording, selection.resolved
     recorded: dict[str, Any] = {
-        "command": command,
-        "source": {"path": str(source.resolve()), "format": recording.format, "shape": list(recording.shape)},
+        "command": request.command,
+        "source": {
+            "path": str(request.source.resolve()),
+            "format": recording.format,
+            "shape": list(recording.shape),
+        },
+        "fingerprint": request.fingerprint,
         "notices": outcome.notices,
     }
     if recording.camera != Camera():
@@ -41,7 +46,7 @@ def attributes(command: str, source: Path, settings: SelectionSettings, outcome:
         recorded["checks"] = {
             f.name: {"value": f.value, "doubtful": f.doubtful, "text": f.text} for f in outcome.findings
         }
-    return recorded | {"settings": settings.record(**resolved)}
+    return recorded | {"settings": request.settings.record(**resolved)}
 
 
 def extras(selection: Selection) -> dict[str, Extra]:

@@ -1,7 +1,8 @@
 """Read a TOML run file, lay the flags over it, and check the result."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,40 +15,81 @@ from irflux.pipeline.settings import ALL_KEYS, SourceSettings, keys_of
 
 Settings = TypeVar("Settings", bound=SourceSettings)
 
-_MOST_CHARACTERS = 1 << 20
-# A flag that describes the wall in one way displaces the file's description of it in the other.
-_DISPLACES = {"material": ("layer",), "layer": ("material", "thickness")}
+# A later layer that says something in one way displaces an earlier one that says it in the other.
+_DISPLACES = {
+    "material": ("layer",),
+    "layer": ("material", "thickness"),
+    "workers": ("scheduler",),
+    "scheduler": ("workers",),
+}
+
+
+@dataclass(frozen=True)
+class Given:
+    """Settings from one place.
+
+    Attributes:
+        origin: how a message names that place. None stands for the command line.
+        folder: where its paths start from.
+    """
+
+    values: Mapping[str, Any]
+    origin: str | None = None
+    folder: Path = Path()
+
+
+def from_flags(flags: Mapping[str, Any]) -> Given:
+    """Flags of None are not given."""
+    return Given({key: value for key, value in flags.items() if value is not None})
+
+
+def from_file(path: Path | None) -> Given:
+    if path is None:
+        return Given({})
+    with about(path):
+        return Given(known_keys(read_toml(path)), str(path), path.parent)
 
 
 def load_settings(kind: type[Settings], run_file: Path | None, flags: Mapping[str, Any]) -> Settings:
-    """The settings for one command. Flags of None are not given, and other commands' keys are passed over."""
-    given = {key: value for key, value in flags.items() if value is not None}
-    displaced = {key for flag in given for key in _DISPLACES.get(flag, ())}
-    in_file = _read(run_file) if run_file else {}
-    values = {key: value for key, value in in_file.items() if key in set(keys_of(kind)) - displaced}
-    context = {"folder": run_file.parent if run_file else Path(), "flags": given}
+    return combine(kind, [from_file(run_file), from_flags(flags)])
+
+
+def combine(kind: type[Settings], layers: Sequence[Given]) -> Settings:
+    """The settings for one command. Later layers win, and other commands' keys are passed over."""
+    origins: dict[str, Given] = {}
+    for layer in layers:
+        displaced = {other for key in layer.values for other in _DISPLACES.get(key, ())}
+        origins = {key: origins[key] for key in origins if key not in displaced}
+        origins |= {key: layer for key in keys_of(kind) if key in layer.values}
+    values = {key: layer.values[key] for key, layer in origins.items()}
     try:
-        return kind.model_validate(values | given, context=context)
+        return kind.model_validate(values, context={"folders": {key: origins[key].folder for key in origins}})
     except ValidationError as failure:
         key, cause = first_fault(failure)
-        if key in given or (key and key not in values):
+        if key and (key not in origins or origins[key].origin is None):
             raise IrfluxError(f"--{key.replace('_', '-')}: {cause}") from None
-        raise IrfluxError(": ".join(filter(None, [str(run_file or ""), key, cause]))) from None
+        origin = origins[key].origin if key else next((g.origin for g in reversed(layers) if g.origin), None)
+        raise IrfluxError(": ".join(filter(None, [origin, key, cause]))) from None
 
 
-def _read(path: Path) -> dict[str, Any]:
-    with about(path):
-        with open_text(path) as file:
-            text = file.read(_MOST_CHARACTERS + 1)
-        if len(text) > _MOST_CHARACTERS:
-            raise IrfluxError("This is over 1 MB, too long for a run file. Give a TOML file of settings.")
-        try:
-            table = plain_keys(tomllib.loads(text.rstrip("\x1a")))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise IrfluxError(
-                f'This is not valid TOML: {error}. Correct it; text and lengths need quotes, as in "1mm".'
-            ) from error
-        for key in table:
-            if key not in ALL_KEYS:
-                raise unknown("key", key, ALL_KEYS)
-        return table
+def known_keys(table: Mapping[str, Any], more: Sequence[str] = ()) -> dict[str, Any]:
+    plain = plain_keys(table)
+    for key in plain:
+        if key not in (*more, *ALL_KEYS):
+            raise unknown("key", key, (*more, *ALL_KEYS))
+    return plain
+
+
+def read_toml(path: Path, most_megabytes: int = 1) -> dict[str, Any]:
+    with open_text(path) as file:
+        text = file.read((most_megabytes << 20) + 1)
+    if len(text) > most_megabytes << 20:
+        raise IrfluxError(
+            f"This is over {most_megabytes} MB, too long for settings. Give a shorter TOML file."
+        )
+    try:
+        return tomllib.loads(text.rstrip("\x1a"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise IrfluxError(
+            f'This is not valid TOML: {error}. Correct it; text and lengths need quotes, as in "1mm".'
+        ) from error

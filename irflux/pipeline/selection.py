@@ -4,6 +4,7 @@ Frames go through: crop, calibration, mask, repair, a check of the values, warp,
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -47,12 +48,15 @@ class Selection:
         mask: of the selected frames, if any of their pixels are not the model.
     """
 
+    carried = ("repair", "_registration", "_read_to")
+
     def __init__(
         self, recording: Recording, settings: SelectionSettings, quantities: tuple[str, ...]
     ) -> None:
         if recording.open_question:
             raise IrfluxError(recording.open_question)
         self.recording = recording
+        self._read_to = 0
         self._only_stored = isinstance(settings, IngestSettings)
         raw = isinstance(settings, IngestSettings) and settings.raw
         camera = (
@@ -115,10 +119,18 @@ class Selection:
         found = {"unit": self.calibration.unit, "pixel_size": self.view.pixel_size}
         return found if self.recording.stamps else found | {"fps": self.timeline.fps}
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """The selected frames, `block_length` at a time. Masked pixels mirror the model."""
-        blocks = self._prepared(self.timeline.frames.start, self.timeline.frames.stop)
-        return blocks if self._positions is None else resample(blocks, self._positions, self.block_length)
+    def blocks(self, first: int = 0) -> Iterator[np.ndarray]:
+        """The selected frames from `first`, `block_length` at a time. Masked pixels mirror the model."""
+        start, stop, length = self.timeline.frames.start, self.timeline.frames.stop, self.block_length
+        if self._positions is None:
+            return self._prepared(start + first, stop)
+        passed = max(int(np.searchsorted(self._positions, first - 1, "right")) - 1, 0) // length * length
+        # After a checkpoint, frames are read again whose repairs have been counted.
+        counted = max(self._read_to, start + passed) if first else start
+        blocks = itertools.chain(
+            self._twin()._prepared(start + passed, counted), self._prepared(counted, stop)
+        )
+        return resample(blocks, self._positions[passed:], length, first)
 
     @property
     def inside(self) -> np.ndarray:
@@ -145,7 +157,7 @@ class Selection:
         return twin
 
     def _cropped(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
-        blocks = self.recording.blocks(start, stop, self.block_length)
+        blocks = self.recording.blocks(start, stop, self.block_length) if start < stop else iter(())
         for first, block in zip(range(start, stop, self.block_length), blocks, strict=True):
             yield first, block[:, *self.view.crop]
 
@@ -159,6 +171,7 @@ class Selection:
                 values = self.view.warp(values, shifts)
                 if self.mask:
                     self.mask.fill(values)
+            self._read_to = first + len(block)
             yield values
 
     def _calibrated(self, block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray | None]:

@@ -1,8 +1,9 @@
 """The settings of each command. A field here is a key of the run file and a flag of the same name."""
 
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from irflux.analysis.htc.fit import FITS
 from irflux.backends import BACKENDS
@@ -14,6 +15,8 @@ from irflux.io.recording import ReadOptions
 from irflux.physics.walls import Layer, Wall
 from irflux.pipeline import body_tables, fields, noise_fields, tables, wall_fields
 from irflux.units import SECONDS
+
+_NO_EFFECT = ("overwrite", "quiet", "threads", "device", "resume", "checkpoint_every")
 
 
 class SourceSettings(BaseModel):
@@ -31,6 +34,13 @@ class SourceSettings(BaseModel):
     dtype: Annotated[str, fields.choice("type", *RAW_TYPES)] | None = None
     header_bytes: fields.Count | None = None
     frame_header_bytes: fields.Count | None = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _from_its_own_folder(cls, value: object, info: ValidationInfo) -> object:
+        if info.context:
+            info.context["folder"] = info.context["folders"].get(info.field_name, Path())
+        return value
 
     @property
     def read_options(self) -> ReadOptions:
@@ -55,12 +65,25 @@ class SelectionSettings(SourceSettings):
     overwrite: bool = False
     quiet: bool = False
 
-    def record(self, **resolved: Any) -> dict[str, Any]:
-        """The run file that repeats a run, with the `resolved` settings in place of what was left open."""
+    def record(self, for_fingerprint: bool = False, **resolved: Any) -> dict[str, Any]:
+        """The run file that repeats a run, with the `resolved` settings in place of what was left open.
+
+        For a fingerprint, defaults are left out, so that a new setting makes no earlier result stale.
+        """
         known = {key: value for key, value in resolved.items() if value is not None}
         return self.model_copy(update=known).model_dump(
-            exclude_none=True, exclude={"overwrite", "quiet", "threads", "device"}, by_alias=True
+            exclude_none=True,
+            exclude_defaults=for_fingerprint,
+            exclude={*_NO_EFFECT, *["backend"] * for_fingerprint},
+            by_alias=True,
         )
+
+
+class StreamSettings(SelectionSettings):
+    """Of the jobs that write frames as they go."""
+
+    resume: bool = False
+    checkpoint_every: fields.Duration | None = None
 
 
 class CameraSettings(SelectionSettings):
@@ -86,7 +109,7 @@ class CameraSettings(SelectionSettings):
     homography: tables.Homography | None = None
 
 
-class IngestSettings(CameraSettings):
+class IngestSettings(CameraSettings, StreamSettings):
     may_keep_counts = True
 
     raw: bool = False
@@ -174,7 +197,7 @@ class PlanSettings(WallSettings):
         return self
 
 
-class FluxSettings(WallSettings, CameraSettings, NoiseSettings):
+class FluxSettings(WallSettings, CameraSettings, NoiseSettings, StreamSettings):
     uncertainty: noise_fields.Uncertainty | None = None
     monte_carlo: fields.Runs | None = None
     seed: fields.Count = 0
@@ -183,7 +206,7 @@ class FluxSettings(WallSettings, CameraSettings, NoiseSettings):
     initial: fields.Kelvin | None = None
 
 
-class SimulateSettings(WallSettings):
+class SimulateSettings(WallSettings, StreamSettings):
     initial: fields.Kelvin = 293.0
     noise: fields.NotNegative = 0.0
     seed: fields.Count = 0
@@ -214,6 +237,24 @@ class PhosphorSettings(ColumnSettings):
     quiet: bool = False
 
 
+class FarmSettings(SourceSettings):
+    """Those of `batch` that are not about one video."""
+
+    out: fields.Place
+    workers: fields.UpTo1024 | None = None
+    scheduler: fields.Name | None = None
+    retries: fields.Retries = 2
+    dry_run: bool = False
+    summary: fields.Place | None = None
+    quiet: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_cluster(self) -> Self:
+        if self.workers and self.scheduler:
+            raise IrfluxError("Both --workers and --scheduler are given. Give one of them.")
+        return self
+
+
 def keys_of(kind: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in kind.model_fields.items()]
 
@@ -226,6 +267,7 @@ _COMMANDS = (
     PlanSettings,
     GaugeSettings,
     PhosphorSettings,
+    FarmSettings,
 )
 ALL_KEYS = tuple(dict.fromkeys(key for kind in _COMMANDS for key in keys_of(kind)))
 SCENE_KEYS = (

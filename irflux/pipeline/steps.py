@@ -1,21 +1,17 @@
-"""What the jobs that turn a file into a store have in common."""
+"""The first steps of the jobs that turn a file into a store."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from irflux.engine.choice import Choice
+from irflux.engine.choice import Choice, choose_backend
 from irflux.engine.problem import pose
 from irflux.errors import IrfluxError, about
-from irflux.io.containers.zarr import is_zarr
-from irflux.io.recording import Axis
 from irflux.io.sources import open_recording
-from irflux.io.store import check_target, new_store
+from irflux.io.store.layout import check_target
 from irflux.physics.bodies.base import Body
-from irflux.pipeline import provenance
 from irflux.pipeline.outcome import Outcome
-from irflux.pipeline.overlap import run_overlapped
+from irflux.pipeline.request import Request
 from irflux.pipeline.selection import Selection
 from irflux.pipeline.settings import (
     SelectionSettings,
@@ -23,16 +19,21 @@ from irflux.pipeline.settings import (
 )
 from irflux.pipeline.wall import build_wall
 
-Progress = Callable[[int, int], None]  # frames written, and frames in all
+
+def select(request: Request[SelectionSettings], quantities: tuple[str, ...]) -> Selection:
+    settings = request.settings
+    request.clear_the_way()
+    check_target(request.out, settings.overwrite)
+    _ = request.fingerprint
+    return Selection(open_recording(request.source, settings.read_options), settings, quantities)
 
 
-def select(source: Path, out: Path, settings: SelectionSettings, quantities: tuple[str, ...]) -> Selection:
-    with about(out):
-        inside = is_zarr(source) and out.resolve().is_relative_to(source.resolve())
-        if inside or source.resolve().is_relative_to(out.resolve()):
-            raise IrfluxError("The output is the source, or one lies inside the other. Choose another name.")
-    check_target(out, settings.overwrite)
-    return Selection(open_recording(source, settings.read_options), settings, quantities)
+def prepare(request: Request[WallSettings], quantities: tuple[str, ...]) -> Outcome:
+    """`select`, and then `pose_run` on the back end that the settings ask for."""
+    settings = request.settings
+    choice = choose_backend(settings.backend, settings.threads, settings.device)
+    with about(request.source):
+        return pose_run(select(request, quantities), settings, choice)
 
 
 def pose_run(selection: Selection, settings: WallSettings, choice: Choice) -> Outcome:
@@ -65,45 +66,3 @@ def pose_run(selection: Selection, settings: WallSettings, choice: Choice) -> Ou
             "No pixel size is given, so lateral conduction is ignored. Add --pixel-size to include it."
         )
     return Outcome(selection, [], problem, choice, remarks)
-
-
-def run(
-    command: str,
-    source: Path,
-    out: Path,
-    settings: SelectionSettings,
-    outcome: Outcome,
-    compute: Callable[[np.ndarray], list[np.ndarray]],
-    progress: Progress | None,
-    finish: Callable[[], None] = lambda: None,
-) -> Outcome:
-    selection, timeline = outcome.selection, outcome.selection.timeline
-    coordinates: dict[str, Axis | np.ndarray] = dict(selection.view.axes)
-    if timeline.axis and timeline.positions is not None and not timeline.resampled:
-        coordinates["time"] = timeline.axis.first + timeline.axis.step * timeline.positions
-    elif timeline.axis:
-        coordinates["time"] = timeline.axis
-    with new_store(
-        out,
-        outcome.variables,
-        selection.shape,
-        selection.dtype,
-        coordinates,
-        block_length=selection.block_length,
-        overwrite=settings.overwrite,
-    ) as store:
-
-        def write(blocks: list[np.ndarray]) -> None:
-            if selection.mask:
-                for block in blocks:
-                    selection.mask.blank(block)
-            outcome.observe(blocks[0], store.frames_written)
-            store.append(blocks)
-            if progress:
-                progress(store.frames_written, selection.shape[0])
-
-        run_overlapped(selection.blocks(), compute, write)
-        finish()
-        store.attributes = provenance.attributes(command, source, settings, outcome)
-        store.extras = provenance.extras(selection)
-    return outcome

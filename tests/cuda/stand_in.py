@@ -211,6 +211,14 @@ def concatenate(tup):
     return tup[0]._derive(np.concatenate([a._data for a in tup]))
 
 
+def copyto(dst, src):
+    _machine.require(
+        all(isinstance(a, ndarray) for a in (dst, src)), "a host array is used as a device array"
+    )
+    _machine.enqueue("kernel", get_current_stream(), [src._memory], [dst._memory])
+    dst._data[...] = src._data
+
+
 def empty_pinned(shape, dtype):
     buffer = _spoil(np.empty(shape, dtype))
     _machine.pinned.append(weakref.ref(buffer))
@@ -327,6 +335,7 @@ def start(library):
         CUDARuntimeError=CUDARuntimeError,
         getDevice=getDevice,
         getDeviceCount=lambda: _machine.cards,
+        deviceGetPCIBusId=lambda device: f"0000:0{device}:00.0",
         driverGetVersion=lambda: 13000,
         memGetInfo=lambda: (_machine.reported_free or _machine.capacity - _machine.used, _machine.capacity),
         getDeviceProperties=lambda device: {
@@ -347,7 +356,7 @@ def start(library):
         MemoryPool=MemoryPool,
     )  # fmt: skip
     cupy = _module(
-        ndarray, empty, asarray, ascontiguousarray, concatenate, RawModule, RawKernel,
+        ndarray, empty, asarray, ascontiguousarray, concatenate, copyto, RawModule, RawKernel,
         cuda=cuda, get_default_memory_pool=lambda: MemoryPool(), __version__="0.0",
     )  # fmt: skip
     return _machine, {"cupy": cupy, "cupy.cuda": cuda, "cupyx": _module(empty_pinned)}

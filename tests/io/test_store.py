@@ -1,8 +1,6 @@
 import errno
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from irflux import Material
-from irflux.io import store
+from irflux.io.store import draft_of, layout, shards
+from irflux.io.store.writer import StoreWriter
 from tests.oracles import step_rise, worst
 
 FLUX = "flux video.npy out.zarr --unit K --fps 50 --material peek"
@@ -61,46 +60,65 @@ def test_a_full_disk_is_reported_and_leaves_nothing(cli, video, monkeypatch):
 
 @given(st.lists(st.integers(0, 23), max_size=4), st.sampled_from(["u1", "u2", "f4", "f8"]), st.integers(0, 2))
 def test_zarr_reads_back_blocks_of_any_length(tmp_path, monkeypatch, cuts, dtype, axes):
-    monkeypatch.setattr(store, "_VALUES_PER_CHUNK", 60)
+    monkeypatch.setattr(shards, "_VALUES_PER_CHUNK", 60)
+    monkeypatch.setattr(shards, "_VALUES_PER_SHARD", 1000 if axes == 2 else 10 + 80 * axes)
     frames = np.random.default_rng(0).uniform(0, 250, (23, 7, 9)[: axes + 1]).astype(dtype)
-    path = tmp_path / "out.zarr"
-    with store.new_store(
-        path, ["counts"], frames.shape, frames.dtype, {}, block_length=5, overwrite=True
-    ) as writer:
+    with draft_of(tmp_path / "out.zarr").held() as draft:
+        draft.begin(resume=False)
+        writer = StoreWriter(draft, ["counts"], frames.shape, frames.dtype, block_length=5)
         for block in np.split(frames, sorted(cuts)):
             writer.append([block])
-    np.testing.assert_array_equal(zarr.open_array(path / "counts")[...], frames)
+        writer.seal({}, {}, {})
+        draft.publish(overwrite=True, durable=False)
+    array = zarr.open_array(tmp_path / "out.zarr/counts")
+    assert array.chunks[0] < array.shards[0] < 23
+    np.testing.assert_array_equal(array[...], frames)
+    np.testing.assert_array_equal(array[17], frames[17])
 
 
-def test_what_a_killed_run_leaves_does_not_pass_for_a_store(cli, video):
-    script = """
-import os, irflux.cli, irflux.io.store as store
-append = store.StoreWriter.append
-store.StoreWriter.append = lambda *arguments: (append(*arguments), os._exit(9))
-irflux.cli.main()
-"""
-    assert subprocess.run([sys.executable, "-c", script, *FLUX.split(), "--backend=numpy"]).returncode == 9
-    assert not Path("out.zarr").exists()
-    (draft,) = Path().glob("out.zarr.unfinished-*")
-    cli.refuses(f"info {draft}", "did not finish")
-    with pytest.raises(FileNotFoundError):
-        xarray.open_zarr(draft)
-    cli(FLUX)
+@pytest.mark.parametrize(
+    ("shape", "block", "most"), [((1_000_000, 64, 256), 128, 250), ((100_000, 512, 640), 16, 550)]
+)
+def test_a_long_video_is_few_files(tmp_path, shape, block, most):
+    array = shards.ShardWriter(draft_of(tmp_path / "out.zarr"), "heat_flux", shape, np.dtype("f4"), block, 1)
+    assert array.shards[1:] == shape[1:]
+    assert shape[0] / array.shards[0] < most
+    assert np.prod(array.chunks) <= 1 << 17
 
 
-def test_a_damaged_chunk_is_an_error(cli, video):
+def flip(data, place):
+    return data[:place] + bytes([data[place] ^ 1]) + data[place:][1:]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda d: flip(d, len(d) // 2),
+        lambda d: flip(d, -9),
+        lambda d: d[:-30],
+        lambda d: b"",
+        lambda d: bytes(len(d)),
+    ],
+    ids=["chunk", "index", "cut off", "empty", "zeros"],
+)
+def test_a_damaged_shard_is_an_error(cli, video, damage):
     cli("ingest video.npy t.zarr --unit K --fps 50")
-    chunk = Path("t.zarr/temperature/c/0/0/0")
-    damaged = bytearray(chunk.read_bytes())
-    damaged[len(damaged) // 2] ^= 1
-    chunk.write_bytes(damaged)
-    cli.refuses("flux t.zarr out.zarr --material peek", "t.zarr", "damaged")
+    shard = Path("t.zarr/temperature/c/0/0/0")
+    shard.write_bytes(damage(shard.read_bytes()))
+    cli.refuses("flux t.zarr out.zarr --material peek", "t.zarr", "cut off")
+
+
+@pytest.mark.parametrize("lost", ["temperature/c/0/0/0", "time/c/0", "x/zarr.json"])
+def test_a_missing_file_is_an_error(cli, video, lost):
+    cli("ingest video.npy t.zarr --unit K --fps 50")
+    Path("t.zarr", lost).unlink()
+    cli.refuses("flux t.zarr out.zarr --material peek", "t.zarr", "is missing")
 
 
 def test_a_later_format_is_refused(cli):
     shutil.copytree(FORMAT_1 / "flux.zarr", "later.zarr")
     metadata = json.loads(Path("later.zarr/zarr.json").read_text())
-    metadata["attributes"][store.FORMAT_KEY] = store.FORMAT_VERSION + 1
+    metadata["attributes"][layout.FORMAT_KEY] = layout.FORMAT_VERSION + 1
     Path("later.zarr/zarr.json").write_text(json.dumps(metadata))
     cli.refuses("info later.zarr", "Upgrade irflux")
 

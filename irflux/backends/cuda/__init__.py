@@ -31,3 +31,14 @@ def open_cuda(device: int | None, threads: int | None) -> Backend:
     from irflux.backends.cuda.card import find_card
 
     return CudaBackend(find_card(device), threads)
+
+
+def card_addresses() -> list[str]:
+    """The bus address of each visible card. With no CuPy or no driver, there are none."""
+    try:
+        import cupy
+
+        runtime = cupy.cuda.runtime
+        return [str(runtime.deviceGetPCIBusId(device)) for device in range(runtime.getDeviceCount())]
+    except (ImportError, OSError, RuntimeError):
+        return []

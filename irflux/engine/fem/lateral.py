@@ -69,6 +69,8 @@ class Lateral(ABC):
 class _Weak(Lateral):
     """Little heat crosses a pixel in a frame, so one correction will do, and one source for all stages."""
 
+    carried = ("_sources",)
+
     groups = 1
 
     def run(
@@ -88,6 +90,8 @@ class _Weak(Lateral):
 
 class _Stiff(Lateral):
     """Each stage has its own sources, which are iterated until the scheme is fully implicit."""
+
+    carried = ("_sources", "_largest", "_reference")
 
     groups = STAGES
 

@@ -20,6 +20,8 @@ class Reference:
         change: (1, pixels): what the last correction should do to the result.
     """
 
+    carried = ("_used",)
+
     def __init__(
         self, problem: Problem, backend: Backend, chain: Chain, mesh: Mesh | None, to_flux: bool
     ) -> None:

@@ -21,6 +21,8 @@ _SLACK = 0.5  # K past the end of a table that is not worth a warning, as noise 
 class Fem(Method):
     """Each pixel has a column of nodes. With a pixel size, `Lateral` couples the columns."""
 
+    carried = ("_frames_done", "_nodes", "_extremes", "_lateral")
+
     def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
         wall = problem.wall
         assert isinstance(wall, Wall | ThinSkin)
@@ -34,8 +36,8 @@ class Fem(Method):
         history = wall.back_temperature if isinstance(wall, Wall) else None
         self._back = None if history is None else np.subtract(history, history[0])
         lanes = math.prod(problem.grid)
-        nodes = zeros(backend, len(chain), lanes)
-        extremes = zeros(backend, 2, len(chain.faces), lanes)
+        self._nodes = nodes = zeros(backend, len(chain), lanes)
+        self._extremes = extremes = zeros(backend, 2, len(chain.faces), lanes)
         fault = backend.array(np.zeros(1), np.dtype(np.int32))
         self._state = ColumnState(nodes, nodes, None, None, extremes, fault)
         self._lateral = make_lateral(problem, backend, chain, mesh, to_flux) if problem.lateral else None

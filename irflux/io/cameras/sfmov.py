@@ -9,6 +9,7 @@ from irflux.errors import IrfluxError
 from irflux.io import frames
 from irflux.io.recording import Camera, ReadOptions, Recording
 from irflux.io.text.encoding import open_text
+from irflux.io.urls import Location, Url
 from irflux.units import UNITS
 
 _LONGEST_HEADER = 1 << 20
@@ -71,13 +72,31 @@ def _keys(text: str) -> dict[str, str]:
     return {pair[0].lower(): pair[1].strip() for pair in pairs if len(pair) == 2}
 
 
+def companions(path: Location) -> list[Location]:
+    """The files that are read with this one, if it is an SFMOV."""
+    if isinstance(path, Url):
+        head = path.read_bytes(_LONGEST_HEADER) if path.name.lower().endswith(".sfmov") else b""
+    else:
+        with path.open("rb") as file:
+            head = file.read(_LONGEST_HEADER if is_sfmov(file.peek(6)) else 0)
+    if not is_sfmov(head):
+        return []
+    keys = _keys(re.split(rb"(?i)\n *data *\r?\n", head)[0].decode("latin-1"))
+    found = (_companion(path, keys.get("include"), ".inc"), _companion(path, keys.get("refile"), ".pod"))
+    return [file for file in found if file]
+
+
+def _companion(path: Location, name: str | None, suffix: str) -> Location | None:
+    """It is looked for in the film's own folder, and nowhere else."""
+    named = [PureWindowsPath(name).name] if name and name.isprintable() and len(name) < 200 else []
+    names = (n for n in (PureWindowsPath(path.name).stem + suffix, *named) if n.lower().endswith(suffix))
+    files: list[Location] = [path.with_name(n) for n in names]
+    return next((file for file in files if file.exists() and not file.is_dir()), None)
+
+
 def _beside(path: Path, name: str | None, suffix: str) -> str:
-    """The text of a companion file. It is looked for in the film's own folder, and nowhere else."""
-    named = (
-        [path.parent / PureWindowsPath(name).name] if name and name.isprintable() and len(name) < 200 else []
-    )
-    for candidate in (path.with_suffix(suffix), *named):
-        if candidate.suffix.lower() == suffix and candidate.is_file():
-            with open_text(candidate) as file:
-                return file.read()
-    return ""
+    """The text of a companion file."""
+    if not isinstance(companion := _companion(path, name, suffix), Path) or not companion.is_file():
+        return ""
+    with open_text(companion) as file:
+        return file.read()

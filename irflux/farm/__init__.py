@@ -1,0 +1,1 @@
+"""Many videos at once, on Dask distributed."""

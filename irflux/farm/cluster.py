@@ -1,0 +1,117 @@
+"""Start or join a Dask cluster, and hand it the videos."""
+
+import contextlib
+import logging
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+from irflux._version import __version__
+from irflux.backends.cuda import card_addresses
+from irflux.errors import IrfluxError, brief
+from irflux.farm.plan import Plan
+from irflux.farm.video import Verdict, process, verdict
+from irflux.io.urls import Url
+
+try:
+    import dask.config
+    import dask.system
+    import distributed
+except ImportError as error:
+    raise IrfluxError("A batch needs Dask. Install irflux with the extra farm.") from error
+
+_CONNECT_SECONDS = 15
+_LOCAL = {
+    "distributed.scheduler.worker-saturation": 1.0,  # a worker that dies holds no video but its own
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.allowed-failures": 1,
+    "distributed.scheduler.active-memory-manager.start": False,  # the rest only save idle work
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+@contextlib.contextmanager
+def connected(plan: Plan) -> Iterator[tuple[Any, int]]:
+    """The client, and the threads for each video.
+
+    A local worker takes one video at a time, with its share of the cores. Dask has already shared out the
+    cores of another cluster, as its workers' threads; each of those takes a video.
+    """
+    for name in ("distributed", "tornado", "asyncio"):  # what goes wrong is told video by video
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    if address := plan.farm.scheduler:
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise IrfluxError(
+                f"No scheduler answers at {Url(address)}. Check the address, and that dask scheduler is "
+                "running."
+            ) from error
+        with client:
+            yield client, 1
+        return
+    workers, cores = _local_workers(plan), dask.system.CPU_COUNT
+    with (
+        dask.config.set(_LOCAL),
+        distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client, max(cores // workers, 1)
+
+
+def run_videos(client: Any, threads: int, plan: Plan) -> Iterator[tuple[int, Verdict]]:
+    """Each video's place in the plan and its verdict, as it is finished."""
+    batch, suspects = secrets.token_hex(4), []
+
+    def submit(number: int, label: str) -> Any:
+        arguments = plan.requests[number], threads, plan.farm.retries, __version__
+        return client.submit(process, *arguments, key=(f"irflux-{label}-{batch}", number), priority=-number)
+
+    futures = {submit(number, "flux"): number for number in range(len(plan.requests))}
+    for future in distributed.as_completed(futures):
+        number = futures[future]
+        try:
+            yield number, future.result()
+        except distributed.KilledWorker:
+            suspects.append(number)
+        except Exception as error:
+            yield number, _lost(plan, number, error)
+        future.release()
+    # Dask blames every video that a dead worker held. Alone, only the guilty one fails.
+    for number in suspects:
+        try:
+            yield number, submit(number, "alone").result()
+        except Exception as error:
+            yield number, _lost(plan, number, error)
+
+
+def _lost(plan: Plan, number: int, error: Exception) -> Verdict:
+    request = plan.requests[number]
+    if isinstance(error, distributed.KilledWorker):
+        cause = "Its worker died each time. Check the workers' memory, and run irflux flux on it."
+    else:
+        cause = f"The cluster failed ({brief(error)}). Check that it runs and has irflux, and run again."
+    return verdict(request, "failed", f"{request.source}: {cause}")
+
+
+def _local_workers(plan: Plan) -> int:
+    backends = {request.settings.backend for request in plan.requests}
+    cards = len(card_addresses()) if backends & {"auto", "cuda"} else 0
+    if "cuda" in backends and (plan.farm.workers or 1) > cards:
+        raise IrfluxError(
+            f"The cuda back end needs a card for each worker, and there are {cards}. Use fewer workers, or "
+            "auto."
+        )
+    return min(plan.farm.workers or cards or dask.system.CPU_COUNT, len(plan.requests))

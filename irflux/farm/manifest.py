@@ -1,0 +1,137 @@
+"""Read a manifest: a CSV or TOML list of videos, each with settings of its own."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from irflux.errors import IrfluxError, about
+from irflux.io.text.encoding import open_text
+from irflux.pipeline.fields import plain_key
+from irflux.pipeline.run_file import Given, known_keys, read_toml
+
+MOST_MEGABYTES = 32
+_OWN_KEYS = ("source", "name", "config", "notes")
+_SYNONYMS = {
+    **dict.fromkeys(("file", "filename", "file_name", "path", "video", "input"), "source"),
+    **dict.fromkeys(("out", "output"), "name"),
+    **dict.fromkeys(("note", "comment", "comments"), "notes"),
+}
+_SEPARATORS = ",;\t|"
+_TITLE_LINES = 50
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
+_DECIMAL_COMMA = re.compile(r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*[^\d,:]*)")
+_SI = {"fps": ("hz", "1/s", "fps"), "noise": ("k",), "back_h": ("w/m2/k",), "surface_h": ("w/m2/k",)}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A video. `settings` also has any of `name`, `config` and `notes`."""
+
+    source: str
+    settings: Given
+
+
+def read_manifest(path: Path) -> tuple[Given, list[Entry]] | None:
+    """What all the videos share, and each of them. None if the file is not a manifest."""
+    with about(path):
+        if path.suffix.lower() == ".toml":
+            shared, rows = _toml(path)
+        elif path.suffix.lower() in (".csv", ".tsv", ".txt") and path.is_file() and (header := _header(path)):
+            shared, rows = {}, list(_rows(path, *header))
+        else:
+            return None
+        if not rows:
+            raise IrfluxError("It lists no videos. Add a row, or a [[video]] table, for each.")
+        for place, row in rows:
+            if "source" not in row or not all(isinstance(row.get(key, ""), str) for key in _OWN_KEYS):
+                raise IrfluxError(
+                    f"At {place}, the source is missing, or it or the name is not text. Correct it."
+                )
+        entries = [Entry(row["source"], Given(row, f"{path}, {place}", path.parent)) for place, row in rows]
+        return Given(shared, str(path), path.parent), entries
+
+
+def _toml(path: Path) -> tuple[dict[str, Any], list[tuple[str, dict[str, Any]]]]:
+    shared = known_keys(read_toml(path, MOST_MEGABYTES), ("video", "videos"))
+    videos = shared.pop("video", None) or shared.pop("videos", [])
+    if not isinstance(videos, list) or not all(isinstance(video, Mapping) for video in videos):
+        raise IrfluxError('Give each video a table of its own, headed [[video]], with source = "its file".')
+    return shared, [
+        (f"video {number}", dict(zip(_keys(list(video)), video.values(), strict=True)))
+        for number, video in enumerate(videos, 1)
+    ]
+
+
+def _keys(names: list[str]) -> list[str]:
+    keys = [_SYNONYMS.get(plain_key(name), plain_key(name)) for name in names]
+    if len(known_keys(dict.fromkeys(keys), _OWN_KEYS)) < len(keys):
+        raise IrfluxError(f"A key is given twice among {', '.join(names)}. Remove one.")
+    return keys
+
+
+def _header(path: Path) -> tuple[int, str] | None:
+    """The line that has a heading for the sources, counted from 1, and its separator."""
+    with open_text(path) as file:
+        lines = [file.readline(10_000) for _ in range(_TITLE_LINES)]
+    for number, line in enumerate(lines, 1):
+        separator = max(_SEPARATORS, key=line.count)
+        cells = [plain_key(cell.strip().strip('"')) for cell in line.lstrip("#\ufeff").split(separator)]
+        known = [cell for cell in cells if _SYNONYMS.get(cell, cell) == "source"]
+        # A camera's text export may have a line such as "File;run1.seq" above its numbers.
+        if known and not any(re.search(r"\w\.\w{2,5}$|\\", cell) for cell in cells):
+            return number, separator
+    return None
+
+
+def _rows(path: Path, header_line: int, separator: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    if path.stat().st_size > MOST_MEGABYTES << 20:
+        raise IrfluxError(f"This is over {MOST_MEGABYTES} MB, too long for a manifest. Split it.")
+    with open_text(path) as file:
+        text = "".join(file.readlines()[header_line - 1 :]).lstrip("#\ufeff").rstrip("\x1a")
+    reader = csv.reader(
+        io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t", strict=True
+    )
+    try:
+        headings = [cell.strip() for cell in next(reader)]
+        columns = [number for number, heading in enumerate(headings) if heading]
+        split = [match.groups() if (match := _BRACKETED.fullmatch(h)) else (h, "") for h in headings if h]
+        keys = _keys([name for name, _ in split])
+        for row in reader:
+            place, cells = f"line {header_line - 1 + reader.line_num}", [cell.strip() for cell in row]
+            if not any(cells) or cells[0].startswith("# "):
+                continue
+            if any(cell and number not in columns for number, cell in enumerate(cells)):
+                raise IrfluxError(f"At {place}, a value has no heading. Put quotes around one with a comma.")
+            if len(cells) <= columns[-1] and not text.endswith("\n") and reader.line_num > text.count("\n"):
+                raise IrfluxError(f"It ends in the middle of {place}. Save or copy it again.")
+            yield (
+                place,
+                {
+                    key: _value(key, cells[column], unit, place)
+                    for key, column, (_, unit) in zip(keys, columns, split, strict=True)
+                    if column < len(cells) and cells[column]
+                },
+            )
+    except csv.Error as error:
+        raise IrfluxError(
+            f"Line {header_line - 1 + reader.line_num} cannot be read ({error}). Correct it."
+        ) from error
+
+
+def _value(key: str, cell: str, unit: str, place: str) -> Any:
+    """A cell as a run file would have it, with a decimal point and the unit of its heading."""
+    if key in _OWN_KEYS:
+        return cell
+    if match := _DECIMAL_COMMA.fullmatch(cell):
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}\D*", cell):
+            raise IrfluxError(
+                f"At {place}, {cell!r} could be thousands or decimals. Write it without a comma."
+            )
+        cell = f"{match[1]}.{match[2]}"
+    if unit.lower() not in _SI.get(key, ()) and cell[-1].isdigit():
+        cell += unit
+    return [layer.strip() for layer in re.split(r"\s\+\s", cell)] if key == "layer" else cell

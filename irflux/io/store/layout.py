@@ -1,0 +1,77 @@
+"""What a store holds, and whether a folder is one."""
+
+import itertools
+import json
+from typing import Any
+
+from irflux.errors import IrfluxError, about
+from irflux.io.urls import Location, filled_files
+
+FORMAT_KEY = "irflux_format"
+FORMAT_VERSION = 1
+UNFINISHED = "unfinished"  # ends the name of a store's work folder, and marks a store that is being copied in
+
+VARIABLES = {
+    "temperature": {"units": "K", "long_name": "surface temperature"},
+    "counts": {"units": "counts", "long_name": "camera signal"},
+    "heat_flux": {"units": "W/m²", "long_name": "heat flux into the wall"},
+    "heat_flux_1d": {"units": "W/m²", "long_name": "one-dimensional heat flux"},
+    "heat_flux_md": {"units": "W/m²", "long_name": "lateral term, heat_flux_1d - heat_flux"},
+    "heat_flux_std": {"units": "W/m²", "long_name": "standard deviation of the heat flux from noise"},
+    "heat_flux_systematic": {
+        "units": "W/m²",
+        "long_name": "standard uncertainty from the wall and emissivity",
+    },
+    "h": {"units": "W/m²/K", "long_name": "heat transfer coefficient"},
+    "h_std": {"units": "W/m²/K", "long_name": "standard error of h"},
+    "t_aw": {"units": "K", "long_name": "recovery temperature"},
+    "t_aw_std": {"units": "K", "long_name": "standard error of t_aw"},
+    "stanton": {"units": "1", "long_name": "Stanton number"},
+    "nusselt": {"units": "1", "long_name": "Nusselt number"},
+    "misfit": {"units": "1", "long_name": "rms residual of the fit, over the rms of what was fitted"},
+    "ill_conditioned": {"long_name": "1 where the data do not settle the fit"},
+    "source_time": {"units": "s", "long_name": "time stamp of each recorded frame"},
+    "mask": {"long_name": "1 for the pixels that are not the model"},
+    "repaired": {"long_name": "frames in which the pixel was repaired from its neighbours"},
+}
+
+
+def stored_attributes(path: Location) -> dict[str, Any] | None:
+    """Those of the irflux store at `path`, if there is one."""
+    try:
+        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
+        return attributes if attributes[FORMAT_KEY] else None
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None
+
+
+def check_target(path: Location, overwrite: bool) -> None:
+    """Refuse to write at `path` if that would lose anything but, when asked, an earlier store."""
+    with about(path):
+        if not path.exists():
+            return
+        expected = {"zarr.json", "time", "y", "x", ".DS_Store", *VARIABLES}
+        if not stored_attributes(path) or any(entry.name not in expected for entry in path.iterdir()):
+            raise IrfluxError(
+                "It exists, and holds something other than an irflux store. Choose another name."
+            )
+        if not overwrite:
+            raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
+
+
+def listed_arrays(path: Location) -> dict[str, Any]:
+    """The metadata of each array that the store was written with."""
+    listed = json.loads((path / "zarr.json").read_bytes()).get("consolidated_metadata") or {}
+    return dict(listed.get("metadata", {}))
+
+
+def missing_file(path: Location) -> str | None:
+    """The first file that the store at `path` lacks."""
+    present = filled_files(path)
+    for name, array in listed_arrays(path).items():
+        steps = array["chunk_grid"]["configuration"]["chunk_shape"]
+        grid = (range(-(-size // step)) for size, step in zip(array["shape"], steps, strict=True))
+        keys = ("/".join([name, "c", *map(str, place)]) for place in itertools.product(*grid))
+        if key := next((k for k in itertools.chain([f"{name}/zarr.json"], keys) if k not in present), None):
+            return key
+    return None

@@ -1,0 +1,49 @@
+import subprocess
+import sys
+import tempfile
+
+import pytest
+
+from irflux import IrfluxError
+from irflux.farm import shares
+from irflux.pipeline.settings import FluxSettings
+
+
+def test_each_card_goes_to_one_worker(stand_in, tmp_path, monkeypatch):
+    stand_in.cards = 2
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(shares, "_limit_libraries", lambda _: None)
+    settings, workers, found = FluxSettings(material="peek"), [[], [], []], []
+    for claims in [*workers, workers[1]]:
+        monkeypatch.setattr(shares, "_claims", claims)
+        with shares.own_share(3, settings) as first, shares.own_share(3, settings) as meanwhile:
+            found.append(first)
+            assert meanwhile == {"threads": 3, "backend": "cpu"}
+    assert [share.get("device") for share in found] == [0, 1, None, 1]
+    monkeypatch.setattr(shares, "_claims", [])
+    with (
+        pytest.raises(IrfluxError, match="no card"),
+        shares.own_share(1, FluxSettings(material="peek", backend="cuda")),
+    ):
+        pass
+
+
+def test_a_share_of_one_thread_starts_no_other(cli, video):
+    script = """
+import pathlib, sys, threading, threadpoolctl
+sys.modules["cupy"] = None
+import irflux, numpy
+from irflux.farm.video import process
+from irflux.pipeline.request import Request
+from irflux.pipeline.settings import FluxSettings
+numpy.save("large.npy", numpy.tile(numpy.load("video.npy"), (4, 8, 8)))
+started, start = [], threading.Thread.start
+threading.Thread.start = lambda self: (started.append(self.name), start(self))
+settings = FluxSettings(material="peek", unit="K", fps=50, pixel_size="1mm")
+request = Request("flux", pathlib.Path("large.npy"), pathlib.Path("out.zarr"), settings)
+assert process(request, 1, 0, irflux.__version__).status == "done"
+assert not [name for name in started if name.startswith("irflux")], started
+assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+assert "Install the same" in process(request, 1, 0, "0.0.0").message
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
