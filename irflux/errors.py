@@ -8,33 +8,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 WRITE_REMEDY = "Check the folder, its permissions and the free space."
-_PASSING = {
-    getattr(errno, name, errno.EIO)
-    for name in (
-        *(
-            "EIO",
-            "ESTALE",
-            "EBUSY",
-            "EAGAIN",
-            "EINTR",
-            "ENOSPC",
-            "EDQUOT",
-            "EFBIG",
-            "ENOMEM",
-            "EMFILE",
-            "ENFILE",
-        ),
-        *(
-            "ETIMEDOUT",
-            "ECONNRESET",
-            "ECONNREFUSED",
-            "ECONNABORTED",
-            "ENETDOWN",
-            "ENETUNREACH",
-            "EHOSTUNREACH",
-        ),
-    )
-}
+_MOST_LISTED = 30
+_OF_THE_MACHINE = "EIO ESTALE EBUSY EAGAIN EINTR ENOSPC EDQUOT EFBIG ENOMEM EMFILE ENFILE"
+_OF_THE_NETWORK = "ETIMEDOUT ECONNRESET ECONNREFUSED ECONNABORTED ENETDOWN ENETUNREACH EHOSTUNREACH"
+_PASSING = {getattr(errno, name, errno.EIO) for name in f"{_OF_THE_MACHINE} {_OF_THE_NETWORK}".split()}
 
 
 class IrfluxError(ValueError):
@@ -101,7 +78,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return IrfluxError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}.")
+    choices = f"Choose from: {', '.join(names)}" if len(names) <= _MOST_LISTED else "--help lists them"
+    return IrfluxError(f"Unknown {kind} {name!r}.{hint} {choices}.")
 
 
 def brief(error: BaseException | str) -> str:

@@ -28,8 +28,7 @@ import os, pathlib, sys, time
 sys.path.insert(0, {ROOT!r})
 import tests.stores, irflux.io.store.local as local
 tests.stores.shrink()
-save, here = local.LocalDraft.save, pathlib.Path(__file__).parent
-def stalling(self, checkpoint):
+def stalling(self, checkpoint, save=local.LocalDraft.save):
     save(self, checkpoint)
     if self.target.name == "poison.zarr":
         os._exit(9)
@@ -43,7 +42,7 @@ local.LocalDraft.save = stalling
 @pytest.fixture(autouse=True)
 def preload(cli, monkeypatch):
     shrink(monkeypatch.setattr)
-    Path("hooks.py").write_text(PRELOAD)
+    Path("hooks.py").write_text(f"{PRELOAD}here = pathlib.Path({str(Path.cwd())!r})")
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", repr([str(Path("hooks.py").absolute())]))
 
 

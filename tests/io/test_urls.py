@@ -158,11 +158,14 @@ def test_a_store_that_fails_midway_and_comes_back(cli, bucket, s3_server, whole)
     class Failing(http.server.BaseHTTPRequestHandler):
         """Passes requests on to the tests' own server, but for the second shard."""
 
+        protocol_version = "HTTP/1.1"  # which answers Expect: 100-continue
+
         def answer(self):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             if self.command == "PUT" and "heat_flux/c/1/" in self.path:
                 return self.send_error(507)
             headers = {key: value for key, value in self.headers.items() if key.lower() != "expect"}
+            headers.setdefault("Content-Type", "application/octet-stream")  # or urllib calls it a form
             request = urllib.request.Request(
                 f"http://127.0.0.1:{s3_server}{self.path}", body or None, headers, method=self.command
             )

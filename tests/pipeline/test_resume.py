@@ -85,7 +85,7 @@ def test_the_emissivitys_own_frames_keep_in_step(cli, video):
 @pytest.mark.parametrize("jitter", [0, 0.3])
 def test_repairs_registration_and_resampling_are_carried(cli, breaks, jitter):
     random = np.random.default_rng(0)
-    frames = 300 + 20 * gaussian_filter(random.normal(size=(32, 32)), 1.5) + np.zeros((50, 1, 1))
+    frames = 300 + 20 * gaussian_filter(random.normal(size=(32, 32)), 1.5) + np.arange(50)[:, None, None] / 99
     frames[3] = np.roll(frames[3], 1, axis=0)
     frames[::3, 2, 3] = np.nan
     times = np.delete(np.arange(54), [9, 10, 22, 30]) + random.uniform(-jitter, jitter, 50)

@@ -116,6 +116,5 @@ def _check_chunks(folder: Location, array: zarr.Array) -> None:
         if key not in present:
             raise IrfluxError(
                 f"The store is cut off or partly written: chunk {key} of {array.name} is missing or empty. "
-                "Copy it "
-                "again. If the chunk is rightly all fill value, write it with write_empty_chunks=True."
+                "Copy it again. If the chunk is rightly all fill value, write it with write_empty_chunks=True."
             )
