@@ -1,7 +1,10 @@
 """What the array functions and the stream do with their arguments."""
 
 import functools
+import itertools
 import logging
+import sys
+import traceback
 import warnings
 from typing import Any
 
@@ -39,13 +42,16 @@ def as_array(values: ArrayLike) -> Array:
 def convert(problem: Problem, backend: str, device: int | None, frames: Array, **options: Any) -> list[Array]:
     conversion = Conversion(problem, _choice(backend, device, frames).backend, **options)
     results = conversion.push(frames)
-    warn(problem.doubts() + conversion.doubts(), depth=1)
+    warn(problem.doubts() + conversion.doubts())
     return results
 
 
-def warn(doubts: list[str], depth: int = 0) -> None:
+def warn(doubts: list[str]) -> None:
+    """At the line that called irflux."""
     for doubt in doubts:
-        warnings.warn(doubt, IrfluxWarning, stacklevel=3 + depth)
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+        ours = itertools.takewhile(lambda module: module.startswith("irflux."), modules)
+        warnings.warn(doubt, IrfluxWarning, stacklevel=1 + len(list(ours)))
 
 
 def _choice(backend: str, device: int | None, sample: Array) -> Choice:

@@ -1,7 +1,8 @@
 """Heat flux from arrays of temperature, and the other way round.
 
 Units are SI and kelvin, and flux is positive into the wall. Arrays are (t,), (t, x) or (t, y, x).
-float64 in gives float64 out; anything else gives float32. A CuPy array in gives a CuPy array out.
+float64 in gives float64 out; anything else gives float32. A CuPy array in gives a CuPy array out,
+and an xarray DataArray gives a DataArray, with `fps` and `pixel_size` read from its coordinates.
 """
 
 import dataclasses
@@ -20,9 +21,11 @@ from irflux.engine.problem import PixelSize, pose
 from irflux.engine.uneven import checked_times, uneven_flux
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError, bounded
+from irflux.labelled import labelled
 from irflux.physics.substrates import WallLike
 
 
+@labelled("temperature", "heat_flux")
 def heat_flux(
     temperature: ArrayLike,
     wall: WallLike,
@@ -76,10 +79,11 @@ def heat_flux(
     return placed_like(frames, uneven_flux(problem, seconds, to_host(frames)))
 
 
+@labelled("temperature", "heat_flux_std")
 def heat_flux_std(
     temperature: ArrayLike,
     wall: WallLike,
-    fps: float,
+    fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
     smooth: Smooth = None,
@@ -105,10 +109,11 @@ def heat_flux_std(
     )
 
 
+@labelled("temperature")
 def fit_h(
     temperature: ArrayLike,
     wall: WallLike,
-    fps: float,
+    fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
     gas_temperature: ArrayLike | None = None,
@@ -119,7 +124,7 @@ def fit_h(
     backend: str = "auto",
     device: int | None = None,
 ) -> HFit:
-    """Fit q = h (T_aw - T) in each pixel. The result's maps are NumPy arrays.
+    """Fit q = h (T_aw - T) in each pixel. The result's maps are never on a card.
 
     Args:
         gas_temperature: T_aw in kelvin, as one number or one for each frame. None fits it too.
@@ -148,10 +153,11 @@ def fit_h(
     return found
 
 
+@labelled("heating_rate", "heat_flux")
 def heat_flux_from_rate(
     rate: ArrayLike,
     wall: WallLike,
-    fps: float,
+    fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
     initial: ArrayLike | None = None,
@@ -173,10 +179,11 @@ def heat_flux_from_rate(
     return convert(problem, backend, device, frames, to_flux=True, from_rate=True, initial=given)[0]
 
 
+@labelled("temperature", "heat_flux_1d", "heat_flux_md")
 def heat_flux_parts(
     temperature: ArrayLike,
     wall: WallLike,
-    fps: float,
+    fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
     method: str | None = None,
@@ -196,10 +203,11 @@ def heat_flux_parts(
     return one_d, lateral
 
 
+@labelled("heat_flux", "temperature")
 def surface_temperature(
     flux: ArrayLike,
     wall: WallLike,
-    fps: float,
+    fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
     initial: ArrayLike = 293.0,

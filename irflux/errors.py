@@ -82,6 +82,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
     return IrfluxError(f"Unknown {kind} {name!r}.{hint} {choices}.")
 
 
+def printable(text: str) -> str:
+    """A terminal would obey a control character in a name, and a comment would end at one."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
 def brief(error: BaseException | str) -> str:
     """A library's error, cut down to fit in one of our messages."""
     return " ".join(str(error).replace("==", "").split())[:160].rstrip(".") or type(error).__name__

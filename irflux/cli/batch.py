@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from irflux.cli import output
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, printable
 from irflux.farm.plan import Plan, plan_batch
 from irflux.farm.summary import check_summary, write_summary
 from irflux.farm.video import Verdict, foresee, verdict
@@ -67,11 +67,9 @@ def _show(plan: Plan, verdicts: Sequence[Verdict], words: Mapping[str, str]) -> 
             text = f"{found.frames:,} frames{resumed}, {found.seconds:.1f} s, peak {peak}"
             text += f"; {found.message}" * (found.message != "new")
         if not plan.farm.quiet or found.status == "failed":
-            rows.append((output.printable(request.out.name), words.get(found.status, found.status), text))
+            rows.append((printable(request.out.name), words.get(found.status, found.status), text))
     if rows[1:]:
-        output.show_table(
-            [(name, f"{status:9}{output.printable(text)}".rstrip()) for name, status, text in rows]
-        )
+        output.show_table([(name, f"{status:9}{printable(text)}".rstrip()) for name, status, text in rows])
     if not plan.farm.quiet:
         counts = Counter(found.status for found in verdicts)
         told = (

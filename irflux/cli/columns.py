@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from irflux.cli.analysis import noise_rows
-from irflux.cli.output import printable, show_notices, show_table
+from irflux.cli.analysis import Row, noise_rows
+from irflux.cli.output import show_notices, show_table
 from irflux.cli.walls import model_rows
+from irflux.errors import printable
 from irflux.units import show_flux
 
 if TYPE_CHECKING:
@@ -51,5 +52,5 @@ def show_decays(outcome: "PhosphorOutcome", out: Path, quiet: bool) -> None:
     show_notices(outcome.notices)
 
 
-def _more(names: list[str]) -> list[tuple[str, str]]:
+def _more(names: list[str]) -> list[Row]:
     return [("", f"and {len(names) - _MOST_LISTED:,} more")] if len(names) > _MOST_LISTED else []

@@ -56,6 +56,46 @@ def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
 
 
 @app.command()
+@o.with_flags(o.CONFIG, o.VIEW, o.RESULT)
+def view(
+    store: Annotated[str | None, typer.Argument(metavar="[STORE.zarr]", help="The result to open.")] = None,
+    **flags: Any,
+) -> None:
+    """Play, probe and make results, in a local web page."""
+    from irflux.cli.results import run_view
+
+    run_view(store, flags.pop("config"), flags)
+
+
+@app.command()
+@o.with_flags(o.CONFIG, o.REPORT, o.RESULT, o.OUTPUT)
+def report(
+    store: o.Store,
+    out: Annotated[Path, typer.Argument(metavar="OUT.html", help="The page to write.")],
+    **flags: Any,
+) -> None:
+    """Write a result's report, as one HTML file."""
+    from irflux.cli.results import run_report
+
+    run_report(store, out, flags.pop("config"), flags)
+
+
+@app.command()
+@o.with_flags(o.CONFIG, o.EXPORT, o.RESULT, o.OUTPUT)
+def export(
+    store: o.Store,
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="An .mp4 .gif .png .csv .nc .h5 .mat .pvd .vti or .vtk.")
+    ],
+    **flags: Any,
+) -> None:
+    """Write a result as a video, a picture, a table or arrays."""
+    from irflux.cli.results import run_export
+
+    run_export(store, out, flags.pop("config"), flags)
+
+
+@app.command()
 @o.with_flags(o.FARM, *_FLUX, o.CHECKPOINTS, {"quiet": o.OUTPUT["quiet"]})
 def batch(videos: o.Videos, **flags: Any) -> None:
     """Compute the heat flux of many videos, on a Dask cluster."""

@@ -53,6 +53,7 @@ Videos = Annotated[
 Sheet = Annotated[
     Path, typer.Argument(metavar="IN.csv", help="A column of times, and a column for each channel.")
 ]
+Store = Annotated[str, typer.Argument(metavar="STORE.zarr", help="A result, as a path or a URL.")]
 SheetOut = Annotated[Path, typer.Argument(metavar="OUT.csv", help="The table to write.")]
 
 CONFIG = {"config": _value("RUN.toml", "A run file with any of these options. Flags win over it.", Path)}
@@ -187,6 +188,24 @@ FARM = {
     "dry_run": _switch("Show what would be done, and write nothing."),
     "summary": _value("FILE", "A .csv or .json file. Default: summary.csv in the output folder."),
     "overwrite": _switch("Redo every video, and replace results that came from other sources."),
+}
+RESULT = {
+    "recording": _value("SOURCE", "Where the run's recording is now, if it has moved or is a URL."),
+    "gas_temperature": _value("TEMPERATURE|FILE", "Such as 450K, for h in each frame of a flux store."),
+}
+VIEW = {
+    "port": _value("N", "On 127.0.0.1. Default: any that is free."),
+    "no_browser": Annotated[bool | None, typer.Option("--no-browser", help="Only print the address.")],
+}
+REPORT = {
+    "pixel": _value("ROW,COLUMN", "For a history; repeat it for more. Default: the strongest.", list[str])
+}
+EXPORT = {
+    "field": _value("NAME,NAME", "Such as temperature or heat_flux_md. Default: those stored, or the first."),
+    "frames": _value("N|START:STOP:STEP", "Of the store, by number or by time: 120, 2.4s, 1s:2s or ::10."),
+    "crop": _value("Y0:Y1,X0:X1", "The store's pixels to take; X0:X1 for a line profile."),
+    "limits": _value("LOW:HIGH", "Of the colours, in SI units. Default: from the whole run."),
+    "play_fps": _value("NUMBER", "Frames per second of an MP4 or a GIF. Default: 25."),
 }
 OVERWRITE = {"overwrite": _switch("Replace an earlier result, once the new one is whole.")}
 OUTPUT = {**OVERWRITE, "quiet": _switch("Print only notices and errors.")}

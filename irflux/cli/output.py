@@ -12,6 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 
 from irflux.calibration.timing import even_grid
 from irflux.cli import analysis
+from irflux.cli.analysis import Row
 from irflux.cli.walls import model_rows
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
@@ -22,8 +23,6 @@ from irflux.units import show_flux, show_length
 if TYPE_CHECKING:
     from irflux.demo import DemoResult
     from irflux.pipeline import request
-
-Row = tuple[str, str]
 
 
 @contextmanager
@@ -41,11 +40,6 @@ def progress_bar(label: str, hidden: bool, unit: str = "frames") -> Iterator["re
     with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def printable(text: str) -> str:
-    """A terminal would obey a control character in a name."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def show_notices(notices: Iterable[str]) -> None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from irflux.cli.analysis import Row
 from irflux.engine.problem import Problem
 from irflux.physics.bodies.base import Body
 from irflux.physics.materials import NOMINAL, Material
@@ -12,7 +13,7 @@ from irflux.physics.walls import Wall
 from irflux.units import show_length
 
 
-def model_rows(problem: Problem) -> list[tuple[str, str]]:
+def model_rows(problem: Problem) -> list[Row]:
     wall = problem.wall
     if isinstance(wall, Body):
         lines = [f"{type(wall).__name__.lower()} of {_material(wall.material)}"]

@@ -1,7 +1,9 @@
 """Readers from other packages. docs/sources.md says what one must provide."""
 
+import functools
+import sys
 from collections.abc import Iterator
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +19,7 @@ GROUP = "irflux.readers"
 def open_with_plugin(path: Path) -> Recording | None:
     """The recording from the first reader that takes the file. A broken one matters only if none does."""
     broken = []
-    for point in entry_points(group=GROUP):
+    for point in _installed(*sys.path):
         try:
             source = point.load()(path)
         except IrfluxError:
@@ -30,6 +32,12 @@ def open_with_plugin(path: Path) -> Recording | None:
     if broken:
         raise BrokenPluginError(broken[0])
     return None
+
+
+@functools.lru_cache(maxsize=1)
+def _installed(*_search_path: str) -> EntryPoints:
+    """Looking takes longer than reading a frame's file."""
+    return entry_points(group=GROUP)
 
 
 class BrokenPluginError(IrfluxError):

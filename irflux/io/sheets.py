@@ -26,17 +26,16 @@ _SIGNS, _HEADS, _TAILS, _POWERS = (
 )
 
 
-def check_new_file(
-    path: Path, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[Path | None]
-) -> None:
+def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[object]) -> None:
     """Refuse to write at `path` if that would lose an input or, unless asked, anything at all."""
     with about(path):
         if path.suffix.lower() not in suffixes:
             raise IrfluxError(f"Its name does not end in {' or '.join(suffixes)}. Choose one that does.")
-        if path.exists() and (
-            not path.is_file() or any(p and p.exists() and path.samefile(p) for p in inputs)
-        ):
+        local = [given for given in inputs if isinstance(given, Path) and given.exists()]
+        if path.exists() and (not path.is_file() or any(map(path.samefile, local))):
             raise IrfluxError("It is an input, or a folder. Choose another name.")
+        if any(path.resolve().is_relative_to(given.resolve()) for given in local):
+            raise IrfluxError("It would lie inside an input. Choose another folder.")
         if path.exists() and not overwrite:
             raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
 
@@ -89,6 +88,17 @@ def write_named_rows(path: Path, headings: Sequence[str], names: Sequence[str], 
             for name, row in zip(names, values, strict=True)
         ]
         csv.writer(file, lineterminator="\n").writerows([headings, *rows])
+
+
+def write_rows(path: Path, headings: Sequence[str], blocks: Iterable[np.ndarray], exact: int = 1) -> None:
+    """Blocks of (rows, columns), which may hold NaN. The first `exact` have 15 digits, and the others 7."""
+    line = ",".join(["%.15g"] * exact + ["%.7g"] * (len(headings) - exact)) + "\n"
+    length = max(1, _VALUES_AT_ONCE // len(headings))
+    with _opened(path, headings) as file:
+        csv.writer(file, lineterminator="\n").writerow(map(as_text, headings))
+        for block in blocks:
+            for part in np.split(block, range(length, len(block), length)):
+                file.write((line * len(part) % tuple(part.ravel().tolist())).replace("nan", "NaN"))
 
 
 def _opened(path: Path, texts: Sequence[str]) -> TextIO:

@@ -182,6 +182,31 @@ def _region(value: object) -> tuple[slice, ...]:
     return tuple(slice(*(int(end) if end else None for end in match.groups())) for match in matches if match)
 
 
+def _frames(value: object) -> tuple[int | Seconds | None, int | Seconds | None, int] | int | Seconds:
+    """One moment, or START:STOP:STEP."""
+    first, *rest = (part.strip() for part in str(value).split(":"))
+    if not rest:
+        return _moment(first)
+    stop, step = (*rest, "")[:2]
+    if len(rest) > 2 or not re.fullmatch(r"([1-9]\d{0,17})?", step):
+        raise IrfluxError(f"{value!r} cannot be read. Give one such as 120, 2.4s, 1s:2s or 0:500:10.")
+    return _moment(first) if first else None, _moment(stop) if stop else None, int(step or 1)
+
+
+def _pixels(value: object) -> tuple[tuple[int, ...], ...]:
+    listed = [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    if len(listed) > 12 or not all(re.fullmatch(r"\s*\d{1,9}\s*(,\s*\d{1,9}\s*)?", x) for x in listed):
+        raise IrfluxError(f"{value!r} cannot be read. Give up to 12 pixels as ROW,COLUMN, such as 30,120.")
+    return tuple(tuple(map(int, item.split(","))) for item in listed)
+
+
+def _limits(value: object) -> tuple[float, ...]:
+    ends = tuple(map(number, value if isinstance(value, list) else str(value).split(":")))
+    if len(ends) != 2 or not -1e30 < ends[0] < ends[1] < 1e30:
+        raise IrfluxError(f"{value!r} cannot be used. Give LOW:HIGH in SI units, such as 0:20000.")
+    return ends
+
+
 def _axes(value: object) -> str:
     letters = re.sub(r"[\s,]", "", str(value).lower())
     if "".join(sorted(letters)) not in ("t", "tx", "xy", "txy"):
@@ -248,6 +273,11 @@ NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
 File = Annotated[Path, PlainValidator(file), _AS_GIVEN]
 Place = Annotated[Any, PlainValidator(_place)]
 Retries = Annotated[int, _bounded(lambda x: 0 <= x <= 10 and x.is_integer(), "0 to 10", int)]
+Port = Annotated[int, _bounded(lambda x: 0 <= x < 2**16 and x.is_integer(), "0 to 65535", int)]
+PlayRate = Annotated[float, _bounded(lambda x: 0.1 <= x <= 120, "0.1 to 120")]
+Frames = Annotated[Any, PlainValidator(_frames)]
+Pixels = Annotated[Any, PlainValidator(_pixels)]
+Limits = Annotated[Any, PlainValidator(_limits)]
 Points = Annotated[Any, PlainValidator(_points)]
 Position = Annotated[float, PlainValidator(units.position), PlainSerializer(metres_text)]
 Distance = Annotated[float, PlainValidator(_distance), PlainSerializer(metres_text)]

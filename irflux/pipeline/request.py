@@ -26,6 +26,7 @@ Progress = Callable[[int, int], None]  # frames written, and frames in all
 _CHANGES = {
     "input": "the input has changed",
     "settings": "the settings have changed",
+    "files": "the files in the settings have changed",
     "results_version": "this irflux gives other results",
 }
 
@@ -41,12 +42,11 @@ class Request(Generic[Settings]):
     @functools.cached_property
     def fingerprint(self) -> dict[str, Any]:
         """All that a result depends on, beyond rounding. It is taken before the source is read."""
-        settings = self.settings.record(for_fingerprint=True)
-        named = [digest(path) for path in _files_in(self.settings)]
-        text = json.dumps([self.command, settings, named], sort_keys=True)
+        text = json.dumps([self.command, self.settings.record(for_fingerprint=True)], sort_keys=True)
         return {
             "input": digest(self.source),
             "settings": xxhash.xxh3_128_hexdigest(text.encode()),
+            "files": file_digests(self.settings),
             "results_version": RESULTS_VERSION,
         }
 
@@ -86,6 +86,11 @@ class Request(Generic[Settings]):
             if work_folder(out).exists():
                 with draft_of(self.out).held():
                     pass
+
+
+def file_digests(settings: SelectionSettings) -> list[str]:
+    """Of the masks, maps and histories that the settings name."""
+    return [digest(path) for path in _files_in(settings)]
 
 
 def _files_in(value: object) -> Iterator[Path]:

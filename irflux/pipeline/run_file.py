@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from irflux.errors import IrfluxError, about, unknown
+from irflux.errors import IrfluxError, about, printable, unknown
 from irflux.io.text.encoding import open_text
 from irflux.pipeline.fields import first_fault, plain_keys
 from irflux.pipeline.settings import ALL_KEYS, SourceSettings, keys_of
@@ -70,6 +70,13 @@ def combine(kind: type[Settings], layers: Sequence[Given]) -> Settings:
             raise IrfluxError(f"--{key.replace('_', '-')}: {cause}") from None
         origin = origins[key].origin if key else next((g.origin for g in reversed(layers) if g.origin), None)
         raise IrfluxError(": ".join(filter(None, [origin, key, cause]))) from None
+
+
+def run_file_text(settings: Mapping[str, Any], comments: Sequence[str] = ()) -> str:
+    """TOML, from a store's record of its settings."""
+    import tomli_w
+
+    return "".join(f"# {printable(comment)}\n" for comment in comments) + tomli_w.dumps(settings)
 
 
 def known_keys(table: Mapping[str, Any], more: Sequence[str] = ()) -> dict[str, Any]:

@@ -146,7 +146,11 @@ class Selection:
         """
         start, from_rate = self.timeline.frames.start, self.quantity == "heating_rate"
         before = initial if from_rate else _mean(self._prepared(0, start))
-        return Record(problem, lambda: self._twin().blocks(), backend, before, max(start, 1), from_rate)
+        return Record(problem, self.again, backend, before, max(start, 1), from_rate)
+
+    def again(self, first: int = 0) -> Iterator[np.ndarray]:
+        """`blocks`, with no effect on the notices."""
+        return self._twin().blocks(first)
 
     def before_start(self) -> Iterator[np.ndarray]:
         return self._twin()._prepared(0, self.timeline.frames.start)

@@ -255,6 +255,34 @@ class FarmSettings(SourceSettings):
         return self
 
 
+class ResultSettings(SourceSettings):
+    """Of the commands that look at a store."""
+
+    recording: fields.Place | None = None
+    gas_temperature: fields.KelvinOrFile | None = None
+    overwrite: bool = False
+    quiet: bool = False
+
+
+class ViewSettings(ResultSettings):
+    port: fields.Port | None = None
+    no_browser: bool = False
+
+
+class ReportSettings(ResultSettings):
+    pixel: fields.Pixels | None = None
+
+
+class ExportSettings(ResultSettings):
+    """Its keys differ from a run's, as they count the store's frames and pixels and not the recording's."""
+
+    field: fields.Names | None = None
+    frames: fields.Frames | None = None
+    crop: fields.Region | None = None
+    limits: fields.Limits | None = None
+    play_fps: fields.PlayRate | None = None
+
+
 def keys_of(kind: type[BaseModel]) -> list[str]:
     return [field.alias or name for name, field in kind.model_fields.items()]
 
@@ -268,6 +296,9 @@ _COMMANDS = (
     GaugeSettings,
     PhosphorSettings,
     FarmSettings,
+    ViewSettings,
+    ReportSettings,
+    ExportSettings,
 )
 ALL_KEYS = tuple(dict.fromkeys(key for kind in _COMMANDS for key in keys_of(kind)))
 SCENE_KEYS = (

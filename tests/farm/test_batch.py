@@ -22,6 +22,10 @@ BATCH = f"batch 'runs/*.npy' --out results {OPTIONS}"
 pytestmark = pytest.mark.usefixtures("runs", "threads_only")
 
 
+def written():
+    return sorted(path.name for path in Path("results").iterdir())
+
+
 def summary(column="status"):
     with Path("results/summary.csv").open(encoding="utf-8-sig") as file:
         return [row[column] for row in csv.DictReader(file)]
@@ -37,7 +41,7 @@ def test_each_video_gets_its_store_and_designs_are_reused(cli, monkeypatch):
         expected = heat_flux(np.load(f"runs/{name}.npy"), "peek", 50, 1e-3)
         assert worst(xarray.open_zarr(f"results/{name}.zarr").heat_flux.values, expected) < 1e-12
         assert float(peak) == pytest.approx(expected.max())
-    assert sorted(os.listdir("results")) == ["a.zarr", "b.zarr", "c.zarr", "summary.csv"]
+    assert written() == ["a.zarr", "b.zarr", "c.zarr", "summary.csv"]
 
 
 def test_a_second_run_redoes_only_what_changed(cli, video, monkeypatch):
@@ -67,7 +71,7 @@ def test_one_bad_video_does_not_stop_the_rest(cli):
     assert (run.status, "1 of 3 videos failed" in run.err, "cut off" in run.out) == (1, True, True)
     videos = json.loads(Path("report.json").read_text())["videos"]
     assert [(v["status"], v["tries"]) for v in videos] == [("done", 1), ("failed", 1), ("done", 1)]
-    assert sorted(os.listdir("results")) == ["a.zarr", "c.zarr"]
+    assert written() == ["a.zarr", "c.zarr"]
 
 
 def test_passing_faults_are_retried_so_many_times(cli, monkeypatch):

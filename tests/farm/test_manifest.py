@@ -23,7 +23,8 @@ def planned(name, run_file=None, **flags):
         (f"Campaign 7, tunnel B\n\n{PLAIN}\n,,,\n", "cp1252"),
         ("Pixel Size (mm);FILE;Name;FPS;\n0,5;runs/a.npy;früh;12,5;\n;runs/b.npy\n", "cp1252"),
         (
-            '"source", "name", "fps", "pixel-size", "notes"\n"runs/a.npy", "früh", "12,5", "0,5 mm", "a, b"\nruns/b.npy\n',
+            '"source", "name", "fps", "pixel-size", "notes"\n'
+            '"runs/a.npy", "früh", "12,5", "0,5 mm", "a, b"\nruns/b.npy\n',
             "utf-8",
         ),
     ],

@@ -22,7 +22,7 @@ _JITTER = 0.05  # of a pixel: how far a coordinate may lie from an even grid
 
 def described(format_: str, array: Stored, others: Mapping[str, Stored], axes: str | None) -> Recording:
     """The recording in `array`, with the coordinates that are among `others`."""
-    layout = Layout(array.shape, axes or _axes(array.names))
+    layout = Layout(array.shape, axes or axis_letters(array.names))
     check_shape(layout.shape)
     stated = array.attributes.get("units", array.attributes.get("unit"))
     unit = find_unit(stated)
@@ -31,8 +31,8 @@ def described(format_: str, array: Stored, others: Mapping[str, Stored], axes: s
         name = (array.names[index] if array.names else None) or ("time" if letter == "t" else letter)
         if name in others and others[name].shape == (size,):
             if letter == "t":
-                stamps = _stamps(others[name])
-            elif axis := _axis(name, others[name]):
+                stamps = stamps_of(others[name])
+            elif axis := axis_of(name, others[name]):
                 coordinates[letter] = axis
     return Recording(
         format=format_,
@@ -48,7 +48,7 @@ def described(format_: str, array: Stored, others: Mapping[str, Stored], axes: s
     )
 
 
-def _axes(names: tuple[str | None, ...]) -> str | None:
+def axis_letters(names: tuple[str | None, ...]) -> str | None:
     """The axis order that the dimensions' names state."""
     if not any(names):
         return None
@@ -79,7 +79,8 @@ def _unit(coordinate: Stored) -> str:
     return symbol(str(coordinate.attributes.get("units", "")).split(" since ")[0])
 
 
-def _stamps(coordinate: Stored) -> Stamps | None:
+def stamps_of(coordinate: Stored) -> Stamps | None:
+    """The coordinate, if it has a unit of time."""
     if (factor := SECONDS.get(_unit(coordinate))) is None:
         return None
     values = _decode(coordinate, coordinate.whole())
@@ -89,7 +90,7 @@ def _stamps(coordinate: Stored) -> Stamps | None:
     return Stamps(values.astype(np.float64) * factor, float(rounding) * factor, origin=0.0)
 
 
-def _axis(name: str, coordinate: Stored) -> Axis | None:
+def axis_of(name: str, coordinate: Stored) -> Axis | None:
     """The coordinate, if it has a known unit and a step. One that is not evenly spaced is refused."""
     unit = _unit(coordinate)
     if coordinate.shape[0] < 2:

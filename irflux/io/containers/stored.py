@@ -28,6 +28,7 @@ class Stored:
     read: Callable[[Part], np.ndarray]
     attributes: Mapping[str, Any] = field(default_factory=dict)
     names: tuple[str | None, ...] = ()
+    chunks: tuple[int, ...] = ()
 
     def whole(self) -> np.ndarray:
         return self.read((slice(None),) * len(self.shape))

@@ -95,7 +95,7 @@ def _stored(path: Location, array: zarr.Array, ours: bool) -> Stored:
         check()
         return np.asarray(array[part])
 
-    return Stored(array.shape, array.dtype, read, attributes, tuple(names))
+    return Stored(array.shape, array.dtype, read, attributes, tuple(names), array.chunks)
 
 
 def _check_plain_numbers(array: zarr.Array) -> None:
@@ -116,5 +116,6 @@ def _check_chunks(folder: Location, array: zarr.Array) -> None:
         if key not in present:
             raise IrfluxError(
                 f"The store is cut off or partly written: chunk {key} of {array.name} is missing or empty. "
-                "Copy it again. If the chunk is rightly all fill value, write it with write_empty_chunks=True."
+                "Copy it again. If the chunk is rightly all fill value, write it with "
+                "write_empty_chunks=True."
             )

@@ -1,0 +1,53 @@
+"""The commands that look at a store."""
+
+import contextlib
+import threading
+import webbrowser
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from irflux.cli import output
+from irflux.io.urls import locate
+from irflux.pipeline.run_file import load_settings
+from irflux.pipeline.settings import ExportSettings, ReportSettings, ViewSettings
+from irflux.results.result import Result
+
+
+def run_view(store: str | None, config: Path | None, flags: Mapping[str, Any]) -> None:
+    from irflux.viewer.server import serve
+
+    settings = load_settings(ViewSettings, config, flags)
+    first = None if store is None else Result(locate(store), settings.recording, settings.gas_temperature)
+
+    def ready(address: str) -> None:
+        print(f"The viewer is at {address} (Ctrl-C stops it)", flush=True)
+        if not settings.no_browser:  # one in the terminal would hold the server up
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    with contextlib.suppress(KeyboardInterrupt):
+        serve(first, settings, ready)
+
+
+def run_report(store: str, out: Path, config: Path | None, flags: Mapping[str, Any]) -> None:
+    from irflux.results.report import report
+
+    settings = load_settings(ReportSettings, config, flags)
+    with output.progress_bar("report", settings.quiet) as progress:
+        left_out = report(locate(store), out, settings, progress)
+    if not settings.quiet:
+        print(f"Wrote {out}")
+    output.show_notices(left_out)
+
+
+def run_export(store: str, out: Path, config: Path | None, flags: Mapping[str, Any]) -> None:
+    from irflux.results.exports import export
+
+    settings = load_settings(ExportSettings, config, flags)
+    with output.progress_bar("export", settings.quiet) as progress:
+        extract = export(locate(store), out, settings, progress)
+    if not settings.quiet:
+        names, frames = ", ".join(field.name for field in extract.fields), extract.frames
+        when = f"{len(frames):,} frames" if len(frames) > 1 else extract.result.grid.moment(frames[0])
+        print(f"Wrote {out}: {names}" + f"; {when}" * bool(when))
+    output.show_notices(extract.notices)

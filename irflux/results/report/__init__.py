@@ -1,0 +1,84 @@
+"""`irflux report`: one HTML file that needs no other. The template escapes all text."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from irflux._version import __version__
+from irflux.io.sheets import check_new_file, new_file
+from irflux.io.urls import Location
+from irflux.pipeline.request import Progress
+from irflux.pipeline.settings import ReportSettings
+from irflux.results.probes import mean
+from irflux.results.report.figures import Figures
+from irflux.results.result import Result
+from irflux.units import show_flux, show_length
+
+
+def report(
+    store: Location, out: Path, settings: ReportSettings, progress: Progress | None = None
+) -> list[str]:
+    """Gives what had to be left out."""
+    result = Result(store, settings.recording, settings.gas_temperature)
+    check_new_file(out, (".html", ".htm"), settings.overwrite, result.inputs)
+    figures = Figures(result, settings.pixel, progress)
+    sections = figures.sections()
+    source = files(__name__).joinpath("page.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
+    text = page.render(
+        name=store.name,
+        version=__version__,
+        warnings=result.warnings,
+        summary=_summary(result) + figures.findings,
+        sections=sections,
+        left_out=figures.left_out,
+        is_flux=result.main.name == "heat_flux",
+        budget=_budget(result, figures),
+        checks=result.attributes.get("checks", {}).values(),
+        run_file=result.run_file,
+    )
+    with new_file(out) as draft:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+    return figures.left_out
+
+
+def _summary(result: Result) -> list[tuple[str, str]]:
+    grid, stated = result.grid, result.attributes
+    source: dict[str, Any] = stated.get("source", {})
+    rows = [
+        ("Store", str(result.path.resolve())),
+        ("Recording", f"{source.get('path')} ({source.get('format')})"),
+        ("Made by", f"irflux {stated.get('command')}, version {stated.get('irflux_version')}"),
+    ]
+    if "method" in stated:
+        rows.append(("Method", f"{stated['method']}, on the {stated['backend']} back end"))
+    if grid.timed:
+        span = f"{grid.times[0]:.6g} to {grid.times[-1]:.6g} s"
+        rows.append(("Frames", f"{len(grid.times):,}, from {span}"))
+    for ruler in grid.rulers[::-1]:
+        size = f" of {show_length(abs(ruler.step))}" if ruler.metric else ""
+        rows.append((f"Along {ruler.name}", f"{len(ruler.values):,} pixels{size}"))
+    if band := stated.get("edge_band_m"):
+        rows.append(("Edge band", f"{show_length(band)}, doubtful where heat crosses the frame's edge"))
+    if smoothing := stated.get("smoothing"):
+        metres, pixels = smoothing.get("resolved_length_m"), smoothing.get("resolved_length_px")
+        length = show_length(metres) if metres else f"{pixels:.3g} pixels"
+        rows.append(("Smoothing", f"leaves {smoothing['resolved_time_s']:.3g} s and {length} resolved"))
+    return rows
+
+
+def _budget(result: Result, figures: Figures) -> list[tuple[str, str]]:
+    rows = []
+    if field := result.stored.get("heat_flux_std"):
+        noise = result.attributes["noise"]
+        rms = float(np.sqrt(mean(np.square(field.frame(figures.middle), dtype=np.float64), (0, 1))))
+        told = f"{show_flux(rms)} in each pixel and frame (rms at {result.grid.moment(figures.middle)})"
+        rows.append((f"Noise of {noise['std']:.3g}, {noise['origin']}", told))
+    for name, share in result.attributes.get("uncertainty_budget", {}).items():
+        rows.append(
+            ("Combined, without noise" if name == "combined" else name, f"{share:.2%} of the rms flux")
+        )
+    return rows

@@ -1,0 +1,1 @@
+"""`irflux view`: a Bokeh application on loopback."""

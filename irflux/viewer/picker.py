@@ -1,0 +1,39 @@
+"""A path on the server's machine: typed, or picked from a list of its folder."""
+
+import itertools
+import os
+from pathlib import Path
+
+from bokeh.layouts import row
+from bokeh.models import Select, TextInput
+
+from irflux.errors import printable
+
+_MOST_LISTED = 2000
+
+
+class Picker:
+    def __init__(self, title: str, name: str, value: str = "") -> None:
+        self.text = TextInput(title=title, name=name, value=printable(value), width=460)
+        self._list = Select(title="Browse", name=f"{name}-browse", width=220)
+        self.layout = row(self.text, self._list)
+        self.text.on_change("value", lambda attr, old, new: self._relist())
+        self._list.on_change("value", lambda attr, old, new: new and self.text.update(value=new))
+        self._relist()
+
+    def _relist(self) -> None:
+        try:
+            typed = Path(self.text.value).expanduser()
+            folder = typed if typed.is_dir() and not (typed / "zarr.json").exists() else typed.parent
+            with os.scandir(folder) as listing:
+                found = [(not e.is_dir(), e.name) for e in itertools.islice(listing, _MOST_LISTED)]
+        except (OSError, ValueError, RuntimeError):
+            folder, found = Path(), []
+        options = [
+            (str(folder / name), name if is_file else f"{name}/")
+            for is_file, name in sorted(found)
+            if not name.startswith(".") and str(folder / name).isprintable()
+        ]
+        self._list.update(
+            options=[("", ""), (printable(str(folder.resolve().parent)), "../"), *options], value=""
+        )

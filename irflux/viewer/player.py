@@ -1,0 +1,65 @@
+"""The slider, and playing."""
+
+from collections.abc import Callable
+
+from bokeh.layouts import row
+from bokeh.models import CustomJS, NumericInput, Select, Slider, Toggle
+
+from irflux.results.grid import Grid
+from irflux.viewer.session import text_box
+
+_WHOLE_RUN = 10.0  # s that a run takes to play at the speed that is first chosen
+_SPEEDS = (1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 100)
+# The browser asks for a frame only once it has the last, so a slow disk skips frames and builds no queue.
+_PLAY = """
+clearInterval(toggle._timer)
+toggle.label = toggle.active ? "Pause" : "Play"
+let place = slider.value, then = performance.now()
+if (toggle.active) toggle._timer = setInterval(() => {
+    if (toggle.document == null) return clearInterval(toggle._timer)
+    if (shown.tags[0] != slider.value) return
+    const now = performance.now()
+    if (Math.floor(place) != slider.value) place = slider.value
+    place = (place + Math.min(now - then, 500) / 1000 * speed.value / interval) % (slider.end + 1)
+    then = now
+    slider.value = Math.floor(place)
+}, 30)
+"""
+
+
+class Player:
+    """`wanted` is called when another frame is."""
+
+    def __init__(self, grid: Grid, wanted: Callable[[], None]) -> None:
+        self._grid, last = grid, len(grid.times) - 1
+        self._slider = slider = Slider(
+            start=0,
+            end=max(last, 1),
+            value=last // 2,
+            step=1,
+            show_value=False,
+            width=520,
+            name="slider",
+            align="end",
+        )
+        usual = min(_SPEEDS, key=lambda speed: abs(1 - speed * _WHOLE_RUN / (grid.interval * max(last, 1))))
+        options = [(f"{speed:g}", f"{speed:g}×") for speed in _SPEEDS]
+        speed = Select(title="Speed", options=options, value=f"{usual:g}", width=90, name="speed")
+        toggle = Toggle(label="Play", width=70, align="end")
+        self._shown = text_box(name="moment", width=180, align="end", tags=[-1])
+        shared = {"toggle": toggle, "slider": slider, "speed": speed, "shown": self._shown}
+        toggle.js_on_change("active", CustomJS(args=shared | {"interval": grid.interval}, code=_PLAY))
+        slider.on_change("value", lambda attr, old, new: wanted())
+        time = NumericInput(title="Go to (s)", mode="float", width=90, name="time")
+        time.on_change("value", lambda attr, old, new: None if new is None else self.go_to(new))
+        self.layout = row(toggle, speed, time, slider, self._shown, visible=last > 0)
+
+    @property
+    def frame(self) -> int:
+        return round(self._slider.value)
+
+    def go_to(self, seconds: float) -> None:
+        self._slider.value = self._grid.nearest_frame(seconds)
+
+    def arrived(self, frame: int) -> None:
+        self._shown.update(text=self._grid.moment(frame), tags=[frame])

@@ -1,0 +1,73 @@
+"""Serve the page, and the files that it offers for download."""
+
+import asyncio
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from irflux.errors import IrfluxError
+from irflux.pipeline.settings import ViewSettings
+from irflux.results.result import Result
+
+try:
+    from bokeh.application import Application
+    from bokeh.application.handlers import FunctionHandler
+    from bokeh.server.server import BaseServer
+    from bokeh.server.tornado import BokehTornado
+    from tornado.httpserver import HTTPServer
+    from tornado.ioloop import IOLoop
+    from tornado.netutil import bind_sockets
+    from tornado.web import StaticFileHandler
+except ImportError as error:
+    raise IrfluxError("The viewer needs Bokeh. Install irflux with the extra view.") from error
+
+from irflux.viewer.page import Page
+from irflux.viewer.session import DOWNLOADS, Session
+
+_HOST = "127.0.0.1"
+
+
+def serve(first: Result | None, settings: ViewSettings, ready: Callable[[str], None]) -> None:
+    """Until interrupted. `ready` is given the address."""
+    os.environ["BOKEH_RESOURCES"] = "server"  # never a content delivery network
+    os.environ.pop("BOKEH_ALLOW_WS_ORIGIN", None)
+    for name in ("bokeh", "tornado.access"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory(prefix="irflux-", ignore_cleanup_errors=True) as folder:
+        asyncio.run(_serve(first, settings, Path(folder), ready))
+
+
+async def _serve(
+    first: Result | None, settings: ViewSettings, folder: Path, ready: Callable[[str], None]
+) -> None:
+    closing = threading.Event()
+
+    def open_page(document: Any) -> None:
+        Page(Session(document, folder, closing), first, settings)
+
+    try:
+        sockets = bind_sockets(settings.port or 0, _HOST)
+    except OSError as error:
+        raise IrfluxError(
+            f"Port {settings.port} cannot be used: {error.strerror}. Choose another --port."
+        ) from error
+    port = sockets[0].getsockname()[1]
+    application = BokehTornado(
+        {"/": Application(FunctionHandler(open_page))},
+        # Another site's page, in the same browser, is refused by its origin.
+        extra_websocket_origins=[f"{_HOST}:{port}", f"localhost:{port}"],
+        extra_patterns=[(f"/{DOWNLOADS}/(.+)", StaticFileHandler, {"path": str(folder)})],
+    )
+    http = HTTPServer(application)
+    http.add_sockets(sockets)
+    BaseServer(IOLoop.current(), application, http).start()
+    try:
+        ready(f"http://{_HOST}:{port}/")
+        await asyncio.Event().wait()
+    finally:
+        closing.set()
+        http.stop()

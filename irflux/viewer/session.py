@@ -1,0 +1,141 @@
+"""One browser tab: its slow work, its messages and its downloads."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bokeh.models import Button, CustomJS, Div, Row
+
+from irflux.errors import WRITE_REMEDY, IrfluxError, about, brief
+from irflux.pipeline.request import Progress
+
+DOWNLOADS = "downloads"
+_BETWEEN_UPDATES = 0.15  # s, of the progress bar
+_FETCH = """
+const link = document.createElement("a")
+link.href = cb_obj.tags[0]
+link.download = ""
+link.click()
+"""
+
+
+class _StoppedError(IrfluxError):
+    """Ends work that is no longer wanted."""
+
+
+def text_box(**options: Any) -> Div:
+    """It shows its text as it is, never as HTML or as mathematics."""
+    styles = {"white-space": "pre-wrap", "overflow-wrap": "anywhere", **options.pop("styles", {})}
+    return Div(render_as_text=True, disable_math=True, styles=styles, **options)
+
+
+class Session:
+    """Work runs on threads, one for each key. Of the requests that wait for a key, only the last is done.
+
+    Attributes:
+        bar: shows the progress, and the latest error.
+    """
+
+    def __init__(self, document: Any, downloads: Path, closing: threading.Event) -> None:
+        self.document, self._downloads, self._closing = document, downloads, closing
+        self._latest: dict[str, Callable[[], None]] = {}
+        self._running: set[str] = set()
+        self._shown: str | None = None  # the key whose progress is
+        self._meter = Div(visible=False, name="progress")
+        self._stop = Button(label="Stop", visible=False, height=26)
+        self._stop.on_click(lambda: self.stop(self._shown or ""))
+        self._message = text_box(name="message", styles={"color": "#b00020"}, max_width=900)
+        self._message.js_on_change("tags", CustomJS(code=_FETCH))
+        self.bar = Row(children=[self._meter, self._stop, self._message], min_height=36)
+        document.on_session_destroyed(lambda _: self.stop(*(key for key in self._latest if key != "run")))
+
+    def say(self, text: str) -> None:
+        self._message.text = text
+
+    def start(
+        self,
+        key: str,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], None],
+        label: str = "Reading",
+        failed: Callable[[str], None] | None = None,
+    ) -> None:
+        """`done` takes the result of `work`, back in the page. It is dropped if the key was stopped."""
+        updated = time.monotonic() - _BETWEEN_UPDATES * (key == "run")
+
+        def progress(count: int, total: int) -> None:
+            nonlocal updated
+            if self._closing.is_set() or self._latest.get(key) is not begin:
+                raise _StoppedError("It was stopped.")
+            if time.monotonic() - updated > _BETWEEN_UPDATES:
+                updated = time.monotonic()
+                self._later(lambda: self._show_progress(key, label, count, total))
+
+        def finish(take: Callable[[Any], None], outcome: Any) -> None:
+            self._running.discard(key)
+            if self._shown == key:
+                self._meter.visible = self._stop.visible = False
+            latest = self._latest.get(key)
+            if latest is begin:
+                del self._latest[key]
+            elif latest:
+                latest()
+            # While scrubbing, a frame that is no longer the latest is still better than none.
+            if latest is begin or (latest and key == "frame" and take is done):
+                take(outcome)
+
+        def run() -> None:
+            take, outcome = failed or self.say, None
+            try:
+                take, outcome = done, work(progress)
+            except IrfluxError as error:
+                outcome = str(error)
+            except Exception as error:
+                outcome = f"This failed ({type(error).__name__}: {brief(error)})."
+            self._later(lambda: finish(take, outcome))
+
+        def begin() -> None:
+            self._running.add(key)
+            threading.Thread(target=run, name=f"irflux-{key}").start()
+
+        self._latest[key] = begin
+        if key not in self._running:
+            begin()
+
+    def stop(self, *keys: str) -> None:
+        for key in keys:
+            self._latest.pop(key, None)
+
+    def is_busy(self, key: str) -> bool:
+        return key in self._running
+
+    def download(self, name: str, write: Callable[[Path, Progress], object]) -> None:
+        """The file's address cannot be guessed. `name` is ours, never a user's."""
+        token = secrets.token_hex(16)
+
+        def work(progress: Progress) -> None:
+            with about(name, WRITE_REMEDY):
+                (self._downloads / token).mkdir()
+                write(self._downloads / token / name, progress)
+
+        self.start(
+            token, work, lambda _: self._message.update(tags=[f"{DOWNLOADS}/{token}/{name}"]), "Writing"
+        )
+
+    def download_text(self, name: str, text: str) -> None:
+        self.download(name, lambda path, _: path.write_text(text, encoding="utf-8", errors="replace"))
+
+    def _later(self, callback: Callable[[], None]) -> None:
+        if not self._closing.is_set() and self.document.session_context:
+            self.document.add_next_tick_callback(callback)
+
+    def _show_progress(self, key: str, label: str, count: int, total: int) -> None:
+        if key in self._running and not (self._shown == "run" != key and self.is_busy("run")):
+            self._shown = key
+            self._meter.text = (
+                f'{label} <progress value="{count}" max="{total}"></progress> {count:,} of {total:,} frames'
+            )
+            self._meter.visible = self._stop.visible = True
