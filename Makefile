@@ -16,14 +16,17 @@ lint: $(DEV)/ready
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports --no-cache
 
 bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
 	.venv/demo/bin/python bench/fem.py
 	.venv/demo/bin/python bench/files.py
 	.venv/demo/bin/python bench/gauge.py
-	.venv/bench/bin/python bench/seq.py
+	$(DEV)/bin/python bench/reads.py
+	$(DEV)/bin/python bench/farm.py
 	$(DEV)/bin/python bench/gpu.py
+	.venv/bench/bin/python bench/seq.py
 
 $(DEV)/ready: EXTRAS = [dev,$(GPU)]
 .venv/bench/ready: EXTRAS = [bench]

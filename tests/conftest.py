@@ -11,7 +11,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from irflux.cli import main
+from tests.browser import chromium, tab  # noqa: F401
 from tests.cuda.fixtures import CUDA_PARAMETERS, card, cardless_cupy, cupy, host_library, no_cupy, stand_in  # noqa: F401
+from tests.results.runs import spot  # noqa: F401
 from tests.s3 import bucket, s3_server  # noqa: F401
 
 settings.register_profile(

@@ -72,11 +72,15 @@ def _step_if_even(
     return float(f"{step:.12g}") if np.ptp(times - step * numbers) <= allowed else None
 
 
+class GapError(IrfluxError):
+    """Too many frames in a row are missing."""
+
+
 def check_gaps(grid: Grid, most: int, first_frame: int) -> None:
     """Refuse more than `most` missing frames in a row."""
     if grid.positions is not None and len(long := np.flatnonzero(np.diff(grid.positions) > most + 1.5)):
         steps = grid.positions[long[0] + 1] - grid.positions[long[0]]
-        raise IrfluxError(
+        raise GapError(
             f"There is a gap of {steps * grid.step:.4g} s, about {steps - 1:.0f} frames, before frame "
             f"{first_frame + long[0] + 1}. Pick one side with --start or --stop, or allow it with --max-gap."
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from irflux.backends import Backend, get_backend
 from irflux.backends.cuda import CudaError, NoCupyError
-from irflux.engine.parity import fem_check, method_check
+from irflux.engine.parity import fem_check, method_check, smoothing_check
 from irflux.errors import IrfluxError, brief
 
 _trusted: set[tuple[int, str]] = set()  # processes and their cards
@@ -62,12 +62,13 @@ def _checked_card(threads: int | None, device: int | None) -> Backend:
         backend = get_backend("cuda", threads, device)
         if (key := (os.getpid(), backend.describe())) in _trusted:
             return backend
-        # Between them, these use every kernel but the smoothing's, both types and all three streams.
+        # Between them, these use every kernel, both types and all three streams.
         narrow, wide = np.dtype(np.float32), np.dtype(np.float64)
         for check in (
             method_check("spectral", narrow, to_flux=True),
             method_check("pixel", wide, to_flux=True),
             fem_check("weak", narrow, to_flux=True),
+            smoothing_check(narrow),
         ):
             if not (error := check.error(backend)) <= check.tolerance:
                 raise CudaError(

@@ -49,7 +49,6 @@ def all_checks() -> Iterator[Check]:
             "subtract_initial": _subtract_initial,
             "add": _add,
             "multiply": _multiply,
-            "convolve": _convolve,
             "recursive_filter": partial(_recursive_filter, invert=False),
             "recursive_filter, inverted": partial(_recursive_filter, invert=True),
             "cosine_transform": partial(_transform, inverse=False),
@@ -57,10 +56,15 @@ def all_checks() -> Iterator[Check]:
         }
         for name, case in kernels.items():
             yield Check(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
+        yield smoothing_check(dtype)
         for method in FILTER_METHODS:
             yield from (method_check(method, dtype, to_flux) for to_flux in (True, False))
         for coupling in _FEM_PIXELS:
             yield from (fem_check(coupling, dtype, to_flux) for to_flux in (True, False))
+
+
+def smoothing_check(dtype: np.dtype) -> Check:
+    return Check("convolve", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_convolve, dtype=dtype))
 
 
 def method_check(method: str, dtype: np.dtype, to_flux: bool) -> Check:

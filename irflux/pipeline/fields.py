@@ -201,8 +201,9 @@ def _pixels(value: object) -> tuple[tuple[int, ...], ...]:
 
 
 def _limits(value: object) -> tuple[float, ...]:
-    ends = tuple(map(number, value if isinstance(value, list) else str(value).split(":")))
-    if len(ends) != 2 or not -1e30 < ends[0] < ends[1] < 1e30:
+    parts = value if isinstance(value, list) else str(value).split(":")
+    ends = tuple(map(number, parts)) if len(parts) == 2 else ()
+    if not ends or not -1e30 < ends[0] < ends[1] < 1e30:
         raise IrfluxError(f"{value!r} cannot be used. Give LOW:HIGH in SI units, such as 0:20000.")
     return ends
 

@@ -1,6 +1,6 @@
 """The `gauge` job: columns of a text file to a CSV file of heat flux, and a plot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from irflux.analysis.error_bars import ErrorBars
 from irflux.analysis.record import Flux, Record, blocks_of
 from irflux.calibration.onset import find_onset
+from irflux.calibration.timing import GapError
 from irflux.engine.choice import choose_backend
 from irflux.engine.coverage import check_uneven
 from irflux.engine.problem import Problem, pose
@@ -63,7 +64,7 @@ def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
             values.shape, values.dtype, wall, fps=timeline.fps, method=settings.method, scheme=settings.scheme
         )
         (flux, *std), noise, doubts = _convert(
-            problem, signals, start, None if timeline.resampled else times, settings
+            problem, signals, start, times if timeline.uneven else None, settings
         )
 
         if not np.abs(flux).max() <= HEAT_FLUX.high:
@@ -82,31 +83,28 @@ def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
 
 
 def _read(source: Path, settings: GaugeSettings) -> tuple[Channels, np.ndarray | None]:
-    def read(names: tuple[str, ...] | None) -> Channels:
-        return read_channels(
-            source,
-            settings.read_options,
-            names=names,
-            time_column=settings.time_column,
-            time_unit=settings.time_unit,
-            has_rate=settings.fps is not None,
-        )
-
-    channels = read(settings.channels)
+    channels = read_channels(
+        source,
+        settings.read_options,
+        names=settings.channels,
+        last=settings.back_channel,
+        time_column=settings.time_column,
+        time_unit=settings.time_unit,
+        has_rate=settings.fps is not None,
+    )
     if len(channels.values) < 2:
         raise IrfluxError(
             "There is one row of numbers. Give a row for each sample, from the initial state on."
         )
     if settings.back_channel is None:
         return channels, None
-    back = read((settings.back_channel,))
-    kept = [n for n, heading in enumerate(channels.headings) if heading != back.headings[0]]
-    if not kept or settings.back_temperature:
+    *fronts, back = channels.headings
+    if not fronts or settings.back_temperature:
         raise IrfluxError("--back-channel needs another channel for the front, and no --back-temperature.")
-    fronts = Channels(
-        [channels.headings[n] for n in kept], channels.values[:, kept], channels.stamps, channels.notices
+    return (
+        replace(channels, headings=fronts, values=channels.values[:, :-1]),
+        back_history(back, channels.values[:, -1], settings),
     )
-    return fronts, back_history(back.headings[0], back.values[:, 0], settings)
 
 
 def _timeline(channels: Channels, settings: GaugeSettings) -> Timeline:
@@ -118,13 +116,9 @@ def _timeline(channels: Channels, settings: GaugeSettings) -> Timeline:
         return find_onset([values[:stop]], np.zeros(values.shape[1:], bool))
 
     try:
-        timeline = Timeline(recording, settings, find_start, resample=settings.scheme != "cook-felderman")
-    except IrfluxError as error:
-        if "--max-gap" not in str(error):
-            raise
+        return Timeline(recording, settings, find_start, resample=settings.scheme != "cook-felderman")
+    except GapError as error:
         raise IrfluxError(f"{error} With --scheme cook-felderman, any spacing will do.") from error
-    timeline.resampled |= timeline.positions is None
-    return timeline
 
 
 def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +131,7 @@ def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> tuple[np.ndarray, 
     assert axis
     if positions is None:
         return axis.first + axis.step * np.arange(len(values)), values
-    if not timeline.resampled:
+    if timeline.uneven:
         assert timeline.stamps is not None
         return timeline.stamps, values
     grid = np.arange(round(positions[-1]) + 1)

@@ -139,7 +139,7 @@ def _for(seconds: float, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
 def _coordinates(outcome: Outcome) -> dict[str, Axis | np.ndarray]:
     timeline = outcome.selection.timeline
     coordinates: dict[str, Axis | np.ndarray] = dict(outcome.selection.view.axes)
-    if timeline.axis and timeline.positions is not None and not timeline.resampled:
+    if timeline.axis and timeline.positions is not None and timeline.uneven:
         coordinates["time"] = timeline.axis.first + timeline.axis.step * timeline.positions
     elif timeline.axis:
         coordinates["time"] = timeline.axis

@@ -79,7 +79,7 @@ class Timeline:
         self.stamps = None if recording.stamps is None else recording.stamps.times[start:stop]
         self.positions: np.ndarray | None = None
         self.dropped = 0
-        self.resampled = resample
+        self._resample = resample
         self.axis = (
             None if rate is None else Axis(start / rate if times is None else times[start], 1 / rate, "s")
         )
@@ -95,6 +95,11 @@ class Timeline:
     @property
     def fps(self) -> float | None:
         return float(f"{1 / self.axis.step:.11g}") if self.axis else None
+
+    @property
+    def uneven(self) -> bool:
+        """Whether the frames keep times of their own, which are off the grid."""
+        return self.positions is not None and not self._resample
 
     def _at_rate(self, stamps: Stamps, fps: float) -> Stamps | None:
         """The stamps, on a clock that runs at the given rate; or None if that is not theirs."""

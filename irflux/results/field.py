@@ -21,7 +21,7 @@ LABELS = {
     "h": "Heat transfer coefficient",
     "h_std": "Standard error of h",
     "t_aw": "Recovery temperature",
-    "t_aw_std": "Its standard error",
+    "t_aw_std": "Standard error of T_aw",
     "stanton": "Stanton number",
     "nusselt": "Nusselt number",
     "misfit": "Misfit",

@@ -29,13 +29,14 @@ class FramePicture:
         self._scale, self._is_image = scale, "y" in grid.dimensions
         inner = min(width - 2, 6.5 / grid.aspect)
         self.figure = new_figure(
-            *((inner + 2, inner * grid.aspect + 1) if self._is_image else (width, width / 2.4))
+            *((inner + 2, max(inner * grid.aspect + 1, 2.6)) if self._is_image else (width, width / 2.4))
         )
         self._axes = axes = self.figure.subplots()
         axes.set_xlabel(grid.x.label)
         axes.ticklabel_format(useOffset=False)
         self._title = axes.set_title(" ", loc="left", fontsize=11)
         self._background: Any = None
+        self._drawn_range: tuple[float, float] | None = None
         if self._is_image:
             axes.set_ylabel(grid.y.label)
             blank = np.zeros(grid.shape[1:])
@@ -43,8 +44,7 @@ class FramePicture:
             axes.set_box_aspect(grid.aspect)
         else:
             (self._artist,) = axes.plot(grid.x.factor * grid.x.values, np.zeros(grid.shape[2]))
-            margin = np.ptp(scale.limits) / 20
-            axes.set(ylabel=scale.label, ylim=(scale.limits[0] - margin, scale.limits[1] + margin))
+            axes.set_ylabel(scale.label)
             axes.grid(alpha=0.3)
 
     def show(self, frame: np.ndarray, title: str) -> Figure:
@@ -53,6 +53,7 @@ class FramePicture:
             self._artist.set_data(values)
         else:
             self._artist.set_ydata(values[0])
+            self._axes.set_ylim(self._scale.around(frame))
         self._title.set_text(title)
         return self.figure
 
@@ -61,15 +62,20 @@ class FramePicture:
         self._axes.annotate(label, (x, y), (7, 5), textcoords="offset points", color="#e4007c", weight="bold")
 
     def rendered(self, frame: np.ndarray, title: str) -> np.ndarray:
-        """(y, x, RGB). The axes and the colour bar are drawn only once."""
-        canvas: Any = self.figure.canvas
-        if self._background is None:
-            self.show(frame, title).draw_without_rendering()
+        """(y, x, RGB). The axes and the colour bar are drawn again only if they change."""
+        canvas: Any = self.show(frame, title).canvas
+        if self._drawn_range != self._axes.get_ylim():
+            self.figure.draw_without_rendering()
             self.figure.set_layout_engine("none")
-            self.show(frame * np.nan, " ")
+            self._artist.set_visible(False)
+            self._title.set_text(" ")
             canvas.draw()
-            self._background = canvas.copy_from_bbox(self.figure.bbox)
-        self.show(frame, title)
+            self._background, self._drawn_range = (
+                canvas.copy_from_bbox(self.figure.bbox),
+                self._axes.get_ylim(),
+            )
+            self._artist.set_visible(True)
+            self._title.set_text(title)
         canvas.restore_region(self._background)
         for artist in (self._artist, self._title, *self._axes.spines.values()):
             self._axes.draw_artist(artist)
@@ -81,8 +87,14 @@ def map_picture(grid: Grid, scale: Scale, values: np.ndarray) -> Figure:
     figure = new_figure(9.6, 5)
     axes = figure.subplots()
     _image(axes, values.T * scale.factor, (*grid.time_edges, *grid.x.edges), scale, "lower")
+    axes.set_title(map_title(len(grid.times), scale, values), loc="left", fontsize=11)
     axes.set(xlabel="Time (s)", ylabel=grid.x.label)
     return figure
+
+
+def map_title(frames: int, scale: Scale, values: np.ndarray) -> str:
+    means = f", in means of {frames / len(values):.3g} frames" * (frames > len(values))
+    return f"Time and position{means}: {scale.extremes(values)}"
 
 
 def _image(axes: Any, values: np.ndarray, extent: tuple[float, ...], scale: Scale, origin: str) -> Any:
@@ -97,7 +109,7 @@ def _image(axes: Any, values: np.ndarray, extent: tuple[float, ...], scale: Scal
         aspect="auto",
         interpolation="nearest",
     )
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.025, 1)), extend="both")
     bar.formatter.set_useOffset(False)
     bar.set_label(scale.label.replace(" (", "\n("))
     return image

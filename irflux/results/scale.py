@@ -32,6 +32,17 @@ class Scale:
     def limits(self) -> tuple[float, float]:
         return self.low * self.factor, self.high * self.factor
 
+    def around(self, values: np.ndarray) -> tuple[float, float]:
+        """The ends of an axis for a curve: steady within the limits, but it never cuts a peak off."""
+        known = np.r_[self.low, self.high, values[np.isfinite(values)]] * self.factor
+        margin = np.ptp(known) / 20
+        return float(known.min() - margin), float(known.max() + margin)
+
+    def extremes(self, values: np.ndarray) -> str:
+        """In words, as they may lie beyond the colours."""
+        known = values[np.isfinite(values)] * self.factor
+        return f"{known.min():.4g} to {known.max():.4g} {self.unit}".strip() if known.size else "no values"
+
 
 def scale_of(field: Field, limits: tuple[float, float] | None = None) -> Scale:
     """From frames spread over the run, unless the limits are given."""

@@ -10,7 +10,7 @@ from bokeh.models import Button, Range1d
 from irflux.pipeline.request import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
-from irflux.results.pictures import MAP_TIMES
+from irflux.results.pictures import MAP_TIMES, map_title
 from irflux.results.result import Result
 from irflux.results.scale import Scale
 from irflux.viewer.plots import Curve, Image
@@ -106,9 +106,8 @@ class LinePanel:
 
     def choose(self, field: Field, scale: Scale, line: probes.Line) -> None:
         _, x, distance = line.coordinates * self._grid.x.factor
-        places, (low, high) = distance if self._is_drawn else x, scale.limits
+        places = distance if self._is_drawn else x
         self._chosen = field, scale, line, places
-        self._curve.plot.y_range.update(start=low - (high - low) / 20, end=high + (high - low) / 20)
         self._buttons[1].disabled = True
 
         def done(values: np.ndarray) -> None:
@@ -116,10 +115,7 @@ class LinePanel:
             self.map.place(self._grid.time_edges, (places[0] - half, places[-1] + half))
             self.map.colour(scale)
             self.map.show(values.T)
-            means = f", in means of {field.shape[0] / len(values):.3g} frames" * (
-                field.shape[0] > len(values)
-            )
-            self.map.plot.title.text = f"Time and position{means}"
+            self.map.plot.title.text = map_title(field.shape[0], scale, values)
             self.map_layout.visible, self._buttons[1].disabled = True, False
 
         if len(self._grid.times) > 1:
@@ -130,7 +126,9 @@ class LinePanel:
         if self._chosen:
             _, scale, line, places = self._chosen
             self._frame, self._buttons[0].disabled = number, False
-            self._curve.show(places, line.sample(frame[None])[0], scale)
+            self._curve.show(places, values := line.sample(frame[None])[0], scale)
+            low, high = scale.around(values)
+            self._curve.plot.y_range.update(start=low, end=high, reset_start=low, reset_end=high)
             self._curve.plot.title.text = f"Profile at {self._grid.moment(number)}".removesuffix(" at ")
 
     def _save_profile(self) -> None:

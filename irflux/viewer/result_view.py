@@ -51,12 +51,12 @@ class ResultView:
         first = [*[self._pixel_panel.layout] * timed, *[lines.profile_layout] * bool(grid.rulers)]
         warnings = "\n".join(map(printable, result.warnings))
         self.layout = column(
+            text_box(text=warnings, name="warnings", max_width=1050, styles={"color": "#8a4500"}),
             self._controls(timed),
             self._surface.image.plot if self._surface else lines.map_layout,
             *[self._player.layout] * bool(grid.rulers),
             row(*first),
             *([row(self._box_panel.layout, lines.map_layout)] if is_image and timed else []),
-            text_box(text=warnings, name="warnings", max_width=1050, styles={"color": "#8a4500"}),
         )
         self._want_field()
 
@@ -141,7 +141,7 @@ class ResultView:
             if self._frame is None:
                 self._surface.image.colour(scale)
             self._surface.image.show(values)
-            self._surface.image.plot.title.text = field.label
+            self._surface.image.plot.title.text = f"{field.label}: {scale.extremes(values)}"
         self._frame = number, values
         self._line_panel.follow(number, values)
         self._cursor.location = float(self._result.grid.times[number])

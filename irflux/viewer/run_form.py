@@ -31,7 +31,7 @@ _TEXTS = {
     "offset": ("Add to rises (--offset)", "293"),
     "noise": ("Noise, K (--noise)", "0.05 or auto"),
     "smooth": ("Smoothing (--smooth)", "40ms,1mm or auto"),
-    "uncertainty": ("Wall's (--uncertainty)", "k=5%,c=3%"),
+    "uncertainty": ("Of the wall (--uncertainty)", "k=5%,c=3%"),
 }
 _WIDTH = 170
 

@@ -22,7 +22,7 @@ _BOUND_TO_CUPY = [f"irflux.backends.cuda.{name}" for name in ("backend", "card",
 def need(present, what):
     """Skip without a tool, except in CI, where these tests must run."""
     if not present:
-        (pytest.fail if os.environ.get("IRFLUX_TESTS_NEED_CUDA_TOOLS") else pytest.skip)(f"needs {what}")
+        (pytest.fail if os.environ.get("IRFLUX_TESTS_NEED_TOOLS") else pytest.skip)(f"needs {what}")
 
 
 @functools.cache

@@ -32,6 +32,7 @@ def read_channels(
     options: ReadOptions,
     *,
     names: Sequence[str] | None = None,
+    last: str | None = None,
     time_column: str | None = None,
     time_unit: str | None = None,
     has_rate: bool = False,
@@ -39,6 +40,7 @@ def read_channels(
     """Read the channels with those names or numbers from 1, or all of them.
 
     Args:
+        last: one to read as well, and to put after the others.
         time_column: likewise, or "none". By default it is found by its heading, or is the first.
         has_rate: the sample rate is known, so times with no unit can be passed over.
     """
@@ -61,6 +63,9 @@ def read_channels(
         wanted = [c for c in others if c.kind == "number" and not _is_bookkeeping(c, headed)]
         if left_out := [column.label[:30] for column in others if column not in wanted]:
             notices.append(f"These columns are not channels, and were left out: {', '.join(left_out)}.")
+    if last:
+        picked = _pick(columns, last)
+        wanted = [*(column for column in wanted if column != picked), picked]
     if not wanted:
         raise IrfluxError(
             "There is no channel beside the time. If the one column is a channel, add --time-column none."

@@ -41,11 +41,7 @@ def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> n
             cells += ["".join(headings.dialect.cells(line)[index : index + 1]) for line in lines]
         numbers += numbered
         last = lines[-1]
-    if headings.dialect.looks_cut_off(last, min(numeric, default=0) + 1):
-        raise IrfluxError(
-            f"Line {numbers[-1]} ends in a number that looks cut off. Save or copy the file again, "
-            "or end it with a line break if it is whole."
-        )
+    headings.dialect.check_last_line(numbers[-1], last, min(numeric, default=0) + 1)
     values = np.concatenate(parts)
     for place, column in enumerate(wanted):
         if column.kind == "clock":

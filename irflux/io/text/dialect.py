@@ -80,6 +80,13 @@ class Dialect:
         lengths, decimals = [len(c) for c in cells], [len(c.partition(self.decimal)[2]) for c in cells]
         return any(len(set(sizes[:-1])) == 1 and sizes[-1] < sizes[0] for sizes in (lengths, decimals))
 
+    def check_last_line(self, number: int, line: str, margin: int) -> None:
+        if self.looks_cut_off(line, margin):
+            raise IrfluxError(
+                f"Line {number} ends in a number that looks cut off. Save or copy the file again, "
+                "or end it with a line break if it is whole."
+            )
+
 
 def sniff(lines: Sequence[str], decimal: str | None) -> Dialect:
     """The dialect of the lines that hold numbers. `decimal` settles what they leave open."""

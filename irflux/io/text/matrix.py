@@ -24,11 +24,7 @@ def open_text_matrix(path: Path, options: ReadOptions) -> Recording:
         if table.time_column is not None:
             times.extend(table.values(*last, range(table.time_column, table.time_column + 1)))
     table.values(*last, table.columns)
-    if table.dialect.looks_cut_off(last[1], table.columns.start):
-        raise IrfluxError(
-            f"Line {last[0]} ends in a number that looks cut off. Save or copy the file again, "
-            "or end it with a line break if it is whole."
-        )
+    table.dialect.check_last_line(*last, table.columns.start)
     notices = (*table.notices, *_check_times(table, np.array(times)))
 
     def read(start: int, stop: int) -> Frames:

@@ -76,7 +76,8 @@ def _budget(result: Result, figures: Figures) -> list[tuple[str, str]]:
         noise = result.attributes["noise"]
         rms = float(np.sqrt(mean(np.square(field.frame(figures.middle), dtype=np.float64), (0, 1))))
         told = f"{show_flux(rms)} in each pixel and frame (rms at {result.grid.moment(figures.middle)})"
-        rows.append((f"Noise of {noise['std']:.3g}, {noise['origin']}", told))
+        unit = "K/s" if result.attributes["settings"].get("unit") == "K/s" else "K"
+        rows.append((f"Noise of {noise['std']:.3g} {unit}, {noise['origin']}", told))
     for name, share in result.attributes.get("uncertainty_budget", {}).items():
         rows.append(
             ("Combined, without noise" if name == "combined" else name, f"{share:.2%} of the rms flux")

@@ -133,7 +133,7 @@ class Figures:
     def _map(self, field: Field) -> Picture | None:
         values = field.frame(0)
         if (known := values[np.isfinite(values)]).size and field.name != "ill_conditioned":
-            self.findings.append((field.label, f"{np.median(known):.5g} {field.unit} in the median"))
+            self.findings.append((field.label, f"median {np.median(known):.5g} {field.unit}"))
         return self._frame(field, scale_of(field), 0) if self._grid.rulers and known.any() else None
 
     def _average(self, average: np.ndarray) -> Picture:

@@ -1,0 +1,150 @@
+"""A real headless Chromium, and the viewer's page in it."""
+
+import contextlib
+import io
+import os
+import re
+import shutil
+import signal
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.cuda.fixtures import need
+from tests.stores import start
+
+# The models of a result that has been closed linger for a while.
+_MODEL = "(name => [...Bokeh.documents[0].all_models].findLast(model => model.name == name))"
+_ON_SCREEN = f"""([name, x, y]) => {{
+    const view = Bokeh.index.find_one({_MODEL}(name))
+    view.el.scrollIntoView({{block: "nearest"}})
+    const corner = view.canvas_view.el.getBoundingClientRect()
+    return [corner.left + view.frame.x_scale.compute(x), corner.top + view.frame.y_scale.compute(y)]
+}}"""
+
+
+@pytest.fixture
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        names = ("chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path)
+        need(program := next(filter(None, map(shutil.which, names)), None), "Chromium")
+        with contextlib.closing(playwright.chromium.launch(executable_path=program)) as browser:
+            yield browser
+
+
+@pytest.fixture
+def tab(chromium):
+    """It fails the test if a page has an error, opens a dialogue or asks for anything beyond this machine."""
+    with contextlib.closing(chromium.new_page(viewport={"width": 1250, "height": 1300})) as page:
+        faults = []
+
+        def route(asked):
+            if urlsplit(asked.request.url).hostname in (None, "127.0.0.1"):
+                asked.continue_()
+            else:
+                faults.append(asked.request.url)
+                asked.abort()
+
+        page.route("**/*", route)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.set_default_timeout(60_000)
+        yield page
+        assert faults == []
+
+
+@contextlib.contextmanager
+def viewing(page, arguments=""):
+    """`irflux view` in a process of its own, which must end quietly on Ctrl-C."""
+    with start(f"view {arguments} --no-browser") as process:
+        try:
+            address = re.search(r"http://\S+", process.stdout.readline())
+            assert address, process.stderr.read()
+            yield Viewer(page, address[0], process.pid)
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=60)[1]
+            assert (process.returncode, [e for e in errors.splitlines() if "back end" not in e]) == (0, [])
+        finally:
+            process.kill()
+
+
+class Viewer:
+    """It works the page with the mouse and the keys. Places are in the units of a plot's axes."""
+
+    def __init__(self, page, address, pid):
+        self.page, self.address, self.pid = page, address, pid
+        page.goto(address)
+        page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
+
+    def get(self, name, expression):
+        return self.page.evaluate(f"{_MODEL}('{name}').{expression}")
+
+    def wait(self, name, expression):
+        self.page.wait_for_function(f"{_MODEL}('{name}')?.{expression}")
+
+    def column(self, name, key):
+        return np.array(self.page.evaluate(f"Array.from({_MODEL}('{name}').data.{key})"), float)
+
+    def image(self, name="frame"):
+        flat = self.column(f"{name}-data", "image[0]")
+        return flat.reshape(self.get(f"{name}-data", "data.image[0].shape"))
+
+    def _input(self, name):
+        found = f"{_MODEL}('{name}') && Bokeh.index.find_one({_MODEL}('{name}'))?.input_el"
+        return self.page.wait_for_function(found).as_element()
+
+    def type(self, **texts):
+        for name, text in texts.items():
+            box = self._input(name)
+            box.fill(str(text))
+            box.press("Enter")
+
+    def choose(self, **values):
+        for name, value in values.items():
+            self._input(name).select_option(value)
+
+    def show(self, label):
+        self._input("field").select_option(label=label)
+        self.wait("frame", f"title.text.startsWith('{label}:')")
+
+    def go_to(self, seconds, frame):
+        self.type(time=seconds)
+        self.wait("moment", f"tags[0] == {frame}")
+
+    def press(self, label):
+        self.page.get_by_role("button", name=label, exact=True).click()
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.press(label)
+        download.value.save_as(path := Path(download.value.suggested_filename))
+        return path
+
+    def point(self, x, y, plot="frame"):
+        return self.page.evaluate(_ON_SCREEN, [plot, x, y])
+
+    def click(self, x, y, plot="frame"):
+        self.page.mouse.click(*self.point(x, y, plot))
+
+    def drag(self, begin, end):
+        self.page.mouse.move(*self.point(*begin))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.point(*end), steps=4)
+        self.page.mouse.up()
+
+    def colour(self, x, y, plot="frame"):
+        """The RGB that is on the screen there."""
+        place = self.point(x, y, plot)
+        self.page.wait_for_timeout(300)
+        return Image.open(io.BytesIO(self.page.screenshot())).convert("RGB").getpixel(tuple(map(int, place)))
+
+    def screenshot(self, name):
+        """Into the folder that IRFLUX_SCREENSHOTS names, to be looked at."""
+        if folder := os.environ.get("IRFLUX_SCREENSHOTS"):
+            self.page.wait_for_timeout(500)
+            self.page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)

@@ -1,0 +1,210 @@
+"""The viewer, in a real browser."""
+
+import os
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from matplotlib import colormaps
+
+from tests.browser import viewing
+from tests.oracles import worst
+from tests.results.runs import FLUX, TEMPERATURE, TIMES, TRUE_FLUX, stored, table
+
+pytestmark = [
+    pytest.mark.usefixtures("spot"),
+    pytest.mark.skipif(sys.platform == "win32", reason="needs signals"),
+]
+
+
+def test_each_field_is_drawn_the_right_way_up_in_a_steady_range(cli, tab):
+    cli(f"{FLUX} --noise 0.05")
+    cli(f"{FLUX.replace('q.zarr', 'one.zarr')} --method 1d")
+    with viewing(tab, "q.zarr") as viewer:
+        listening = {c.laddr.ip for c in psutil.Process(viewer.pid).net_connections() if c.status == "LISTEN"}
+        assert listening == {"127.0.0.1"}
+        viewer.wait("moment", "tags[0] == 20")
+        assert viewer.get("frame-bar", "title") == "Heat flux (kW/m²)"
+        assert worst(1e3 * viewer.image(), TRUE_FLUX) < 1e-5
+        for row, column in ((1, 1), (10, 1), (1, 18)):
+            expected = colormaps["viridis"]((TRUE_FLUX[row, column] - TRUE_FLUX.min()) / np.ptp(TRUE_FLUX))
+            np.testing.assert_allclose(viewer.colour(2 * column, row), 255 * np.array(expected[:3]), atol=6)
+
+        viewer.show("Temperature")
+        limits = viewer.get("frame-colours", "low"), viewer.get("frame-colours", "high")
+        viewer.go_to(0.5, 5)
+        assert worst(viewer.image(), TEMPERATURE[5]) < 1e-6
+        assert (viewer.get("frame-colours", "low"), viewer.get("frame-colours", "high")) == limits
+
+        viewer.show("Lateral term")
+        assert viewer.get("frame-colours", "low") == -viewer.get("frame-colours", "high") < 0
+        assert viewer.get("frame-bar", "title") == "Lateral term (W/m²)"
+        assert worst(viewer.image(), stored("one.zarr").heat_flux.values[5] - TRUE_FLUX) < 1e-3
+        viewer.screenshot("lateral")
+
+        viewer.show("Uncertainty from noise")
+        assert worst(viewer.image(), stored().heat_flux_std.values[5]) < 1e-6
+
+        viewer.choose(field="Heat transfer coefficient")
+        viewer.wait("message", "text.includes('gas')")
+        viewer.type(gas="500K")
+        viewer.wait("frame", "title.text.startsWith('Heat transfer coefficient')")
+        assert worst(viewer.image(), TRUE_FLUX / (500 - TEMPERATURE[4:6].mean(axis=0))) < 1e-5
+        viewer.type(low=20, high=60)
+        viewer.wait("frame-colours", "high == 60")
+
+
+def test_a_pixel_a_line_and_a_box_and_their_downloads(cli, tab):
+    cli(f"{FLUX} --noise 0.05")
+    cli(f"{FLUX.replace('q.zarr', 'one.zarr')} --method 1d")
+    with viewing(tab, "q.zarr") as viewer:
+        viewer.wait("moment", "tags[0] == 20")
+        viewer.click(30, 2)
+        viewer.wait("pixel-1d", "data.x.length")
+        assert viewer.get("pixel", "title.text") == "At x 30 mm, y 2 mm (row 2, column 15)"
+        one_d, std = stored("one.zarr").heat_flux.values[:, 2, 15], stored().heat_flux_std.values[:, 2, 15]
+        assert worst(1e3 * viewer.column("pixel-1d", "y"), one_d) < 1e-6
+        assert (
+            worst(1e3 * (viewer.column("pixel-band", "y2") - viewer.column("pixel-data", "y")), 2 * std)
+            < 1e-6
+        )
+        pixel = table(viewer.download("Download the pixel's history as CSV"))
+        assert worst(pixel["time (s)"], TIMES) < 1e-12
+        assert worst(pixel["heat_flux (W/m2)"][1:], TRUE_FLUX[2, 15]) < 1e-5
+        assert worst(pixel["heat_flux_1d (W/m2)"], one_d) < 1e-6
+        assert worst(pixel["standard uncertainty (W/m2)"], std) < 1e-6
+
+        viewer.drag((6, 10), (24, 1))
+        viewer.wait("map-data", "data.image.length")
+        along = TRUE_FLUX[np.arange(10, 0, -1), np.arange(3, 13)]
+        profile = table(viewer.download("Download the profile as CSV"))
+        assert worst(profile["heat_flux (W/m2)"], along) < 1e-5
+        assert worst(profile["distance (m)"], np.arange(10) * 5**0.5 * 1e-3) < 1e-9
+        assert worst(1e3 * viewer.image("map")[:, 1:], along[:, None]) < 1e-5
+        _, *columns = table(viewer.download("Download the map as CSV")).values()
+        assert worst(np.array(columns)[:, 1:], along[:, None]) < 1e-5
+
+        viewer.press("Drag a box")
+        viewer.drag((38, 11), (28, 7))
+        viewer.wait("box-data", "data.x.length")
+        box = table(viewer.download("Download the box's history as CSV"))
+        assert worst(box["heat_flux (W/m2)"][1:], TRUE_FLUX[7:, 14:].mean()) < 1e-5
+        viewer.screenshot("probes")
+
+
+def test_playing_moves_on_and_the_slider_scrubs(cli, tab):
+    cli(FLUX)
+    with viewing(tab, "q.zarr") as viewer:
+        viewer.show("Temperature")
+        viewer.go_to(0, 0)
+        viewer.press("Play")
+        viewer.wait("moment", "tags[0] >= 4")
+        viewer.press("Pause")
+        tab.get_by_role("slider").press("End")
+        viewer.wait("moment", "tags[0] == 40")
+        assert worst(viewer.image(), TEMPERATURE[40]) < 1e-6
+
+
+def test_a_run_from_the_form_is_repeated_by_its_run_file(cli, tab):
+    np.save("late.npy", np.concatenate([TEMPERATURE[:1]] * 5 + [TEMPERATURE]))
+    with viewing(tab) as viewer:
+        viewer.choose(**{"source-browse": "late.npy"}, coating="mylar", base="al6061", method="spectral")
+        viewer.wait("base-k", "value == '167'")
+        viewer.type(**{"coating-thickness": "120um", "base-thickness": "9mm"}, start="0.5s", pixel_size="1mm")
+        viewer.choose(unit="K")
+        viewer.press("Run")
+        viewer.wait("message", "text.includes('--fps')")
+        assert not Path("flux.zarr").exists()
+        viewer.type(fps=10)
+        viewer.screenshot("form")
+        run_file = viewer.download("Save the run file")
+        viewer.press("Run")
+        viewer.wait("progress", "text.includes('<progress')")
+        viewer.wait("moment", "tags[0] == 20")
+        shown = viewer.image()
+        viewer.download("Save its run file").rename("its.toml")
+        tab.get_by_text("Run", exact=True).first.click()
+        viewer.download("Save the run file")
+        viewer.press("Run")
+        viewer.wait("message", "text.includes('exists already')")
+    wall = "--layer mylar:120um --layer al6061:9mm"
+    cli(f"flux late.npy flags.zarr --unit K --fps 10 --pixel-size 1mm --start 5 {wall}")
+    expected = stored("flags.zarr").heat_flux.values
+    assert worst(1e3 * shown, expected[20]) < 1e-6
+    for config in (run_file, "its.toml"):
+        cli(f"flux late.npy again.zarr --config {config} --overwrite")
+        np.testing.assert_array_equal(stored("again.zarr").heat_flux, expected)
+
+
+def test_lines_gauges_and_maps_open_in_turn(cli, tab):
+    np.save("line.npy", TEMPERATURE.mean(axis=1))
+    np.save("gauge.npy", TEMPERATURE.mean(axis=(1, 2)))
+    cli("flux line.npy line.zarr --unit K --fps 10 --pixel-size 2mm --material peek")
+    cli("flux gauge.npy gauge.zarr --unit K --fps 10 --material peek")
+    cli(f"{FLUX.replace('flux', 'htc')} --gas-temperature 500K")
+    with viewing(tab, "line.zarr") as viewer:
+        viewer.wait("map-data", "data.image.length")
+        assert worst(1e3 * viewer.image("map")[:, 1:], TRUE_FLUX.mean(axis=0)[:, None]) < 1e-5
+        viewer.click(3.0, 10, "map")
+        viewer.wait("moment", "tags[0] == 30")
+        viewer.wait("pixel-1d", "data.x.length")
+        assert viewer.get("pixel", "title.text") == "At x 10 mm (column 5)"
+        viewer.screenshot("line")
+
+        viewer.type(store="gauge.zarr")
+        viewer.press("Open")
+        viewer.wait("pixel", "title.text == 'At the gauge'")
+        assert worst(viewer.column("pixel-data", "y")[1:], 8) < 1e-5
+        viewer.screenshot("gauge")
+
+        viewer.type(store="q.zarr")
+        viewer.press("Open")
+        viewer.wait("frame", "title.text.startsWith('Heat transfer coefficient')")
+        assert worst(viewer.image(), stored().h.values) < 1e-6
+        viewer.screenshot("maps")
+
+
+def test_names_stay_text_and_faults_are_told(cli, tab):
+    name = "<img src=x onerror=alert(1)>$$a$$.zarr"
+    cli(FLUX)
+    shutil.copytree("q.zarr", name)
+    Path(name, "heat_flux/c/0/0/0").write_bytes(b"damaged")
+    Path("spot.npy").unlink()
+    with viewing(tab, "q.zarr") as viewer:
+        viewer.wait("moment", "tags[0] == 20")
+        viewer.click(10, 3)
+        viewer.wait("pixel-remark", "text.includes('--recording')")
+        assert viewer.column("pixel-data", "y").size == 41
+        viewer.type(store=name)
+        viewer.press("Open")
+        tab.get_by_text(f"{name}: ").wait_for()
+        assert tab.locator("img").count() == 0
+
+
+def test_a_long_store_is_read_only_where_it_is_looked_at(cli, tab):
+    np.save("spot.npy", np.random.default_rng(0).random((20_000, 32, 64), np.float32) + 293)
+    cli("ingest spot.npy long.zarr --unit K --fps 100")
+    size = sum(file.stat().st_size for file in Path("long.zarr").rglob("*"))
+    cli("ingest spot.npy short.zarr --unit K --fps 100 --stop 10")
+    with viewing(tab, "short.zarr") as viewer:
+        viewer.wait("moment", "tags[0] == 4")
+        server = psutil.Process(viewer.pid)
+        before = server.io_counters().read_chars
+        viewer.type(store="long.zarr")
+        viewer.press("Open")
+        viewer.wait("moment", "tags[0] == 9999")
+        viewer.go_to(199.99, 19_999)
+        np.testing.assert_array_equal(viewer.image(), np.load("spot.npy", mmap_mode="r")[-1])
+        assert server.io_counters().read_chars - before < size / 3
+
+
+def test_a_bad_store_or_port_is_a_short_error(cli, monkeypatch):
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    cli.refuses("view missing.zarr --no-browser", "missing.zarr", "no such store")
+    cli.refuses("view spot.npy --no-browser", "spot.npy", "not an irflux store")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        cli.refuses(f"view --no-browser --port {taken.getsockname()[1]}", "Choose another --port")
