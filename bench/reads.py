@@ -90,9 +90,8 @@ def measure_viewer(store: Path) -> bool:
             finally:
                 server.terminate()
     print(f"\nFrom the command to the first frame: {opening:.1f} s (target {MOST_TO_OPEN:g})")
-    print(
-        f"A jump to any frame: {1e3 * jump:.0f} ms (target {1e3 * MOST_TO_JUMP:g}); to the next: {1e3 * step:.0f} ms"
-    )
+    print(f"A jump to any frame: {1e3 * jump:.0f} ms (target {1e3 * MOST_TO_JUMP:g})")
+    print(f"A step to the next: {1e3 * step:.0f} ms")
     return opening < MOST_TO_OPEN and jump < MOST_TO_JUMP
 
 

@@ -110,7 +110,7 @@ class Viewer:
 
     def show(self, label):
         self._input("field").select_option(label=label)
-        self.wait("frame", f"title.text.startsWith('{label}:')")
+        self.wait("frame", f"title.text == '{label}'")
 
     def go_to(self, seconds, frame):
         self.type(time=seconds)

@@ -129,7 +129,7 @@ class LinePanel:
             self._curve.show(places, values := line.sample(frame[None])[0], scale)
             low, high = scale.around(values)
             self._curve.plot.y_range.update(start=low, end=high, reset_start=low, reset_end=high)
-            self._curve.plot.title.text = f"Profile at {self._grid.moment(number)}".removesuffix(" at ")
+            self._curve.plot.title.text = "Profile in this frame"
 
     def _save_profile(self) -> None:
         (field, _, line, _), frame = self._chosen, self._frame

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 from bokeh.layouts import row
-from bokeh.models import CustomJS, NumericInput, Select, Slider, Toggle
+from bokeh.models import CustomJS, NumericInput, Select, Slider, TextInput, Toggle
 
 from irflux.results.grid import Grid
-from irflux.viewer.session import text_box
 
 _WHOLE_RUN = 10.0  # s that a run takes to play at the speed that is first chosen
 _SPEEDS = (1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 100)
@@ -38,7 +37,7 @@ class Player:
             value=last // 2,
             step=1,
             show_value=False,
-            width=520,
+            width=420,
             name="slider",
             align="end",
         )
@@ -46,7 +45,11 @@ class Player:
         options = [(f"{speed:g}", f"{speed:g}×") for speed in _SPEEDS]
         speed = Select(title="Speed", options=options, value=f"{usual:g}", width=90, name="speed")
         toggle = Toggle(label="Play", width=70, align="end")
-        self._shown = text_box(name="moment", width=180, align="end", tags=[-1])
+        # New text in a Div or a title would lay the whole page out again, which costs more than the frame.
+        plain = ".bk-input[disabled] { border: none; background: none; color: inherit; cursor: default }"
+        self._shown = TextInput(
+            name="moment", width=350, align="end", tags=[-1], disabled=True, stylesheets=[plain]
+        )
         shared = {"toggle": toggle, "slider": slider, "speed": speed, "shown": self._shown}
         toggle.js_on_change("active", CustomJS(args=shared | {"interval": grid.interval}, code=_PLAY))
         slider.on_change("value", lambda attr, old, new: wanted())
@@ -61,5 +64,5 @@ class Player:
     def go_to(self, seconds: float) -> None:
         self._slider.value = self._grid.nearest_frame(seconds)
 
-    def arrived(self, frame: int) -> None:
-        self._shown.update(text=self._grid.moment(frame), tags=[frame])
+    def arrived(self, frame: int, remark: str) -> None:
+        self._shown.update(value=f"{self._grid.moment(frame)}: {remark}", tags=[frame])

@@ -55,8 +55,12 @@ class Image:
         self._mapper = LinearColorMapper(
             palette=["white"], low=0, high=1, nan_color=NO_VALUE, name=f"{name}-colours"
         )
+        # With the image's own mapper, each new frame would lay the bar out again.
         self._bar = ColorBar(
-            color_mapper=self._mapper, width=14, title_text_font_style="normal", name=f"{name}-bar"
+            color_mapper=self._mapper.clone(name=None),
+            width=14,
+            title_text_font_style="normal",
+            name=f"{name}-bar",
         )
         self._factor = 1.0
         image = plot.image(source=self._source, color_mapper=self._mapper)
@@ -73,7 +77,8 @@ class Image:
 
     def colour(self, scale: Scale) -> None:
         (low, high), self._factor = scale.limits, scale.factor
-        self._mapper.update(palette=scale.palette, low=low, high=high)
+        for mapper in (self._mapper, self._bar.color_mapper):
+            mapper.update(palette=scale.palette, low=low, high=high)
         self._bar.title = scale.label
 
     def show(self, values: np.ndarray) -> None:
@@ -137,9 +142,7 @@ class Curve:
         self._legend.visible = self._legend.items[1].visible = True
 
 
-def cursor(*plots: Any) -> Span:
-    """An upright line that marks the time."""
-    span = Span(dimension="height", location=None, line_color=MARK, line_dash="dashed")
-    for plot in plots:
-        plot.add_layout(span)
+def cursor(plot: Any) -> Span:
+    """An upright line that marks the time. Moving it paints the plot again, even if that is empty."""
+    plot.add_layout(span := Span(dimension="height", location=None, line_color=MARK, line_dash="dashed"))
     return span

@@ -45,7 +45,8 @@ class ResultView:
         self._pixel_panel = HistoryPanel(session, result, "pixel", "Click a pixel for its history")
         self._box_panel = HistoryPanel(session, result, "box", "Drag a box for its mean")
         self._line_panel = lines = LinePanel(session, result, (440, 200) if is_image else (900, 320))
-        self._cursor = cursor(self._pixel_panel.curve.plot, self._box_panel.curve.plot, lines.map.plot)
+        plots = self._pixel_panel.curve.plot, self._box_panel.curve.plot, lines.map.plot
+        self._cursors = [cursor(plot) for plot in plots]
         lines.map.plot.on_event(events.Tap, self._clicked_on_map)
 
         first = [*[self._pixel_panel.layout] * timed, *[lines.profile_layout] * bool(grid.rulers)]
@@ -137,15 +138,21 @@ class ResultView:
     def _show_frame(self, field: Field, scale: Scale, number: int, values: np.ndarray) -> None:
         if scale is not self._scale:
             return
+        extremes, is_map = scale.extremes(values), field.shape[0] == 1
         if self._surface:
             if self._frame is None:
                 self._surface.image.colour(scale)
+                self._surface.image.plot.title.text = field.label + f": {extremes}" * is_map
             self._surface.image.show(values)
-            self._surface.image.plot.title.text = f"{field.label}: {scale.extremes(values)}"
         self._frame = number, values
         self._line_panel.follow(number, values)
-        self._cursor.location = float(self._result.grid.times[number])
-        self._player.arrived(number)
+        self._move_cursors()
+        self._player.arrived(number, extremes)
+
+    def _move_cursors(self) -> None:
+        for span, probe in zip(self._cursors, (self._pixel, self._box, self._line), strict=True):
+            if probe and self._frame:
+                span.location = float(self._result.grid.times[self._frame[0]])
 
     def _choose_pixel(self, row_: int, column_: int) -> None:
         if self._scale and self._result.grid.timed:
@@ -154,16 +161,19 @@ class ResultView:
             if self._surface:
                 self._surface.mark_pixel(row_, column_)
             self._pixel_panel.show(self._field, self._scale, Window.at(row_, column_))
+            self._move_cursors()
 
     def _choose_box(self, window: Window) -> None:
         if self._scale:
             self._box = window
             self._box_panel.show(self._field, self._scale, window)
+            self._move_cursors()
 
     def _choose_line(self, line: Line) -> None:
         if self._scale:
             self._line = line
             self._line_panel.choose(self._field, self._scale, line)
+            self._move_cursors()
             if self._frame:
                 self._line_panel.follow(*self._frame)
 

@@ -31,6 +31,15 @@ from irflux.viewer.session import DOWNLOADS, Session
 _HOST = "127.0.0.1"
 
 
+class _PromptServer(HTTPServer):
+    """A frame goes as several messages. Under Nagle's algorithm, which Tornado turns on, they wait 40 ms."""
+
+    def handle_stream(self, stream: Any, address: Any) -> None:
+        stream.set_nodelay(True)
+        stream.set_nodelay = lambda _: None
+        super().handle_stream(stream, address)
+
+
 def serve(first: Result | None, settings: ViewSettings, ready: Callable[[str], None]) -> None:
     """Until interrupted. `ready` is given the address."""
     os.environ["BOKEH_RESOURCES"] = "server"  # never a content delivery network
@@ -62,7 +71,7 @@ async def _serve(
         extra_websocket_origins=[f"{_HOST}:{port}", f"localhost:{port}"],
         extra_patterns=[(f"/{DOWNLOADS}/(.+)", StaticFileHandler, {"path": str(folder)})],
     )
-    http = HTTPServer(application)
+    http = _PromptServer(application)
     http.add_sockets(sockets)
     BaseServer(IOLoop.current(), application, http).start()
     try:
