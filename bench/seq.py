@@ -19,6 +19,7 @@ from flirpy.io.seq import Seq
 
 from common import FPS, describe_machine, hot_spot_frames
 from irflux.pipeline.jobs import ingest
+from irflux.pipeline.request import Request
 from irflux.pipeline.settings import IngestSettings
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -60,7 +61,7 @@ def main() -> int:
             start = time.perf_counter()
             theirs = with_flirpy(source)
             middle = time.perf_counter()
-            ingest(source, out, IngestSettings())
+            ingest(Request("ingest", source, out, IngestSettings()))
             end = time.perf_counter()
             stored = zarr.open_array(out / "temperature")
             if not np.abs(stored[-1] - theirs).max() < 0.2:

@@ -59,13 +59,13 @@ def tab(chromium):
 
 
 @contextlib.contextmanager
-def viewing(page, arguments=""):
-    """`irflux view` in a process of its own, which must end quietly on Ctrl-C."""
+def served(arguments):
+    """The address and the process number of `irflux view`, which must end quietly on Ctrl-C."""
     with start(f"view {arguments} --no-browser") as process:
         try:
             address = re.search(r"http://\S+", process.stdout.readline())
             assert address, process.stderr.read()
-            yield Viewer(page, address[0], process.pid)
+            yield address[0], process.pid
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
             assert (process.returncode, [e for e in errors.splitlines() if "back end" not in e]) == (0, [])
@@ -73,11 +73,17 @@ def viewing(page, arguments=""):
             process.kill()
 
 
+@contextlib.contextmanager
+def viewing(page, arguments=""):
+    with served(arguments) as (address, pid):
+        yield Viewer(page, address, pid)
+
+
 class Viewer:
     """It works the page with the mouse and the keys. Places are in the units of a plot's axes."""
 
     def __init__(self, page, address, pid):
-        self.page, self.address, self.pid = page, address, pid
+        self.page, self.pid = page, pid
         page.goto(address)
         page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
 

@@ -1,5 +1,8 @@
 """Compare stores bit for bit, and break runs off, in this process or in a real one."""
 
+import contextlib
+import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -49,3 +52,14 @@ def start(line, before="", **options):
     script = f"import sys; sys.path.insert(0, {ROOT!r})\n{before}\nimport irflux.cli; irflux.cli.main()"
     command = [sys.executable, *(["-c", script] if before else ["-m", "irflux"]), *line.split()]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+@contextlib.contextmanager
+def ended(process):
+    """The process was started in a session of its own."""
+    with process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)

@@ -1,54 +1,101 @@
-"""The manual's examples run, and its tables agree with the code."""
+"""Every block of the manual runs, its links lead somewhere, and its tables agree with the code."""
 
+import os
 import re
+import shutil
+import struct
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray
 
+from irflux.io import sources
 from irflux.physics.materials import NOMINAL
 from irflux.pipeline.settings import ALL_KEYS
-from tests.camera_files import blackbody_counts
-from tests.oracles import worst
+from tests.camera_files import blackbody_counts, seq
+from tests.manual import PAGES, blocks_of, follow, text_of
+from tests.oracles import step_rise, worst
 
-ROOT = Path(__file__).parents[1]
-
-
-def page(name):
-    return (ROOT / name).read_text(encoding="utf-8")
+needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
 
-def blocks(name, language):
-    return "".join(re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL))
+def test_every_page_with_a_block_is_followed_here():
+    followed = set(re.findall(r'follow\(\s*cli, "([\w-]+)"', Path(__file__).read_text(encoding="utf-8")))
+    assert {page for page in PAGES if blocks_of(page)} == followed
 
 
+@needs_signals
 def test_the_readmes_command_and_code_give_the_same_flux(cli, video):
-    cli(re.search(r"^irflux (flux .*)", blocks("README.md", "sh"), re.MULTILINE)[1])
-    exec(blocks("README.md", "python"), names := {})
+    _, names = follow(cli, "README")
     assert worst(names["stored"].values, names["q"]) < 1e-12
 
 
-def test_the_python_page():
-    exec(blocks("docs/python.md", "python"), names := {})
+@needs_signals
+def test_a_first_video(cli):
+    t = np.arange(80) / 50
+    kelvin = 293.15 + 1e4 * step_rise(NOMINAL["peek"], np.maximum(t - 0.4, 0))[:, None, None]
+    kelvin = kelvin + np.random.default_rng(0).normal(0, 0.02, (80, 8, 12))
+    Path("run.seq").write_bytes(seq(np.round(blackbody_counts(kelvin)), t))
+    follow(cli, "first-video")
+    # The counts are a blackbody's, so the page's emissivity of 0.95 reads them as about 5% more heating.
+    assert 1.03e4 < xarray.open_zarr("flux.zarr").heat_flux[-40:].mean() < 1.07e4
+    assert Path("flux.mp4").stat().st_size and Path("report.html").stat().st_size
+
+
+@needs_signals
+def test_the_results_page(cli, video):
+    cli("flux video.npy flux.zarr --unit K --fps 50 --pixel-size 1mm --material peek")
+    printed, _ = follow(cli, "results")
+    assert "heat_flux_md; 0.5 s, frame 25" in printed
+    assert len(Path("part.csv").read_text().splitlines()) == 1 + 20 * 3 * 4
+
+
+@needs_signals
+def test_the_farm_page(cli, video, bucket, monkeypatch):
+    for folder in ("runs", "bin"):
+        Path(folder).mkdir()
+    for name in "ab":
+        bucket.put(shutil.copy("video.npy", f"runs/{name}.npy"))
+    stand_ins = {
+        "sbatch": 'setsid bash -c "$(< "$1")" > /dev/null 2>&1 &\necho Submitted batch job $!',
+        "scancel": 'kill -- "-$1"',
+    }
+    for name, script in stand_ins.items():
+        Path("bin", name).write_text(f"#!/bin/bash\n{script}\n")
+        Path("bin", name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{Path('bin').absolute()}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # dask-jobqueue would take Ctrl-C over
+    smaller = {"cores=32, processes=32": "cores=2, processes=2", "jobs=3": "jobs=1", '"ib0"': '"lo"'}
+    printed, _ = follow(cli, "farm", smaller | {"s3://lab": bucket.url})
+    assert (printed.count("2 done."), printed.count("2 to run.")) == (3, 2)
+    assert xarray.open_zarr("from-slurm/b.zarr").equals(xarray.open_zarr("a.zarr"))
+
+
+def test_the_architecture_pages_reader(cli, video, monkeypatch):
+    _, names = follow(cli, "architecture")
+    monkeypatch.setattr(sources, "_READERS", [(names["SIGNATURE"], names["open_hot"]), *sources._READERS])
+    Path("run.hot").write_bytes(b"HOT1" + struct.pack("<2H", 9, 12) + video.astype("<f4").tobytes())
+    cli("ingest run.hot t.zarr --fps 50")
+    assert worst(xarray.open_zarr("t.zarr").temperature.values, video) < 1e-7
+
+
+def test_the_python_page(cli):
+    _, names = follow(cli, "python")
     assert worst(names["q"], names["applied"]) < 1e-9
+    assert worst(names["labelled"].values, names["applied"]) < 1e-9
     assert worst(names["flux"], names["applied"][-1]) < 1e-4
 
 
 def test_the_run_file_page(cli, video):
-    Path("run.toml").write_text(blocks("docs/run-file.md", "toml"))
+    follow(cli, "run-file")
     assert "120 um of k 0.15" in cli("flux video.npy out.zarr --config run.toml").out
 
 
-def test_every_key_is_described():
-    manual = "".join(map(page, (ROOT / "docs").glob("*.md")))
-    assert [key for key in ALL_KEYS if f"`{key}`" not in manual] == []
-
-
 def test_the_calibration_page(cli):
-    stages, geometry = re.findall(r"```toml\n(.*?)```", page("docs/calibration.md"), re.DOTALL)
+    follow(cli, "calibration")
     np.save("counts.npy", np.full((3, 8, 12), blackbody_counts(293.15)))
-    Path("stages.toml").write_text(stages)
-    Path("geometry.toml").write_text(geometry)
     cli("ingest counts.npy kelvin.zarr --config stages.toml --fps 50")
     cli("ingest kelvin.zarr flat.zarr --config geometry.toml")
     flat = xarray.open_zarr("flat.zarr").temperature.values
@@ -57,33 +104,51 @@ def test_the_calibration_page(cli):
 
 
 def test_the_fem_page(cli, video):
-    Path("run.toml").write_text(blocks("docs/fem.md", "toml"))
+    follow(cli, "fem")
     assert "k 42.64 to 94.85" in cli("flux video.npy out.zarr --config run.toml --unit K --fps 50").out
 
 
 def test_the_gauges_page(cli):
-    body, lifetimes = re.findall(r"```toml\n(.*?)```", page("docs/gauges.md"), re.DOTALL)
-    gauge, phosphor = re.findall(r"^irflux (.*)", blocks("docs/gauges.md", "sh"), re.MULTILINE)
     t = np.arange(200) / 1e4
     np.savetxt("run.csv", np.c_[t, 20 + np.sqrt(np.maximum(t - 0.005, 0))], header="t/s a/C")
     np.savetxt("decays.csv", np.c_[t, np.exp(-t / 2.4e-3)], header="t/s a/V")
-    Path("body.toml").write_text(body)
-    Path("phosphor.toml").write_text(lifetimes)
-    assert "a: 1.511 kW/m2" in cli(gauge).out
+    printed, _ = follow(cli, "gauges")
+    assert "a: 1.511 kW/m2" in printed
+    assert "temperature (K) 300 " in printed
     assert "sphere of macor" in cli("gauge run.csv tip.csv --config body.toml").out
-    assert "temperature (K) 300 " in cli(phosphor).out
 
 
 def test_the_pages_on_noise_and_h(cli, video):
-    lines = re.findall(
-        r"^irflux (.*)", blocks("docs/noise.md", "sh") + blocks("docs/htc.md", "sh"), re.MULTILINE
-    )
-    flux, plan, htc = (cli(line).out for line in lines)
-    assert ("heat_flux_std" in flux, "67.0%" in plan, "W/m2/K" in htc) == (True, True, True)
-    Path("run.toml").write_text(blocks("docs/run-file.md", "toml") + blocks("docs/noise.md", "toml"))
-    assert "from thickness of layer 1" in cli("flux video.npy budget.zarr --config run.toml").out
+    (noise, _), (htc, _), _ = follow(cli, "noise"), follow(cli, "htc"), follow(cli, "run-file")
+    assert ("heat_flux_std" in noise, "67.0%" in noise, "W/m2/K" in htc) == (True, True, True)
+    Path("both.toml").write_text(Path("run.toml").read_text() + Path("budget.toml").read_text())
+    assert "from thickness of layer 1" in cli("flux video.npy budget.zarr --config both.toml").out
+
+
+def test_the_methods_page(cli, shared_data):
+    shutil.copy(shared_data / "nstx/temp132406.csv", ".")
+    assert "24.07 MW/m2" in follow(cli, "methods")[0]
+
+
+def test_the_gpu_page(cli, stand_in):
+    assert "convolve" in follow(cli, "gpu")[0]
+
+
+def test_every_key_is_described():
+    manual = "".join(map(text_of, PAGES))
+    assert [key for key in ALL_KEYS if f"`{key}`" not in manual] == []
 
 
 def test_the_materials_page():
     for name, solid in NOMINAL.items():
-        assert f"| `{name}` | {solid.k:g} | {solid.rho:g} | {solid.c:g} |" in page("docs/materials.md")
+        assert f"| `{name}` | {solid.k:g} | {solid.rho:g} | {solid.c:g} |" in text_of("materials")
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = PAGES[page].parent / (file or PAGES[page].name)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target.stem), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

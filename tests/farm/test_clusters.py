@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from tests.s3 import free_port, listens, wait_until
-from tests.stores import EVERY_BLOCK, ROOT, contents, shrink, start
+from tests.stores import EVERY_BLOCK, ROOT, contents, ended, shrink, start
 
 pytestmark = [
     pytest.mark.usefixtures("runs"),
@@ -44,17 +44,6 @@ def preload(cli, monkeypatch):
     shrink(monkeypatch.setattr)
     Path("hooks.py").write_text(f"{PRELOAD}here = pathlib.Path({str(Path.cwd())!r})")
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", repr([str(Path("hooks.py").absolute())]))
-
-
-@contextlib.contextmanager
-def ended(process):
-    """The process was started in a session of its own."""
-    with process:
-        try:
-            yield process
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def stalled_worker():
