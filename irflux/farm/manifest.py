@@ -18,12 +18,15 @@ _OWN_KEYS = ("source", "name", "config", "notes")
 _SYNONYMS = {
     **dict.fromkeys(("file", "filename", "file_name", "path", "video", "input"), "source"),
     **dict.fromkeys(("out", "output"), "name"),
-    **dict.fromkeys(("note", "comment", "comments"), "notes"),
+    **dict.fromkeys(("note", "comment", "comments", "remark", "remarks", "description"), "notes"),
 }
 _SEPARATORS = ",;\t|"
 _TITLE_LINES = 50
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _DECIMAL_COMMA = re.compile(r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?\s*[^\d,:]*)")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}\D*")
+_COMMA_CELL = re.compile(r'(?:^|[;\t|])[ "]*[-+]?\d[\d.]*,\d', re.MULTILINE)
+_QUOTED_COMMA_CELL = re.compile(r'(?:^|,) *"[-+]?\d[\d.]*,\d', re.MULTILINE)
 _SI = {"fps": ("hz", "1/s", "fps"), "noise": ("k",), "back_h": ("w/m2/k",), "surface_h": ("w/m2/k",)}
 
 
@@ -68,7 +71,8 @@ def _toml(path: Path) -> tuple[dict[str, Any], list[tuple[str, dict[str, Any]]]]
 
 def _keys(names: list[str]) -> list[str]:
     keys = [_SYNONYMS.get(plain_key(name), plain_key(name)) for name in names]
-    if len(known_keys(dict.fromkeys(keys), _OWN_KEYS)) < len(keys):
+    settings = [key for key in keys if key != "notes"]
+    if len(known_keys(dict.fromkeys(settings), _OWN_KEYS)) < len(settings):
         raise IrfluxError(f"A key is given twice among {', '.join(names)}. Remove one.")
     return keys
 
@@ -77,6 +81,8 @@ def _header(path: Path) -> tuple[int, str] | None:
     """The line that has a heading for the sources, counted from 1, and its separator."""
     with open_text(path) as file:
         lines = [file.readline(10_000) for _ in range(_TITLE_LINES)]
+    if not any(lines):
+        raise IrfluxError("The file is empty. Save or copy it again.")
     for number, line in enumerate(lines, 1):
         separator = max(_SEPARATORS, key=line.count)
         cells = [plain_key(cell.strip().strip('"')) for cell in line.lstrip("#\ufeff").split(separator)]
@@ -95,6 +101,7 @@ def _rows(path: Path, header_line: int, separator: str) -> Iterator[tuple[str, d
     reader = csv.reader(
         io.StringIO(text), delimiter=separator, skipinitialspace=separator != "\t", strict=True
     )
+    has_commas = bool(_COMMA_CELL.search(text) if separator != "," else _QUOTED_COMMA_CELL.search(text))
     try:
         headings = [cell.strip() for cell in next(reader)]
         columns = [number for number, heading in enumerate(headings) if heading]
@@ -111,7 +118,7 @@ def _rows(path: Path, header_line: int, separator: str) -> Iterator[tuple[str, d
             yield (
                 place,
                 {
-                    key: _value(key, cells[column], unit, place)
+                    key: _value(key, cells[column], unit, place, has_commas)
                     for key, column, (_, unit) in zip(keys, columns, split, strict=True)
                     if column < len(cells) and cells[column]
                 },
@@ -122,15 +129,19 @@ def _rows(path: Path, header_line: int, separator: str) -> Iterator[tuple[str, d
         ) from error
 
 
-def _value(key: str, cell: str, unit: str, place: str) -> Any:
-    """A cell as a run file would have it, with a decimal point and the unit of its heading."""
+def _value(key: str, cell: str, unit: str, place: str, has_commas: bool) -> Any:
+    """A cell as a run file would have it, with a decimal point and the unit of its heading.
+
+    Where other cells have decimal commas, a point may part thousands.
+    """
     if key in _OWN_KEYS:
         return cell
+    if (grouped := _THOUSANDS.fullmatch(cell)) and (grouped[1] == "," or has_commas):
+        raise IrfluxError(
+            f"At {place}, {cell!r} could be thousands or decimals. Write it without the {grouped[1]!r}, or "
+            "with a fourth decimal."
+        )
     if match := _DECIMAL_COMMA.fullmatch(cell):
-        if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}\D*", cell):
-            raise IrfluxError(
-                f"At {place}, {cell!r} could be thousands or decimals. Write it without a comma."
-            )
         cell = f"{match[1]}.{match[2]}"
     if unit.lower() not in _SI.get(key, ()) and cell[-1].isdigit():
         cell += unit

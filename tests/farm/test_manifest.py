@@ -74,6 +74,8 @@ def test_layers_and_switches_in_a_csv(cli):
         ("source,fps\na.npy,fast\n", ["line 2", "fps", "not a number"]),
         ("source,fps\na.npy,12,5\n", ["line 2", "no heading"]),
         ("source;fps\na.npy;1,000\n", ["line 2", "thousands"]),
+        ("source;fps\na.npy;12,5\nb.npy;1.000\n", ["line 3", "thousands"]),
+        ("", ["empty"]),
         ("source,fps (kHz)\na.npy,2\n", ["line 2", "2kHz"]),
         ("source,fps,FPS\na.npy,1,2\n", ["twice"]),
         ("source,fps\n,50\n", ["line 2", "source is missing"]),

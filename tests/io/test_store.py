@@ -137,3 +137,20 @@ def test_stores_of_format_1_open_whole(cli):
         opened = xarray.open_zarr(name)
         assert worst(opened.temperature.values, kelvin) < 1e-9
         np.testing.assert_allclose([opened.time[1], opened.y[1], opened.x[1]], [0.02, 2e-3, 1e-3])
+
+
+def test_sharded_stores_of_format_1_open_whole(cli):
+    """The same run with its parts and error bars, and its h under gas at 393 K; and counts from 0."""
+    for name in ("sharded", "htc", "counts"):
+        shutil.copytree(FORMAT_1 / f"{name}.zarr", f"{name}.zarr")
+        cli(f"report {name}.zarr {name}.html")
+        cli(f"export {name}.zarr {name}.nc")
+        with xarray.open_dataset(f"{name}.nc") as exported:
+            xarray.testing.assert_equal(exported, xarray.open_zarr(f"{name}.zarr"))
+    run = xarray.open_zarr("sharded.zarr").isel(time=slice(1, None))
+    assert worst(run.heat_flux.values, 1e3) < 1e-6
+    assert worst((run.heat_flux_1d - run.heat_flux_md).values, 1e3) < 1e-6
+    assert worst(run.heat_flux_systematic.values, 20) < 0.01
+    assert (run.heat_flux_std > 0).all()
+    assert worst(xarray.open_zarr("htc.zarr").h.values, 10) < 0.01
+    np.testing.assert_array_equal(xarray.open_zarr("counts.zarr").counts.values.ravel(), np.arange(96))

@@ -1,17 +1,20 @@
 """The viewer, in a real browser."""
 
+import contextlib
+import http.client
 import os
 import shutil
 import socket
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import numpy as np
 import psutil
 import pytest
 from matplotlib import colormaps
 
-from tests.browser import viewing
+from tests.browser import served, viewing
 from tests.oracles import worst
 from tests.results.runs import FLUX, TEMPERATURE, TIMES, TRUE_FLUX, stored, table
 
@@ -208,3 +211,17 @@ def test_a_bad_store_or_port_is_a_short_error(cli, monkeypatch):
     cli.refuses("view spot.npy --no-browser", "spot.npy", "not an irflux store")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         cli.refuses(f"view --no-browser --port {taken.getsockname()[1]}", "Choose another --port")
+
+
+def test_only_its_own_page_may_connect():
+    with served("") as (address, _):
+        port = urlsplit(address).port
+
+        def status(origin):
+            with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+                upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Origin": origin}
+                connection.request("GET", "/ws", headers=upgrade)
+                return connection.getresponse().status
+
+        assert status("http://example.invalid") == 403
+        assert status(f"http://localhost:{port}") == 426  # let in, to find that the handshake is incomplete
