@@ -10,8 +10,8 @@ from scipy.special import erfc, fresnel
 
 from irflux import IrfluxError, Layer, Material, Wall, heat_flux, heat_flux_from_rate, surface_temperature
 from irflux.physics.materials import NOMINAL
+from tests.manual import text_of
 from tests.oracles import UNIT_SOLID, finite_volume_rise, gaussian_rise, step_rise, worst
-from tests.test_docs import page
 
 MACOR = NOMINAL["macor"]
 TWO_LAYERS = Wall([Layer("kapton", 75e-6), Layer("steel")])
@@ -53,7 +53,7 @@ def battisti_table():
 
 
 def test_the_manual_has_the_errors_of_battistis_twelve_cases():
-    assert [row for row in battisti_table() if row not in page("docs/gauges.md")] == []
+    assert [row for row in battisti_table() if row not in text_of("gauges")] == []
 
 
 @pytest.mark.parametrize("layers", [1, 2])
