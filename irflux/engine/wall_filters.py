@@ -34,15 +34,15 @@ _MOST_GROWTH = 1.0  # e-folds of an error over the record
 
 def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_flux: bool) -> FilterBank:
     """The filters for wavenumbers `kappa` (rad/m): one for each pixel of a frame, or one for all."""
-    if isinstance(problem.wall, Body) or len(kappa) > _MOST_LANES_REMEMBERED:
+    invert = to_flux != (problem.scheme == "cook-felderman")
+    if isinstance(problem.wall, Body):
+        poles, taps = _stable_taps(problem, kappa) if invert else _lane_taps(problem, kappa)
+    elif len(kappa) > _MOST_LANES_REMEMBERED:
         poles, taps = _lane_taps(problem, kappa)
     else:
         poles, taps = _remembered(
             dataclasses.replace(problem, curved=None), kappa.astype(np.float64).tobytes()
         )
-    invert = to_flux != (problem.scheme == "cook-felderman")
-    if invert and isinstance(problem.wall, Body):
-        _check_inverse(problem, poles, taps)
     return FilterBank(backend, math.prod(problem.grid), taps[0], poles, taps[1:], invert=invert)
 
 
@@ -109,6 +109,18 @@ def design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.nd
     return np.r_[fit.poles[1:], 0.0], np.vstack(
         [direct, (weights - earlier)[1:], earlier.sum(axis=0) - direct]
     )
+
+
+def _stable_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`_lane_taps`, for a body's filter that is to be inverted."""
+    try:
+        poles, taps = _lane_taps(problem, kappa)
+    except IrfluxError:
+        # A point that gets little flux also defeats the float64 fit. The looser one can name that cause.
+        _check_inverse(problem, *_lane_taps(dataclasses.replace(problem, dtype=np.dtype(np.float32)), kappa))
+        raise
+    _check_inverse(problem, poles, taps)
+    return poles, taps
 
 
 def _check_inverse(problem: Problem, poles: np.ndarray, taps: np.ndarray) -> None:

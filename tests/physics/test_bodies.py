@@ -177,10 +177,6 @@ def test_the_radial_correction_of_a_sphere_and_its_limit():
             lambda: heat_flux(1 + STEP, Sphere(STEEL, 1), 5, method="fem"),
             "fem method does not cover a Sphere",
         ),
-        (
-            lambda: heat_flux(1 + STEP, Sphere(UNIT_SOLID, 1, lambda a: 0.01 + (a > 1)), 100),
-            "grow without bound",
-        ),
         (lambda: heat_flux(1 + STEP, Curved(STEEL, [1, 2], "sphere"), 5), "one for each pixel"),
         (lambda: surface_temperature(STEP, Curved(STEEL, 1, "sphere"), 5), "gives no temperature"),
     ],
@@ -188,3 +184,10 @@ def test_the_radial_correction_of_a_sphere_and_its_limit():
 def test_what_is_not_covered_is_refused_by_name(call, message):
     with pytest.raises(IrfluxError, match=message):
         call()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("share", [0.003, 0.01, 0.03])
+def test_a_point_that_gets_too_little_flux_is_refused_for_that_reason(share, dtype):
+    with pytest.raises(IrfluxError, match="grow without bound"):
+        heat_flux((1 + STEP).astype(dtype), Sphere(UNIT_SOLID, 1, lambda a: share + (a > 1)), 100)
