@@ -59,8 +59,11 @@ def tab(chromium):
 
 
 @contextlib.contextmanager
-def served(arguments):
-    """The address and the process number of `irflux view`, which must end quietly on Ctrl-C."""
+def served(arguments, says=()):
+    """The address and the process number of `irflux view`, which must end on Ctrl-C.
+
+    It may log nothing but its back end and, in order, one line that holds each phrase of `says`.
+    """
     with start(f"view {arguments} --no-browser") as process:
         try:
             address = re.search(r"http://\S+", process.stdout.readline())
@@ -68,7 +71,9 @@ def served(arguments):
             yield address[0], process.pid
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
-            assert (process.returncode, [e for e in errors.splitlines() if "back end" not in e]) == (0, [])
+            lines = [line for line in errors.splitlines() if "back end" not in line]
+            assert (process.returncode, len(lines)) == (0, len(says)), errors
+            assert all(phrase in line for phrase, line in zip(says, lines, strict=True)), errors
         finally:
             process.kill()
 

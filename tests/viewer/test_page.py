@@ -214,7 +214,7 @@ def test_a_bad_store_or_port_is_a_short_error(cli, monkeypatch):
 
 
 def test_only_its_own_page_may_connect():
-    with served("") as (address, _):
+    with served("", says=["Refusing websocket connection"]) as (address, _):
         port = urlsplit(address).port
 
         def status(origin):
