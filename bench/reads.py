@@ -19,8 +19,8 @@ from playwright.sync_api import sync_playwright
 
 from common import FPS, PIXEL, describe_machine, hot_spot_frames
 from irflux.results.field import Window
+from irflux.results.fields import ResultFields
 from irflux.results.probes import history
-from irflux.results.result import Result
 
 SHAPE = (20_000, 64, 256)
 MOST_TO_OPEN, MOST_TO_JUMP = 10.0, 0.15  # s
@@ -54,7 +54,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def measure_reads(store: Path) -> None:
-    ours, theirs = Result(store).main, xarray.open_zarr(store, chunks=None).heat_flux
+    ours, theirs = ResultFields(store).main, xarray.open_zarr(store, chunks=None).heat_flux
     places = np.random.default_rng(0).integers(SHAPE, size=(9, 3)).tolist()
     reads: dict[str, Callable[[int, int, int], object]] = {
         "A frame, irflux": lambda t, y, x: ours.frame(t),

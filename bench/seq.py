@@ -18,9 +18,9 @@ import zarr
 from flirpy.io.seq import Seq
 
 from common import FPS, describe_machine, hot_spot_frames
-from irflux.pipeline.jobs import ingest
-from irflux.pipeline.request import Request
-from irflux.pipeline.settings import IngestSettings
+from irflux.jobs.registry import ingest
+from irflux.jobs.request import Request
+from irflux.settings.commands import IngestSettings
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.camera_files import blackbody_counts, fff

@@ -10,8 +10,8 @@ from irflux._version import __version__
 from irflux.errors import IrfluxError, IrfluxWarning
 
 if TYPE_CHECKING:
-    from irflux.analysis.phosphor import fit_decay
-    from irflux.arrays import (
+    from irflux.analysis.fits.phosphor import fit_decay
+    from irflux.api.arrays import (
         fit_h,
         heat_flux,
         heat_flux_from_rate,
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         heat_flux_std,
         surface_temperature,
     )
+    from irflux.api.stream import FluxStream
     from irflux.engine.smoothing import Smoothing
     from irflux.physics.bodies.box import Box
     from irflux.physics.bodies.cylinder import Cylinder
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from irflux.physics.materials import Material
     from irflux.physics.skins import ThinSkin
     from irflux.physics.walls import Layer, Wall
-    from irflux.stream import FluxStream
 
 __all__ = [
     "Box",
@@ -57,20 +57,20 @@ _HOMES = {
     "Box": "physics.bodies.box",
     "Curved": "physics.curved",
     "Cylinder": "physics.bodies.cylinder",
-    "FluxStream": "stream",
+    "FluxStream": "api.stream",
     "Layer": "physics.walls",
     "Material": "physics.materials",
     "Smoothing": "engine.smoothing",
     "Sphere": "physics.bodies.sphere",
     "ThinSkin": "physics.skins",
     "Wall": "physics.walls",
-    "fit_decay": "analysis.phosphor",
-    "fit_h": "arrays",
-    "heat_flux": "arrays",
-    "heat_flux_from_rate": "arrays",
-    "heat_flux_parts": "arrays",
-    "heat_flux_std": "arrays",
-    "surface_temperature": "arrays",
+    "fit_decay": "analysis.fits.phosphor",
+    "fit_h": "api.arrays",
+    "heat_flux": "api.arrays",
+    "heat_flux_from_rate": "api.arrays",
+    "heat_flux_parts": "api.arrays",
+    "heat_flux_std": "api.arrays",
+    "surface_temperature": "api.arrays",
 }
 
 

@@ -11,7 +11,7 @@ WRITE_REMEDY = "Check the folder, its permissions and the free space."
 _MOST_LISTED = 30
 _OF_THE_MACHINE = "EIO ESTALE EBUSY EAGAIN EINTR ENOSPC EDQUOT EFBIG ENOMEM EMFILE ENFILE"
 _OF_THE_NETWORK = "ETIMEDOUT ECONNRESET ECONNREFUSED ECONNABORTED ENETDOWN ENETUNREACH EHOSTUNREACH"
-_PASSING = {getattr(errno, name, errno.EIO) for name in f"{_OF_THE_MACHINE} {_OF_THE_NETWORK}".split()}
+_TRANSIENT = {getattr(errno, name, errno.EIO) for name in f"{_OF_THE_MACHINE} {_OF_THE_NETWORK}".split()}
 
 
 class IrfluxError(ValueError):
@@ -27,7 +27,7 @@ class _FileError(IrfluxError):
 
 
 @contextmanager
-def about(path: object, remedy: str = "Check the path and its permissions.") -> Iterator[None]:
+def error_context(path: object, remedy: str = "Check the path and its permissions.") -> Iterator[None]:
     """Name `path` in the errors raised inside, and turn those of the operating system into ours."""
     try:
         yield
@@ -39,8 +39,8 @@ def about(path: object, remedy: str = "Check the path and its permissions.") -> 
         raise _FileError(f"{path}: {error.strerror or error}. {remedy}") from error
 
 
-def renamed(message: str) -> IrfluxError:
-    """An error whose message names its file, for `about` to leave alone."""
+def file_error(message: str) -> IrfluxError:
+    """An error whose message names its file, for `error_context` to leave alone."""
     return _FileError(message)
 
 
@@ -51,10 +51,10 @@ def causes(error: BaseException | None) -> Iterator[BaseException]:
         error = error.__cause__
 
 
-def is_passing(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether the fault lies with the disk, the network or the memory, so that another try may succeed."""
     return any(
-        isinstance(cause, MemoryError) or (isinstance(cause, OSError) and cause.errno in _PASSING)
+        isinstance(cause, MemoryError) or (isinstance(cause, OSError) and cause.errno in _TRANSIENT)
         for cause in causes(error)
     )
 

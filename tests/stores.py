@@ -11,7 +11,7 @@ import pytest
 
 from irflux.io.store import shards
 from irflux.io.store.writer import StoreWriter
-from irflux.pipeline import selection
+from irflux.jobs import selection
 
 ROOT = str(Path(__file__).parents[1])
 EVERY_BLOCK = "--checkpoint-every 1ns"

@@ -13,7 +13,7 @@ import xarray
 
 from irflux.io import sources
 from irflux.physics.materials import NOMINAL
-from irflux.pipeline.settings import ALL_KEYS
+from irflux.settings.commands import ALL_KEYS
 from tests.camera_files import blackbody_counts, seq
 from tests.manual import PAGES, blocks_of, follow, text_of
 from tests.oracles import step_rise, worst

@@ -7,7 +7,7 @@ import typer.main
 
 import irflux
 from irflux.cli.commands import app
-from irflux.pipeline.settings import ALL_KEYS
+from irflux.settings.commands import ALL_KEYS
 
 
 def arguments(function):

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from irflux.analysis.gains import linearised
-from irflux.analysis.noise import noise_in_run
-from irflux.analysis.record import Record
+from irflux.analysis.posed import PosedVideo
+from irflux.analysis.uncertainty.gains import linearised
+from irflux.analysis.uncertainty.noise import noise_in_run
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError
 from irflux.physics.bodies.base import Body
@@ -29,7 +29,7 @@ _SIGNIFICANT = 6.0  # standard deviations
 
 
 @dataclass(frozen=True)
-class Finding:
+class Check:
     """`value` is None where the check could not be made."""
 
     name: str
@@ -48,11 +48,11 @@ class RunCheck:
 
     carried = ("_rises", "_hottest", "_done")
 
-    def __init__(self, record: Record, inside: np.ndarray, real_thickness: float | None) -> None:
-        self._record = record
-        self._inside = inside.reshape(record.problem.grid)
+    def __init__(self, posed: PosedVideo, inside: np.ndarray, real_thickness: float | None) -> None:
+        self._posed = posed
+        self._inside = inside.reshape(posed.problem.grid)
         self._real_thickness = real_thickness
-        last, grid = record.problem.frames - 1, record.problem.grid
+        last, grid = posed.problem.frames - 1, posed.problem.grid
         self._width = math.ceil(last / _MOST_STEPS) | 1  # odd, so that each mean is centred on a frame
         self._rises = np.zeros(((last - self._width // 2) // self._width, *grid), np.float32)
         self._hottest = np.full(grid, -np.inf)
@@ -60,7 +60,7 @@ class RunCheck:
         self._done = 0
 
     def observe(self, block: np.ndarray) -> None:
-        block, initial = block.reshape(-1, *self._hottest.shape), self._record.initial
+        block, initial = block.reshape(-1, *self._hottest.shape), self._posed.initial
         if not self._done:
             self._first = block[0].astype(np.float64)
             self._start = self._first if initial is None else np.reshape(initial, self._first.shape)
@@ -74,8 +74,8 @@ class RunCheck:
                 rise += (part.sum(axis=0, dtype=np.float64) - len(part) * self._start) / self._width
         self._done += len(block)
 
-    def findings(self) -> list[Finding]:
-        problem, rises = self._record.problem, self._rises
+    def findings(self) -> list[Check]:
+        problem, rises = self._posed.problem, self._rises
         spreads = (
             problem.pixel_size is not None and problem.grid != (1, 1) and not isinstance(problem.wall, Body)
         )
@@ -93,7 +93,7 @@ class RunCheck:
 
     def _quarters(self, method: str) -> np.ndarray:
         """The mean flux in each quarter of the run."""
-        problem = linearised(self._record.problem, float(self._start.mean() + self._rises.mean()))
+        problem = linearised(self._posed.problem, float(self._start.mean() + self._rises.mean()))
         coarse = dataclasses.replace(
             problem,
             method=method,
@@ -104,7 +104,7 @@ class RunCheck:
             curved=None,
             dtype=self._rises.dtype,
         )
-        conversion = Conversion(coarse, self._record.backend(), to_flux=True, block_length=1)
+        conversion = Conversion(coarse, self._posed.backend(), to_flux=True, block_length=1)
         conversion.push(self._start[None])
         parts = np.array_split(self._rises, min(4, len(self._rises)))
         return np.array(
@@ -119,22 +119,22 @@ class RunCheck:
     def _peak(self, values: np.ndarray) -> float:
         return float(np.abs(values * self._inside).max())
 
-    def _lateral(self, flux: np.ndarray, lateral: np.ndarray | None) -> Finding | None:
-        problem = self._record.problem
+    def _lateral(self, flux: np.ndarray, lateral: np.ndarray | None) -> Check | None:
+        problem = self._posed.problem
         if problem.grid == (1, 1) or isinstance(problem.wall, Body):
             return None
         if lateral is None:
-            return Finding("lateral_share", None, False, "the lateral term is not known, with no pixel size")
+            return Check("lateral_share", None, False, "the lateral term is not known, with no pixel size")
         share = self._peak(lateral) / (self._peak(flux) or 1)
         text = f"the lateral term reaches {share:.1%} of the peak flux, and is "
         text += "included" if problem.lateral else "left out"
-        return Finding("lateral_share", share, not problem.lateral and share > _MOST_LATERAL, text)
+        return Check("lateral_share", share, not problem.lateral and share > _MOST_LATERAL, text)
 
-    def _depth(self) -> Finding | None:
-        wall, real = self._record.problem.wall, self._real_thickness
+    def _depth(self) -> Check | None:
+        wall, real = self._posed.problem.wall, self._real_thickness
         if not isinstance(wall, Wall) or wall.layers[-1].thickness:
             return None
-        depth, left = 0.0, _FELT_DEPTH * math.sqrt(self._record.problem.duration)
+        depth, left = 0.0, _FELT_DEPTH * math.sqrt(self._posed.problem.duration)
         for layer in wall.layers:
             root = math.sqrt(max(solid.diffusivity for solid in layer.material.states()))
             crossed = min(left * root, layer.thickness or math.inf)
@@ -144,20 +144,20 @@ class RunCheck:
         else:
             text = f"heat is felt to {show_length(depth)}, in a wall of {show_length(real)}"
         reached = real is not None and real < depth
-        return Finding("depth_reached_m", depth, reached, text + "; give it a thickness" * reached)
+        return Check("depth_reached_m", depth, reached, text + "; give it a thickness" * reached)
 
-    def _rise(self, largest: float) -> Finding:
+    def _rise(self, largest: float) -> Check:
         doubtful = largest > _MOST_RISE and not any(
-            layer.material.varies for layer in self._record.problem.wall.layers
+            layer.material.varies for layer in self._posed.problem.wall.layers
         )
         text = (
             f"the temperature changes by up to {largest:.3g} K"
             + "; properties may vary, so give tables" * doubtful
         )
-        return Finding("largest_rise_K", largest, doubtful, text)
+        return Check("largest_rise_K", largest, doubtful, text)
 
-    def _sharpness(self, flux: np.ndarray) -> Finding | None:
-        if max(flux.shape) < 8 or isinstance(self._record.problem.wall, Body):
+    def _sharpness(self, flux: np.ndarray) -> Check | None:
+        if max(flux.shape) < 8 or isinstance(self._posed.problem.wall, Body):
             return None
         fineness = np.maximum.outer(*(np.arange(n) / n for n in flux.shape))
         fine = scipy.fft.idctn(scipy.fft.dctn(flux) * np.clip((fineness - _FINE) / 0.2 + 0.5, 0, 1))
@@ -172,22 +172,22 @@ class RunCheck:
             if doubtful
             else ", and looks like noise" * (share > _MOST_FINE)
         )
-        return Finding("fine_detail_share", share, doubtful, text + verdict)
+        return Check("fine_detail_share", share, doubtful, text + verdict)
 
-    def _early(self, start: np.ndarray, pattern: np.ndarray) -> Finding:
+    def _early(self, start: np.ndarray, pattern: np.ndarray) -> Check:
         """How much of the run's own pattern the start frame has gained; or with nothing before it, shows."""
         first, pattern = self._first[self._inside], pattern[self._inside]
-        if self._record.initial is not None:
+        if self._posed.initial is not None:
             change = first - start[self._inside]
         elif pattern.size >= _FEWEST_PIXELS and pattern.std() > _LEAST_CONTRAST * abs(pattern.mean()):
             change, pattern = first - first.mean(), pattern - pattern.mean()
         else:
             text = "with no frames before the start, the wall is taken to be at rest"
-            return Finding("early_rise_share", None, False, text)
+            return Check("early_rise_share", None, False, text)
         norm = float(np.linalg.norm(pattern)) or 1.0
         share = float(change @ pattern) / norm**2
         noise = np.linalg.norm(change - share * pattern) / math.sqrt(max(len(change) - 1, 1))
         if share > _MOST_EARLY and share * norm > _SIGNIFICANT * max(noise, self._noise):
             text = f"the first frame already shows {share:.1%} of the run's heating; start sooner"
-            return Finding("early_rise_share", share, True, text)
-        return Finding("early_rise_share", share, False, "the first frame shows no heating")
+            return Check("early_rise_share", share, True, text)
+        return Check("early_rise_share", share, False, "the first frame shows no heating")

@@ -11,7 +11,7 @@ _ROOM = 293.0  # K, at which tables are read
 
 
 @dataclass(frozen=True)
-class Plan:
+class LateralLoss:
     """The share of a steady feature's amplitude that the 1-D formula has lost by the end.
 
     Attributes:
@@ -23,7 +23,9 @@ class Plan:
     exact: float
 
 
-def plan(wall: Wall, duration: float, *, wavelength: float | None = None, width: float | None = None) -> Plan:
+def plan(
+    wall: Wall, duration: float, *, wavelength: float | None = None, width: float | None = None
+) -> LateralLoss:
     """For waves of that length, or for a round Gaussian spot of that full width at half its height."""
     layers = [Layer(layer.material.at(_ROOM), layer.thickness) for layer in wall.layers]
     wall = Wall(layers, wall.back_h, wall.surface_h)
@@ -37,4 +39,4 @@ def plan(wall: Wall, duration: float, *, wavelength: float | None = None, width:
     contour = Contour(duration, duration)
     seen = wall.impedance(contour.s, np.sqrt(squares)) / (wall.impedance(contour.s, np.zeros(1)) * contour.s)
     estimate = weights @ squares * wall.layers[0].material.lateral_diffusivity * duration / 2
-    return Plan(float(estimate), float(1 - contour.invert(seen, np.array([duration]))[0] @ weights))
+    return LateralLoss(float(estimate), float(1 - contour.invert(seen, np.array([duration]))[0] @ weights))

@@ -48,7 +48,7 @@ def _newton_pass(
     start: np.ndarray,
     about: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """v at each stage, and the result, with the curves taken as their tangents at `about`."""
+    """v at each stage, and the result, with the curves taken as their tangents at `error_context`."""
     storage, conductance, _, _, leakage = columns.sizes.T[:, :, None]
     states = [np.stack([start, np.zeros_like(start)], axis=1)]  # (nodes, 2, lanes): no flux, and a unit of it
     for stage in range(STAGES):

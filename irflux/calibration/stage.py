@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irflux.calibration.registration import shifted
+from irflux.geometry.registration import shifted
 
 
 @dataclass(frozen=True)

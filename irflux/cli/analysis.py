@@ -8,9 +8,9 @@ import numpy as np
 from irflux.units import show_length
 
 if TYPE_CHECKING:
-    from irflux.analysis.checks import Finding
-    from irflux.analysis.planning import Plan
-    from irflux.pipeline.noise import NoiseControl
+    from irflux.analysis.checks import Check
+    from irflux.analysis.planning import LateralLoss
+    from irflux.runs.noise import NoiseControl
 
 Row = tuple[str, str]
 
@@ -49,7 +49,7 @@ def budget_rows(shares: Mapping[str, float]) -> list[Row]:
     return [("" if i else "Uncertainty", line) for i, line in enumerate(lines)]
 
 
-def check_rows(findings: Sequence["Finding"]) -> list[Row]:
+def check_rows(findings: Sequence["Check"]) -> list[Row]:
     return [
         ("" if i else "Checks", "DOUBT: " * finding.doubtful + finding.text)
         for i, finding in enumerate(findings)
@@ -75,7 +75,7 @@ def map_rows(maps: Mapping[str, np.ndarray]) -> list[Row]:
     ]
 
 
-def plan_rows(plan: "Plan") -> list[Row]:
+def plan_rows(plan: "LateralLoss") -> list[Row]:
     verdict = (
         "1-D will do"
         if abs(plan.exact) < _GOOD_ENOUGH

@@ -9,10 +9,10 @@ from typing import Any
 
 from irflux.cli import output
 from irflux.errors import IrfluxError, printable
-from irflux.farm.plan import Plan, plan_batch
+from irflux.farm.plan import BatchPlan, plan_batch
 from irflux.farm.summary import check_summary, write_summary
-from irflux.farm.video import Verdict, foresee, verdict
-from irflux.pipeline.run_file import from_file, from_flags
+from irflux.farm.video import BatchRow, preview, verdict
+from irflux.settings.run_file import from_file, from_flags
 from irflux.units import show_flux
 
 _PLANNED = {"skipped": "skip", "failed": "fail"}
@@ -24,7 +24,7 @@ def run_batch(videos: Sequence[str], config: Path | None, flags: Mapping[str, An
     output.show_notices(plan.notices)
     if plan.farm.dry_run:
         with ThreadPoolExecutor(8) as pool:
-            verdicts = list(pool.map(foresee, plan.requests))
+            verdicts = list(pool.map(preview, plan.requests))
         _show(plan, verdicts, _PLANNED)
     else:
         verdicts = _run(plan)
@@ -35,7 +35,7 @@ def run_batch(videos: Sequence[str], config: Path | None, flags: Mapping[str, An
         )
 
 
-def _run(plan: Plan) -> list[Verdict]:
+def _run(plan: BatchPlan) -> list[BatchRow]:
     from irflux.farm.cluster import connected, run_videos
 
     verdicts = [verdict(request, "not run", "Run the batch again.") for request in plan.requests]
@@ -57,7 +57,7 @@ def _run(plan: Plan) -> list[Verdict]:
     return verdicts
 
 
-def _show(plan: Plan, verdicts: Sequence[Verdict], words: Mapping[str, str]) -> None:
+def _show(plan: BatchPlan, verdicts: Sequence[BatchRow], words: Mapping[str, str]) -> None:
     rows = [("video", "status", "")]
     for request, found in zip(plan.requests, verdicts, strict=True):
         text = found.message

@@ -12,8 +12,8 @@ from irflux.errors import printable
 from irflux.units import show_flux
 
 if TYPE_CHECKING:
-    from irflux.pipeline.gauge import GaugeOutcome
-    from irflux.pipeline.phosphor import PhosphorOutcome
+    from irflux.jobs.gauge import GaugeOutcome
+    from irflux.jobs.phosphor import PhosphorOutcome
 
 _MOST_LISTED = 32
 

@@ -119,8 +119,8 @@ def plan(**flags: Any) -> None:
     """Tell before a test whether the 1-D formula will do."""
     from irflux.analysis.planning import plan
     from irflux.cli import analysis, output
-    from irflux.pipeline.run_file import load_settings
-    from irflux.pipeline.settings import PlanSettings
+    from irflux.settings.commands import PlanSettings
+    from irflux.settings.run_file import load_settings
 
     settings = load_settings(PlanSettings, flags.pop("config"), flags)
     found = plan(settings.wall, settings.duration, wavelength=settings.wavelength, width=settings.spot_width)
@@ -168,9 +168,9 @@ def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
 def gauge(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     """Compute the heat flux of point gauges, from a CSV file."""
     from irflux.cli import columns
-    from irflux.pipeline.gauge import gauge
-    from irflux.pipeline.run_file import load_settings
-    from irflux.pipeline.settings import GaugeSettings
+    from irflux.jobs.gauge import gauge
+    from irflux.settings.commands import GaugeSettings
+    from irflux.settings.run_file import load_settings
 
     settings = load_settings(GaugeSettings, flags.pop("config"), flags)
     columns.show_gauges(gauge(source, out, settings), settings.quiet)
@@ -181,9 +181,9 @@ def gauge(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
 def phosphor(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     """Fit phosphor decays for their lifetime and its rate of change."""
     from irflux.cli import columns
-    from irflux.pipeline.phosphor import phosphor
-    from irflux.pipeline.run_file import load_settings
-    from irflux.pipeline.settings import PhosphorSettings
+    from irflux.jobs.phosphor import phosphor
+    from irflux.settings.commands import PhosphorSettings
+    from irflux.settings.run_file import load_settings
 
     settings = load_settings(PhosphorSettings, flags.pop("config"), flags)
     columns.show_decays(phosphor(source, out, settings), out, settings.quiet)
@@ -196,8 +196,8 @@ def info(source: o.Source, **flags: Any) -> None:
     from irflux.cli import output
     from irflux.io.sources import open_recording
     from irflux.io.urls import locate
-    from irflux.pipeline.run_file import load_settings
-    from irflux.pipeline.settings import SourceSettings
+    from irflux.settings.commands import SourceSettings
+    from irflux.settings.run_file import load_settings
 
     settings, place = load_settings(SourceSettings, flags.pop("config"), flags), locate(source)
     output.show_recording(open_recording(place, settings.read_options), place)

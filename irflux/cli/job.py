@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from irflux.cli import output
-from irflux.errors import IrfluxError, is_passing
+from irflux.errors import IrfluxError, is_transient
 from irflux.io.store.drafts import checkpoint_of
 from irflux.io.urls import locate
-from irflux.pipeline.jobs import JOBS
-from irflux.pipeline.request import Request
-from irflux.pipeline.run_file import load_settings
-from irflux.pipeline.settings import StreamSettings
+from irflux.jobs.registry import JOBS
+from irflux.jobs.request import Request
+from irflux.settings.commands import StreamSettings
+from irflux.settings.run_file import load_settings
 
 
 def run_job(name: str, source: str, out: str, config: Path | None, flags: Mapping[str, Any]) -> None:
@@ -31,7 +31,7 @@ def run_job(name: str, source: str, out: str, config: Path | None, flags: Mappin
             outcome = job(request)
         except BaseException as error:
             with contextlib.suppress(OSError):
-                if (is_passing(error) or not isinstance(error, IrfluxError)) and checkpoint_of(request.out):
+                if (is_transient(error) or not isinstance(error, IrfluxError)) and checkpoint_of(request.out):
                     output.show_notices(["There is a checkpoint. Add --resume to continue from it."])
             raise
     if not settings.quiet:

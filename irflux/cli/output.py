@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 
-from irflux.calibration.timing import even_grid
 from irflux.cli import analysis
 from irflux.cli.analysis import Row
 from irflux.cli.walls import model_rows
 from irflux.engine.problem import Problem
 from irflux.io.recording import Axis, Recording, dimensions
 from irflux.io.urls import Location
-from irflux.pipeline.outcome import Extreme, Outcome
+from irflux.jobs.outcome import Extreme, Outcome
 from irflux.units import show_flux, show_length
+from irflux.video.timing import even_grid
 
 if TYPE_CHECKING:
     from irflux.demo import DemoResult
-    from irflux.pipeline import request
+    from irflux.jobs import request
 
 
 @contextmanager

@@ -9,16 +9,18 @@ from typing import Any
 
 from irflux.cli import output
 from irflux.io.urls import locate
-from irflux.pipeline.run_file import load_settings
-from irflux.pipeline.settings import ExportSettings, ReportSettings, ViewSettings
-from irflux.results.result import Result
+from irflux.results.fields import ResultFields
+from irflux.settings.commands import ExportSettings, ReportSettings, ViewSettings
+from irflux.settings.run_file import load_settings
 
 
 def run_view(store: str | None, config: Path | None, flags: Mapping[str, Any]) -> None:
     from irflux.viewer.server import serve
 
     settings = load_settings(ViewSettings, config, flags)
-    first = None if store is None else Result(locate(store), settings.recording, settings.gas_temperature)
+    first = (
+        None if store is None else ResultFields(locate(store), settings.recording, settings.gas_temperature)
+    )
 
     def ready(address: str) -> None:
         print(f"The viewer is at {address} (Ctrl-C stops it)", flush=True)

@@ -5,7 +5,7 @@ import platform
 from irflux._version import __version__
 from irflux.backends import Backend, get_backend
 from irflux.backends.cuda import CudaError
-from irflux.engine.parity import Check, all_checks
+from irflux.engine.parity import ParityCheck, all_checks
 from irflux.errors import IrfluxError, brief, unknown
 
 _TESTED = ("cpu", "cuda")
@@ -43,7 +43,7 @@ def run_selftest(only: str | None, device: int | None) -> None:
     print(f"\nEvery check passed on {' and '.join(backend.name for backend in backends)}.")
 
 
-def _cell(check: Check, backend: Backend, failures: list[str]) -> str:
+def _cell(check: ParityCheck, backend: Backend, failures: list[str]) -> str:
     where = f"{check.name} on {backend.name}"
     try:
         error = check.error(backend)

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from irflux.arrays import heat_flux
+from irflux.api.arrays import heat_flux
 from irflux.demo import wedge
 from irflux.demo.figure import draw
 from irflux.engine.problem import FILTER_METHODS
-from irflux.errors import IrfluxError, about
+from irflux.errors import IrfluxError, error_context
 from irflux.io.store.layout import check_target
-from irflux.pipeline.flux import flux
-from irflux.pipeline.outcome import Outcome
-from irflux.pipeline.request import Request
-from irflux.pipeline.run_file import load_settings
-from irflux.pipeline.settings import FluxSettings
+from irflux.jobs.flux import flux
+from irflux.jobs.outcome import Outcome
+from irflux.jobs.request import Request
+from irflux.settings.commands import FluxSettings
+from irflux.settings.run_file import load_settings
 
 _LAST_SECONDS = slice(-round(4 * wedge.FPS), None)
 _RUN_FILE = f"""\
@@ -63,7 +63,7 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
     source, run_file, store, figure = files = [
         folder / name for name in ("temperature.npy", "run.toml", "flux.zarr", "wedge.png")
     ]
-    with about(folder):
+    with error_context(folder):
         if not overwrite and any(path.exists() for path in files):
             raise IrfluxError("It holds a demo's files already. Choose another folder, or add --overwrite.")
     check_target(store, overwrite)
@@ -74,7 +74,7 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
 
     truth, clean = wedge.simulate()
     noisy = (clean + np.random.default_rng(0).normal(0, wedge.NOISE, clean.shape)).astype(np.float32)
-    with about(folder):
+    with error_context(folder):
         folder.mkdir(parents=True, exist_ok=True)
         np.save(source, noisy)
         run_file.write_text(_RUN_FILE)
@@ -92,7 +92,7 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
     errors = {
         method: _errors(truth, recover(clean, method), fluxes[method], band) for method in FILTER_METHODS
     }
-    with about(figure):
+    with error_context(figure):
         draw(figure, noisy, truth, fluxes, _LAST_SECONDS)
     words = ["irflux", "flux", source, folder / "again.zarr", "--config", run_file]
     command = shlex.join(Path(word).as_posix() for word in map(str, words))

@@ -15,7 +15,7 @@ _trusted: set[tuple[int, str]] = set()  # processes and their cards
 
 
 @dataclass(frozen=True)
-class Choice:
+class BackendChoice:
     """A back end, and what the user should know about how it was chosen.
 
     Attributes:
@@ -34,7 +34,7 @@ class Choice:
         return get_backend(self.backend.name, self.threads, self.device)
 
 
-def choose_backend(name: str, threads: int | None = None, device: int | None = None) -> Choice:
+def choose_backend(name: str, threads: int | None = None, device: int | None = None) -> BackendChoice:
     """The back end of that name. "auto" is `cuda` if there is a card that works, and `cpu` if not."""
     if device is not None and (
         isinstance(device, bool) or not isinstance(device, numbers.Integral) or device < 0
@@ -43,18 +43,18 @@ def choose_backend(name: str, threads: int | None = None, device: int | None = N
     return replace(_choose(name, threads, device), threads=threads, device=device)
 
 
-def _choose(name: str, threads: int | None, device: int | None) -> Choice:
+def _choose(name: str, threads: int | None, device: int | None) -> BackendChoice:
     if name not in ("auto", "cuda"):
-        return Choice(get_backend(name, threads))
+        return BackendChoice(get_backend(name, threads))
     try:
-        return Choice(_checked_card(threads, device))
+        return BackendChoice(_checked_card(threads, device))
     except CudaError as error:
         if name == "cuda":
             raise CudaError(f"The cuda back end cannot be used. {error}") from error
         cpu = get_backend("cpu", threads)
         if isinstance(error, NoCupyError) and device is None:
-            return Choice(cpu, remark="no GPU, as CuPy is not installed")
-        return Choice(cpu, notice=f"Using the cpu back end. {error}")
+            return BackendChoice(cpu, remark="no GPU, as CuPy is not installed")
+        return BackendChoice(cpu, notice=f"Using the cpu back end. {error}")
 
 
 def _checked_card(threads: int | None, device: int | None) -> Backend:

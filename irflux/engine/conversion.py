@@ -6,8 +6,8 @@ import numpy as np
 
 from irflux.backends.base import Array, Backend, Work
 from irflux.backends.placement import to_host, within
-from irflux.engine.method import Method
-from irflux.engine.methods import make_method
+from irflux.engine.methods.base import Method
+from irflux.engine.methods.linear import make_method
 from irflux.engine.problem import Problem
 from irflux.engine.values import HEAT_FLUX, HEATING_RATE, TEMPERATURE, Range
 from irflux.errors import IrfluxError

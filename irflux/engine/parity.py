@@ -26,7 +26,7 @@ Outputs = list[np.ndarray]
 
 
 @dataclass(frozen=True)
-class Check:
+class ParityCheck:
     """A case, which `run` computes on any back end."""
 
     name: str
@@ -42,7 +42,7 @@ class Check:
         )
 
 
-def all_checks() -> Iterator[Check]:
+def all_checks() -> Iterator[ParityCheck]:
     """Every kernel, and every method in both directions, in both types."""
     for dtype in map(np.dtype, (np.float32, np.float64)):
         kernels: dict[str, Callable[..., Outputs]] = {
@@ -55,7 +55,7 @@ def all_checks() -> Iterator[Check]:
             "inverse_cosine_transform": partial(_transform, inverse=True),
         }
         for name, case in kernels.items():
-            yield Check(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
+            yield ParityCheck(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
         yield smoothing_check(dtype)
         for method in FILTER_METHODS:
             yield from (method_check(method, dtype, to_flux) for to_flux in (True, False))
@@ -63,15 +63,15 @@ def all_checks() -> Iterator[Check]:
             yield from (fem_check(coupling, dtype, to_flux) for to_flux in (True, False))
 
 
-def smoothing_check(dtype: np.dtype) -> Check:
-    return Check("convolve", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_convolve, dtype=dtype))
+def smoothing_check(dtype: np.dtype) -> ParityCheck:
+    return ParityCheck("convolve", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_convolve, dtype=dtype))
 
 
-def method_check(method: str, dtype: np.dtype, to_flux: bool) -> Check:
+def method_check(method: str, dtype: np.dtype, to_flux: bool) -> ParityCheck:
     return _conversion_check(method, _VIDEO, "peek", (6e-4, 5e-4), method, dtype, to_flux)
 
 
-def fem_check(coupling: str, dtype: np.dtype, to_flux: bool) -> Check:
+def fem_check(coupling: str, dtype: np.dtype, to_flux: bool) -> ParityCheck:
     """This is also the check of the kernel `solve_columns`."""
     coat = Material(k={0: 0.1, 280: 0.2, 900: 0.5}, rho=1300, c={0: 900, 900: 3000}, k_lateral=0.3)
     back = np.linspace(300, 310, _FEM_VIDEO[0])
@@ -89,7 +89,7 @@ def _conversion_check(
     method: str,
     dtype: np.dtype,
     to_flux: bool,
-) -> Check:
+) -> ParityCheck:
     def run(backend: Backend) -> Outputs:
         walk = _noise(shape, dtype).cumsum(axis=0)
         problem = pose(shape, dtype, wall, fps=20, pixel_size=pixel_size, method=method)
@@ -100,7 +100,7 @@ def _conversion_check(
         return conversion.push(300 + walk if to_flux else 1e4 * walk)
 
     name = f"{label}, to {'flux' if to_flux else 'temperature'}"
-    return Check(name, dtype, _METHOD_TOLERANCE[dtype.name], run)
+    return ParityCheck(name, dtype, _METHOD_TOLERANCE[dtype.name], run)
 
 
 def _noise(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -19,11 +19,11 @@ import numpy as np
 from irflux.backends.base import Array, Backend, Work
 from irflux.backends.placement import joined, placed_like
 from irflux.engine.conversion import frames_per_block
-from irflux.engine.filters import FilterBank
-from irflux.engine.fitting import fitting_lags
-from irflux.engine.method import Scratch
+from irflux.engine.filters.bank import FilterBank
+from irflux.engine.filters.fitting import fitting_lags
+from irflux.engine.filters.wall_filters import design
+from irflux.engine.methods.base import Scratch
 from irflux.engine.problem import Problem
-from irflux.engine.wall_filters import design
 from irflux.errors import IrfluxError, bounded
 
 MOST_LOOK_AHEAD = 1024  # frames

@@ -9,8 +9,8 @@ from typing import Any
 from irflux._version import __version__
 from irflux.backends.cuda import card_addresses
 from irflux.errors import IrfluxError, brief
-from irflux.farm.plan import Plan
-from irflux.farm.video import Verdict, process, verdict
+from irflux.farm.plan import BatchPlan
+from irflux.farm.video import BatchRow, process, verdict
 from irflux.io.urls import Url
 
 try:
@@ -34,7 +34,7 @@ _LOCAL = {
 
 
 @contextlib.contextmanager
-def connected(plan: Plan) -> Iterator[tuple[Any, int]]:
+def connected(plan: BatchPlan) -> Iterator[tuple[Any, int]]:
     """The client, and the threads for each video.
 
     A local worker takes one video at a time, with its share of the cores. Dask has already shared out the
@@ -71,7 +71,7 @@ def connected(plan: Plan) -> Iterator[tuple[Any, int]]:
         yield client, max(cores // workers, 1)
 
 
-def run_videos(client: Any, threads: int, plan: Plan) -> Iterator[tuple[int, Verdict]]:
+def run_videos(client: Any, threads: int, plan: BatchPlan) -> Iterator[tuple[int, BatchRow]]:
     """Each video's place in the plan and its verdict, as it is finished."""
     batch, suspects = secrets.token_hex(4), []
 
@@ -97,7 +97,7 @@ def run_videos(client: Any, threads: int, plan: Plan) -> Iterator[tuple[int, Ver
             yield number, _lost(plan, number, error)
 
 
-def _lost(plan: Plan, number: int, error: Exception) -> Verdict:
+def _lost(plan: BatchPlan, number: int, error: Exception) -> BatchRow:
     request = plan.requests[number]
     if isinstance(error, distributed.KilledWorker):
         cause = "Its worker died each time. Check the workers' memory, and run irflux flux on it."
@@ -106,7 +106,7 @@ def _lost(plan: Plan, number: int, error: Exception) -> Verdict:
     return verdict(request, "failed", f"{request.source}: {cause}")
 
 
-def _local_workers(plan: Plan) -> int:
+def _local_workers(plan: BatchPlan) -> int:
     backends = {request.settings.backend for request in plan.requests}
     cards = len(card_addresses()) if backends & {"auto", "cuda"} else 0
     if "cuda" in backends and (plan.farm.workers or 1) > cards:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from irflux.errors import IrfluxError, about
+from irflux.errors import IrfluxError, error_context
 from irflux.io.text.encoding import open_text
-from irflux.pipeline.fields import plain_key
-from irflux.pipeline.run_file import Given, known_keys, read_toml
+from irflux.settings.fields import plain_key
+from irflux.settings.run_file import GivenKeys, known_keys, read_toml
 
 MOST_MEGABYTES = 32
 _OWN_KEYS = ("source", "name", "config", "notes")
@@ -35,12 +35,12 @@ class Entry:
     """A video. `settings` also has any of `name`, `config` and `notes`."""
 
     source: str
-    settings: Given
+    settings: GivenKeys
 
 
-def read_manifest(path: Path) -> tuple[Given, list[Entry]] | None:
+def read_manifest(path: Path) -> tuple[GivenKeys, list[Entry]] | None:
     """What all the videos share, and each of them. None if the file is not a manifest."""
-    with about(path):
+    with error_context(path):
         if path.suffix.lower() == ".toml":
             shared, rows = _toml(path)
         elif path.suffix.lower() in (".csv", ".tsv", ".txt") and path.is_file() and (header := _header(path)):
@@ -54,8 +54,10 @@ def read_manifest(path: Path) -> tuple[Given, list[Entry]] | None:
                 raise IrfluxError(
                     f"At {place}, the source is missing, or it or the name is not text. Correct it."
                 )
-        entries = [Entry(row["source"], Given(row, f"{path}, {place}", path.parent)) for place, row in rows]
-        return Given(shared, str(path), path.parent), entries
+        entries = [
+            Entry(row["source"], GivenKeys(row, f"{path}, {place}", path.parent)) for place, row in rows
+        ]
+        return GivenKeys(shared, str(path), path.parent), entries
 
 
 def _toml(path: Path) -> tuple[dict[str, Any], list[tuple[str, dict[str, Any]]]]:

@@ -7,20 +7,20 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
-from irflux.errors import IrfluxError, about
+from irflux.errors import IrfluxError, error_context
 from irflux.farm.manifest import Entry, read_manifest
 from irflux.io.digest import matches
 from irflux.io.store.layout import UNFINISHED, stored_attributes
 from irflux.io.urls import Location, locate
-from irflux.pipeline.request import Request
-from irflux.pipeline.run_file import Given, combine, from_file
-from irflux.pipeline.settings import FarmSettings, FluxSettings
+from irflux.jobs.request import Request
+from irflux.settings.commands import FarmSettings, FluxSettings
+from irflux.settings.run_file import GivenKeys, combine, from_file
 
 MOST_VIDEOS = 200_000
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     """Paths are absolute, as workers have folders of their own."""
 
     farm: FarmSettings
@@ -29,11 +29,11 @@ class Plan:
     notices: list[str]
 
 
-def plan_batch(arguments: Sequence[str], run_file: Given, flags: Given) -> Plan:
+def plan_batch(arguments: Sequence[str], run_file: GivenKeys, flags: GivenKeys) -> BatchPlan:
     """From weakest to strongest: the run file, a manifest's shared keys, the flags, a video's own keys."""
     places = [locate(argument) for argument in arguments]
     manifest = read_manifest(places[0]) if len(places) == 1 and isinstance(places[0], Path) else None
-    shared, entries = manifest or (Given({}), [Entry(argument, Given({})) for argument in arguments])
+    shared, entries = manifest or (GivenKeys({}), [Entry(argument, GivenKeys({})) for argument in arguments])
     layers = [run_file, shared, flags]
     farm = combine(FarmSettings, layers)
     summary = farm.summary or farm.out / "summary.csv"
@@ -57,13 +57,13 @@ def plan_batch(arguments: Sequence[str], run_file: Given, flags: Given) -> Plan:
             raise IrfluxError(f"There are over {MOST_VIDEOS:,} videos. Split the batch.")
     outranked = sorted({key for entry in entries for key in entry.settings.values} & set(flags.values))
     notices = [f"--{key.replace('_', '-')} is used only where the manifest gives none." for key in outranked]
-    return Plan(farm, summary, list(requests.values()), notices)
+    return BatchPlan(farm, summary, list(requests.values()), notices)
 
 
 def _sources(entry: Entry, ours: tuple[Location, Location]) -> Iterator[Location]:
     """Each match of a glob is one video. In a manifest, a glob with a name is the frames of one."""
     place = locate(entry.source, entry.settings.folder)
-    with about(place):
+    with error_context(place):
         if (
             not glob.has_magic(entry.source)
             or "name" in entry.settings.values
@@ -85,7 +85,7 @@ def _is_ours(match: Location, out: Location, summary: Location) -> bool:
     return place == out / place.name and (stored_attributes(place) or {}).get("command") == "flux"
 
 
-def _name(source: Location, own: Given) -> str:
+def _name(source: Location, own: GivenKeys) -> str:
     name = str(own.values.get("name", "")).removesuffix(".zarr") or PurePosixPath(source.name).stem
     if "name" in own.values and (any(letter in name for letter in "/\\:?*\0") or not name.strip(". ")):
         raise IrfluxError(f"{own.origin}: {name!r} cannot name a result. Give a name with no folder in it.")

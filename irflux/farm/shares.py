@@ -15,7 +15,7 @@ import filelock
 
 from irflux.backends.cuda import card_addresses
 from irflux.errors import IrfluxError
-from irflux.pipeline.settings import FluxSettings
+from irflux.settings.commands import FluxSettings
 
 _in_use = threading.Lock()  # of the process's card, by one of its videos
 _claims: list[tuple[int, filelock.BaseFileLock]] = []  # kept for the life of the process

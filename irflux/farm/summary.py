@@ -7,25 +7,25 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from irflux.errors import WRITE_REMEDY, IrfluxError, about
-from irflux.farm.video import Verdict
+from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
+from irflux.farm.video import BatchRow
 from irflux.io.sheets import as_text, new_file
 from irflux.io.urls import Location
 
-_COLUMNS = [field.name for field in dataclasses.fields(Verdict)]
+_COLUMNS = [field.name for field in dataclasses.fields(BatchRow)]
 _BEGINNINGS = {".csv": b"\xef\xbb\xbfsource,output,status,", ".json": b'{\n "irflux_batch": '}
 
 
 def check_summary(path: Location) -> None:
     """Only an earlier summary is replaced."""
-    with about(path):
+    with error_context(path):
         if (beginning := _BEGINNINGS.get(Path(path.name).suffix.lower())) is None:
             raise IrfluxError("Its name does not end in .csv or .json. Choose one that does.")
         if path.exists() and not path.read_bytes().startswith(beginning):
             raise IrfluxError("It exists, and is not a batch's summary. Name another with --summary.")
 
 
-def write_summary(path: Location, verdicts: Sequence[Verdict]) -> None:
+def write_summary(path: Location, verdicts: Sequence[BatchRow]) -> None:
     rows = [dataclasses.asdict(verdict) for verdict in verdicts]
     if path.name.lower().endswith(".json"):
         text = json.dumps({"irflux_batch": 1, "videos": rows}, indent=1)
@@ -39,5 +39,5 @@ def write_summary(path: Location, verdicts: Sequence[Verdict]) -> None:
         with new_file(path) as draft:
             draft.write_bytes(content)
     else:
-        with about(path, WRITE_REMEDY):
+        with error_context(path, WRITE_REMEDY):
             path.write_bytes(content)

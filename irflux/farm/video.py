@@ -5,20 +5,20 @@ import time
 from dataclasses import dataclass
 
 from irflux._version import __version__
-from irflux.errors import IrfluxError, about, brief, causes, is_passing
+from irflux.errors import IrfluxError, brief, causes, error_context, is_transient
 from irflux.farm.shares import own_share
 from irflux.io.store.drafts import checkpoint_of, work_folder
 from irflux.io.store.layout import check_target, stored_attributes
-from irflux.pipeline.checkpoint import Checkpoint, StaleCheckpointError
-from irflux.pipeline.flux import flux
-from irflux.pipeline.request import Request
-from irflux.pipeline.settings import FluxSettings
+from irflux.jobs.checkpoint import Checkpoint, StaleCheckpointError
+from irflux.jobs.flux import flux
+from irflux.jobs.request import Request
+from irflux.settings.commands import FluxSettings
 
 FIRST_PAUSE = 1.0  # s before the second try. Each later pause is twice as long
 
 
 @dataclass(frozen=True)
-class Verdict:
+class BatchRow:
     """How a video fared. The fields are the summary's columns.
 
     Attributes:
@@ -39,17 +39,17 @@ class Verdict:
     notices: str = ""
 
 
-def verdict(request: Request, status: str, message: str = "") -> Verdict:
-    return Verdict(str(request.source), str(request.out), status, message)
+def verdict(request: Request, status: str, message: str = "") -> BatchRow:
+    return BatchRow(str(request.source), str(request.out), status, message)
 
 
-def foresee(request: Request[FluxSettings]) -> Verdict:
+def preview(request: Request[FluxSettings]) -> BatchRow:
     """What `process` would do. Nothing is written."""
     try:
         reason = _reason_to_run(request)
         if reason is None:
             return verdict(request, "skipped", "up to date")
-        with about(request.out):
+        with error_context(request.out):
             saved = checkpoint_of(request.out)
             try:
                 if saved:
@@ -61,7 +61,7 @@ def foresee(request: Request[FluxSettings]) -> Verdict:
         return verdict(request, "failed", str(error))
 
 
-def process(request: Request[FluxSettings], threads: int, retries: int, version: str) -> Verdict:
+def process(request: Request[FluxSettings], threads: int, retries: int, version: str) -> BatchRow:
     """It raises nothing, so that Dask logs nothing of the request."""
     began, tries = time.perf_counter(), 0
     while True:
@@ -73,7 +73,7 @@ def process(request: Request[FluxSettings], threads: int, retries: int, version:
                 )
             found = _try(dataclasses.replace(request), threads)  # a copy, whose fingerprint is taken anew
         except Exception as error:
-            if is_passing(error) and tries <= retries:
+            if is_transient(error) and tries <= retries:
                 time.sleep(FIRST_PAUSE * 2 ** (tries - 1))
                 continue
             unforeseen = f"{request.source}: {type(error).__name__}: {brief(error)}. Run irflux flux on it."
@@ -81,7 +81,7 @@ def process(request: Request[FluxSettings], threads: int, retries: int, version:
         return dataclasses.replace(found, tries=tries, seconds=round(time.perf_counter() - began, 3))
 
 
-def _try(request: Request[FluxSettings], threads: int) -> Verdict:
+def _try(request: Request[FluxSettings], threads: int) -> BatchRow:
     request.clear_the_way()
     if (reason := _reason_to_run(request)) is None:
         notices = (stored_attributes(request.out) or {}).get("notices", [])
@@ -108,7 +108,7 @@ def _try(request: Request[FluxSettings], threads: int) -> Verdict:
 def _reason_to_run(request: Request[FluxSettings]) -> str | None:
     """Unasked, a batch replaces only what `flux` made from the same path, or from the same content."""
     given = request.fingerprint["input"]
-    with about(request.out):
+    with error_context(request.out):
         stored = stored_attributes(request.out)
         reason = request.reason_to_run() or ("--overwrite is given" if request.settings.overwrite else None)
         if reason and (stored or not work_folder(request.out).exists()):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xxhash
 
-from irflux.errors import about
+from irflux.errors import error_context
 from irflux.io.cameras import sfmov
 from irflux.io.containers.zarr import is_zarr
 from irflux.io.folder import NOT_FRAMES
@@ -18,7 +18,7 @@ _SAMPLE, _SAMPLES = 1 << 12, 256  # bytes, and places in the whole source
 
 def digest(source: Location) -> str:
     """Of all the bytes. For a large source it is of samples and file times, and for a URL of its versions."""
-    with about(source):
+    with error_context(source):
         hashed, files = xxhash.xxh3_128(), source_files(source)
         total = sum(file.stat().st_size for file in files.values() if isinstance(file, Path))
         for name, file in files.items():

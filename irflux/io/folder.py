@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, about
+from irflux.errors import IrfluxError, error_context
 from irflux.io import frames
 from irflux.io.numbering import gap_notices
 from irflux.io.recording import ReadOptions, Recording
@@ -39,7 +39,7 @@ def open_files(
     for path in files:
         try:
             part = opened(path)
-            with about(path):
+            with error_context(path):
                 if (part.shape[1:], part.unit) != (first.shape[1:], first.unit):
                     raise IrfluxError(
                         f"Its size or unit is not that of {files[0].name}. Move it away, or use a glob."

@@ -9,7 +9,7 @@ from typing import TextIO
 
 import numpy as np
 
-from irflux.errors import WRITE_REMEDY, IrfluxError, about
+from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
 
 _VALUES_AT_ONCE = 1 << 16
 
@@ -28,7 +28,7 @@ _SIGNS, _HEADS, _TAILS, _POWERS = (
 
 def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[object]) -> None:
     """Refuse to write at `path` if that would lose an input or, unless asked, anything at all."""
-    with about(path):
+    with error_context(path):
         if path.suffix.lower() not in suffixes:
             raise IrfluxError(f"Its name does not end in {' or '.join(suffixes)}. Choose one that does.")
         local = [given for given in inputs if isinstance(given, Path) and given.exists()]
@@ -44,7 +44,7 @@ def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool, inputs:
 def new_file(path: Path) -> Iterator[Path]:
     """A draft beside `path`, which takes its place only once it is whole."""
     draft = path.with_name(f"{path.stem}.unfinished-{secrets.token_hex(4)}{path.suffix}")
-    with about(path, WRITE_REMEDY):
+    with error_context(path, WRITE_REMEDY):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft

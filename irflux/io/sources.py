@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, about, brief, is_passing
+from irflux.errors import IrfluxError, brief, error_context, is_transient
 from irflux.io.cameras import flir, hcc, irb, ptw, sfmov, unsupported
 from irflux.io.containers import hdf5, mat, npy, png, raw, tiff, video, zarr
 from irflux.io.folder import open_files
@@ -44,7 +44,7 @@ _READERS: list[tuple[bytes | tuple[bytes, ...] | Callable[[bytes], bool], Reader
 
 def open_recording(path: Location, options: ReadOptions) -> Recording:
     """A file, a Zarr store, or a folder or glob of files. Its errors name the file, then and later."""
-    with about(path):
+    with error_context(path):
         if isinstance(path, Url):
             if not glob.has_magic(str(path)) and zarr.is_zarr(path):
                 return _guarded(path, options, zarr.open_zarr)
@@ -112,13 +112,16 @@ def _guarded(path: Location, options: ReadOptions, reader: Callable[..., Recordi
 @contextmanager
 def reading(path: Location) -> Iterator[None]:
     """Libraries and their codecs raise errors of every kind for a damaged file."""
-    with about(path), np.errstate(over="ignore", invalid="ignore"):  # wild values are refused later, by place
+    with (
+        error_context(path),
+        np.errstate(over="ignore", invalid="ignore"),
+    ):  # wild values are refused later, by place
         try:
             with path.faults() if isinstance(path, Url) else nullcontext():
                 yield
         except (IrfluxError, PermissionError, FileNotFoundError, MemoryError):
             raise
         except Exception as error:
-            if is_passing(error):
+            if is_transient(error):
                 raise
             raise damaged(brief(error)[:80]) from error

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, renamed
+from irflux.errors import IrfluxError, file_error
 from irflux.io.digest import source_files
 from irflux.io.recording import Recording
 from irflux.io.urls import Url
@@ -33,7 +33,7 @@ def open_staged(url: Url, open_local: Callable[[Path], Recording]) -> Recording:
             yield
         except IrfluxError as error:
             text = str(error).replace(f"{folder}{os.sep}", f"{home}/").replace(str(folder), str(url))
-            raise renamed(text) from error
+            raise file_error(text) from error
 
     def blocks(start: int, stop: int, length: int) -> Iterator[np.ndarray]:
         with as_the_url():

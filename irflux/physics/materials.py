@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from irflux.errors import IrfluxError, positive, unknown
-from irflux.physics.tables import Property, Table, value_at
+from irflux.physics.tables import Property, PropertyTable, value_at
 
 _UNITS = {"k": "W/m/K", "rho": "kg/m³", "c": "J/kg/K", "k_lateral": "W/m/K"}
 
@@ -35,14 +35,14 @@ class Material:
             if isinstance(value, Mapping) and name == "rho":
                 raise IrfluxError("rho is a table. Give one density, as the wall's mass does not change.")
             if isinstance(value, Mapping):
-                object.__setattr__(self, name, Table(name, value, unit))
+                object.__setattr__(self, name, PropertyTable(name, value, unit))
             elif name != "k_lateral" or value is not None:
                 object.__setattr__(self, name, positive(name, value, unit))
 
     @property
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, PropertyTable]:
         """The properties that are tables, by name."""
-        return {name: value for name in _UNITS if isinstance(value := getattr(self, name), Table)}
+        return {name: value for name in _UNITS if isinstance(value := getattr(self, name), PropertyTable)}
 
     @property
     def varies(self) -> bool:

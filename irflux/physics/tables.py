@@ -11,7 +11,7 @@ from irflux.errors import IrfluxError, positive
 _MOST_POINTS = 10_000
 
 
-class Table(Mapping[float, float]):
+class PropertyTable(Mapping[float, float]):
     """{kelvin: value}, with straight lines between the points, and the end values beyond them."""
 
     def __init__(self, name: str, points: Mapping[float, float], unit: str) -> None:

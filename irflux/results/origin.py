@@ -9,23 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.analysis.record import Flux
+from irflux.analysis.posed import FluxConversion
 from irflux.engine.choice import choose_backend
 from irflux.engine.smoothing import Smoother, Smoothing
-from irflux.errors import IrfluxError, about
+from irflux.errors import IrfluxError, error_context
 from irflux.io.digest import digest
 from irflux.io.sources import open_recording
 from irflux.io.urls import Location, locate
+from irflux.jobs.flux import flux
+from irflux.jobs.request import Progress, Request, file_digests
+from irflux.jobs.selection import Selection
+from irflux.jobs.steps import pose_run
 from irflux.physics.curved import Curved
-from irflux.pipeline.flux import flux
-from irflux.pipeline.noise import control_noise
-from irflux.pipeline.request import Progress, Request, file_digests
-from irflux.pipeline.run_file import Given, combine
-from irflux.pipeline.selection import Selection
-from irflux.pipeline.settings import FluxSettings
-from irflux.pipeline.steps import pose_run
 from irflux.results.field import Field, Window
 from irflux.results.store import Store
+from irflux.runs.noise import control_noise
+from irflux.settings.commands import FluxSettings
+from irflux.settings.run_file import GivenKeys, combine
 
 _NOT_REPEATED = ("noise", "monte_carlo", "uncertainty", "backend")
 _MARGIN = 6  # standard deviations of a smoothing, beyond which a pixel adds nothing
@@ -55,12 +55,12 @@ class Origin:
             )
         self.source = source
         recorded = {k: v for k, v in store.attributes["settings"].items() if k not in _NOT_REPEATED}
-        self._settings = settings = combine(FluxSettings, [Given(recorded, str(path))])
+        self._settings = settings = combine(FluxSettings, [GivenKeys(recorded, str(path))])
         if file_digests(settings) != fingerprint["files"]:
             raise IrfluxError(
                 "A mask, map or history that the run read has changed. Restore it, or run again."
             )
-        with about(self.source):
+        with error_context(self.source):
             opened = open_recording(self.source, settings.read_options)
             self._selection = Selection(opened, settings, ("temperature", "heating_rate"))
         if math.prod(self._selection.shape) != math.prod(self._grid.shape):
@@ -83,7 +83,7 @@ class Origin:
     def one_d_history(self, row: int, column: int, progress: Progress | None) -> np.ndarray:
         """The 1-D flux of one pixel, smoothed as the run's was."""
         selection, settings, (frames, *sizes) = self._selection, self._settings, self._grid.shape
-        with about(self.source), self._lock:
+        with error_context(self.source), self._lock:
             choice = choose_backend("cpu")
             whole = pose_run(selection, settings, choice).problem
             assert whole
@@ -102,7 +102,7 @@ class Origin:
         )
         near = dataclasses.replace(whole, frame_shape=window.shape, curved=curved)
         initial = None if record.initial is None else cropped(record.initial)
-        run = Flux(dataclasses.replace(record, problem=near.one_d(), initial=initial), Smoothing())
+        run = FluxConversion(dataclasses.replace(record, problem=near.one_d(), initial=initial), Smoothing())
         smoother = Smoother(near, choice.another(), smoothing) if smoothing != Smoothing() else None
         history, done = [], 0
         for block in self._blocks(0, frames):
@@ -120,7 +120,7 @@ class Origin:
     def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
         blocks = self._selection.again(start)
         while start < stop:
-            with about(self.source), self._lock:  # some readers have one open file
+            with error_context(self.source), self._lock:  # some readers have one open file
                 block = next(blocks)[: stop - start]
             start += len(block)
             yield block.reshape(-1, *self._grid.shape[1:])

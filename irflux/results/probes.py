@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from irflux.io.sheets import write_rows
-from irflux.pipeline.request import Progress
+from irflux.jobs.request import Progress
 from irflux.results.field import Field, Window
+from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid
-from irflux.results.result import Result
 
 COVERAGE = 2.0  # standard uncertainties on each side of an error band
 _UNCERTAINTIES = ("heat_flux_std", "heat_flux_systematic")
@@ -29,7 +29,9 @@ def mean(values: np.ndarray, axes: int | tuple[int, ...]) -> np.ndarray:
         return values.sum(axes, np.float64, where=known) / known.sum(axes)
 
 
-def uncertainty(result: Result, row: int, column: int, progress: Progress | None = None) -> np.ndarray | None:
+def uncertainty(
+    result: ResultFields, row: int, column: int, progress: Progress | None = None
+) -> np.ndarray | None:
     """The combined standard uncertainty of a pixel's flux, if the store has any."""
     stored = [result.stored[name] for name in _UNCERTAINTIES if name in result.stored]
     squares = [history(field, Window.at(row, column), progress) ** 2 for field in stored]

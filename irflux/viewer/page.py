@@ -6,8 +6,8 @@ from bokeh.layouts import column, row
 from bokeh.models import Button, TabPanel, Tabs
 
 from irflux.io.urls import locate
-from irflux.pipeline.settings import ViewSettings
-from irflux.results.result import Result
+from irflux.results.fields import ResultFields
+from irflux.settings.commands import ViewSettings
 from irflux.viewer.picker import Picker
 from irflux.viewer.result_view import ResultView
 from irflux.viewer.run_form import RunForm
@@ -15,7 +15,7 @@ from irflux.viewer.session import Session
 
 
 class Page:
-    def __init__(self, session: Session, first: Result | None, settings: ViewSettings) -> None:
+    def __init__(self, session: Session, first: ResultFields | None, settings: ViewSettings) -> None:
         self._session, self._settings = session, settings
         self._view: ResultView | None = None
         self._picker = picker = Picker("Result", "store", str(first.path) if first else "")
@@ -35,14 +35,14 @@ class Page:
             self._show(first)
 
     def _open(self, text: str) -> None:
-        def work(_: Any) -> Result:
-            return Result(locate(text), gas_temperature=self._settings.gas_temperature)
+        def work(_: Any) -> ResultFields:
+            return ResultFields(locate(text), gas_temperature=self._settings.gas_temperature)
 
         self._picker.text.value = text
         self._session.say("")
         self._session.start("open", work, self._show)
 
-    def _show(self, result: Result) -> None:
+    def _show(self, result: ResultFields) -> None:
         if self._view:
             self._view.close()
         self._view = ResultView(self._session, result)

@@ -7,11 +7,11 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.models import Button, Range1d
 
-from irflux.pipeline.request import Progress
+from irflux.jobs.request import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
+from irflux.results.fields import ResultFields
 from irflux.results.pictures import MAP_TIMES, map_title
-from irflux.results.result import Result
 from irflux.results.scale import Scale
 from irflux.viewer.plots import Curve, Image
 from irflux.viewer.session import Session, text_box
@@ -28,7 +28,7 @@ def _download_button(name: str, clicked: Callable[[], None]) -> Button:
 class HistoryPanel:
     """Of a pixel, or of the mean in a box."""
 
-    def __init__(self, session: Session, result: Result, name: str, hint: str) -> None:
+    def __init__(self, session: Session, result: ResultFields, name: str, hint: str) -> None:
         self._session, self._result, self._name = session, result, name
         self.curve = Curve(name, TIME, hint)
         self._button = _download_button(f"{name}'s history", self._download)
@@ -89,7 +89,7 @@ def _box_title(window: Window) -> str:
 class LinePanel:
     """The profile in the frame that is shown, and the map of all the frames."""
 
-    def __init__(self, session: Session, result: Result, map_size: tuple[int, int]) -> None:
+    def __init__(self, session: Session, result: ResultFields, map_size: tuple[int, int]) -> None:
         self._session, self._grid = session, result.grid
         self._is_drawn = "y" in result.grid.dimensions
         label = f"Distance along the line ({self._grid.x.unit})" if self._is_drawn else self._grid.x.label

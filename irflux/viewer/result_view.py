@@ -10,10 +10,10 @@ from bokeh.models import Button, NumericInput, Select, Spinner, TextInput
 
 from irflux import units
 from irflux.errors import printable
-from irflux.pipeline.request import Progress
+from irflux.jobs.request import Progress
 from irflux.results.field import LABELS, Field, Window
+from irflux.results.fields import ResultFields
 from irflux.results.probes import Line
-from irflux.results.result import Result
 from irflux.results.scale import Scale, scale_of
 from irflux.viewer.panels import HistoryPanel, LinePanel
 from irflux.viewer.player import Player
@@ -27,7 +27,7 @@ _KEYS = ("field", "frame", "pixel", "box", "map")
 class ResultView:
     """A store of lines has its map of time and position in place of the surface, and a gauge has neither."""
 
-    def __init__(self, session: Session, result: Result) -> None:
+    def __init__(self, session: Session, result: ResultFields) -> None:
         self._session, self._result, grid = session, result, result.grid
         is_image, timed = "y" in grid.dimensions, len(grid.times) > 1
         self._field = result.main

@@ -12,11 +12,11 @@ from bokeh.models import Button, Checkbox, Div, Select, TextInput
 from irflux.engine.problem import METHODS
 from irflux.errors import IrfluxError
 from irflux.io.urls import locate
+from irflux.jobs.flux import flux
+from irflux.jobs.request import Progress, Request
 from irflux.physics.materials import NOMINAL
-from irflux.pipeline.flux import flux
-from irflux.pipeline.request import Progress, Request
-from irflux.pipeline.run_file import load_settings, run_file_text
-from irflux.pipeline.settings import FluxSettings
+from irflux.settings.commands import FluxSettings
+from irflux.settings.run_file import load_settings, run_file_text
 from irflux.viewer.picker import Picker
 from irflux.viewer.session import Session
 

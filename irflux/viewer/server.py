@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from irflux.errors import IrfluxError
-from irflux.pipeline.settings import ViewSettings
-from irflux.results.result import Result
+from irflux.results.fields import ResultFields
+from irflux.settings.commands import ViewSettings
 
 try:
     from bokeh.application import Application
@@ -40,7 +40,7 @@ class _PromptServer(HTTPServer):
         super().handle_stream(stream, address)
 
 
-def serve(first: Result | None, settings: ViewSettings, ready: Callable[[str], None]) -> None:
+def serve(first: ResultFields | None, settings: ViewSettings, ready: Callable[[str], None]) -> None:
     """Until interrupted. `ready` is given the address."""
     os.environ["BOKEH_RESOURCES"] = "server"  # never a content delivery network
     os.environ.pop("BOKEH_ALLOW_WS_ORIGIN", None)
@@ -51,7 +51,7 @@ def serve(first: Result | None, settings: ViewSettings, ready: Callable[[str], N
 
 
 async def _serve(
-    first: Result | None, settings: ViewSettings, folder: Path, ready: Callable[[str], None]
+    first: ResultFields | None, settings: ViewSettings, folder: Path, ready: Callable[[str], None]
 ) -> None:
     closing = threading.Event()
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from bokeh.models import Button, CustomJS, Div, Row
 
-from irflux.errors import WRITE_REMEDY, IrfluxError, about, brief
-from irflux.pipeline.request import Progress
+from irflux.errors import WRITE_REMEDY, IrfluxError, brief, error_context
+from irflux.jobs.request import Progress
 
 DOWNLOADS = "downloads"
 _BETWEEN_UPDATES = 0.15  # s, of the progress bar
@@ -117,7 +117,7 @@ class Session:
         token = secrets.token_hex(16)
 
         def work(progress: Progress) -> None:
-            with about(name, WRITE_REMEDY):
+            with error_context(name, WRITE_REMEDY):
                 (self._downloads / token).mkdir()
                 write(self._downloads / token / name, progress)
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
 from irflux import FluxStream, IrfluxError, Layer, Smoothing, Wall, heat_flux, surface_temperature
-from irflux.analysis.noise import noise_at_rest, noise_in_run
+from irflux.analysis.uncertainty.noise import noise_at_rest, noise_in_run
 from irflux.physics.materials import NOMINAL
 from tests.engine.test_schemes import WALKER, walkers_triangle
 from tests.oracles import step_rise, worst

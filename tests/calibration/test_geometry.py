@@ -7,7 +7,7 @@ import pytest
 import xarray
 from scipy.optimize import root
 
-from irflux.calibration.registration import Registration
+from irflux.geometry.registration import Registration
 
 ROWS, COLUMNS = np.indices((90, 120), float)
 LENS = "[lens]\nfocal_length = [150, 160]\ncentre = [58, 47]\ndistortion = [-0.25, 0.05, 0, 0]\n"

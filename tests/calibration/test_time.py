@@ -6,9 +6,9 @@ import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 
-from irflux.calibration.onset import find_onset
-from irflux.calibration.timing import even_grid
-from irflux.pipeline import selection
+from irflux.jobs import selection
+from irflux.video.onset import find_onset
+from irflux.video.timing import even_grid
 from tests import camera_files as made
 
 EVEN = 0.02 * np.arange(60)

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 from irflux import Layer, Wall, heat_flux, heat_flux_parts, surface_temperature
-from irflux.pipeline import selection
+from irflux.jobs import selection
 from tests.oracles import worst
 
 FLUX = "flux video.npy out.zarr --material peek --fps 50"

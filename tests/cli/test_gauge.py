@@ -22,9 +22,9 @@ from irflux import (
     heat_flux_from_rate,
 )
 from irflux.io.sheets import write_series
+from irflux.jobs.maps import read_points
 from irflux.physics.materials import NOMINAL
-from irflux.pipeline.maps import read_points
-from irflux.pipeline.settings import FluxSettings
+from irflux.settings.commands import FluxSettings
 from tests.oracles import step_rise, worst
 
 T = np.arange(40) / 100

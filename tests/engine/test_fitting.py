@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from irflux import IrfluxError
-from irflux.engine.fitting import fit_tail, fitting_lags
+from irflux.engine.filters.fitting import fit_tail, fitting_lags
 
 
 def test_the_fit_holds_between_the_lags_that_it_saw():

@@ -10,9 +10,9 @@ import pytest
 import xarray
 
 from irflux import heat_flux
-from irflux.engine import wall_filters
+from irflux.engine.filters import wall_filters
 from irflux.io.store.writer import StoreWriter
-from irflux.pipeline import request
+from irflux.jobs import request
 from tests.oracles import worst
 from tests.stores import break_off, contents, shrink
 

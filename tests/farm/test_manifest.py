@@ -4,7 +4,7 @@ import pytest
 
 from irflux.farm.plan import plan_batch
 from irflux.physics.materials import NOMINAL
-from irflux.pipeline.run_file import from_file, from_flags
+from irflux.settings.run_file import from_file, from_flags
 
 PLAIN = "source,name,fps,pixel_size\nruns/a.npy,früh,12.5,0.5mm\nruns/b.npy,,,\n"
 

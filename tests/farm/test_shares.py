@@ -6,7 +6,7 @@ import pytest
 
 from irflux import IrfluxError
 from irflux.farm import shares
-from irflux.pipeline.settings import FluxSettings
+from irflux.settings.commands import FluxSettings
 
 
 def test_each_card_goes_to_one_worker(stand_in, tmp_path, monkeypatch):
@@ -34,8 +34,8 @@ import pathlib, sys, threading, threadpoolctl
 sys.modules["cupy"] = None
 import irflux, numpy
 from irflux.farm.video import process
-from irflux.pipeline.request import Request
-from irflux.pipeline.settings import FluxSettings
+from irflux.jobs.request import Request
+from irflux.settings.commands import FluxSettings
 numpy.save("large.npy", numpy.tile(numpy.load("video.npy"), (4, 8, 8)))
 started, start = [], threading.Thread.start
 threading.Thread.start = lambda self: (started.append(self.name), start(self))

@@ -13,8 +13,8 @@ from irflux import IrfluxError
 from irflux.results import field as fields
 from irflux.results import probes
 from irflux.results.field import Field, Window
+from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid, Ruler
-from irflux.results.result import Result
 from irflux.results.scale import scale_of
 from tests.oracles import worst
 from tests.results.runs import FLUX, TEMPERATURE, TIMES, TRUE_FLUX, stored
@@ -53,7 +53,7 @@ def test_what_is_not_stored_is_what_a_run_would_have_stored(cli, options):
     np.save("spot.npy", TEMPERATURE + np.random.default_rng(0).normal(0, 0.1, TEMPERATURE.shape))
     cli(f"{FLUX} {options}")
     cli(f"{FLUX.replace('q.zarr', 'parts.zarr')} {options} --parts --backend auto")
-    result, parts = Result(Path("q.zarr")), stored("parts.zarr")
+    result, parts = ResultFields(Path("q.zarr")), stored("parts.zarr")
     for row, column in ((0, 0), (5, 9)):
         assert worst(result.one_d_history(row, column), parts.heat_flux_1d.values[:, row, column]) < 1e-6
     np.testing.assert_array_equal(whole(result.field("heat_flux_md")), parts.heat_flux_md)
@@ -63,7 +63,7 @@ def test_the_temperature_is_the_one_that_the_run_saw(cli):
     np.save("spot.npy", (TEMPERATURE - 273.15).transpose(1, 2, 0))
     np.save("mask.npy", outside := np.arange(240).reshape(12, 20) % 7 == 0)
     cli(f"{FLUX.replace('--unit K', '--unit C')} --axes yxt --start 3 --roi 2:9,4: --mask mask.npy")
-    temperature = whole(Result(Path("q.zarr")).field("temperature"))
+    temperature = whole(ResultFields(Path("q.zarr")).field("temperature"))
     known = ~np.isnan(stored().heat_flux.values)
     assert 0 < known[1].sum() < outside[2:9, 4:].size
     np.testing.assert_array_equal(~np.isnan(temperature), known)
@@ -77,7 +77,7 @@ def test_h_follows_a_gas_history_and_is_left_out_where_nothing_drives_it(cli):
     drive = gas[:, None, None] - TEMPERATURE
     drive = (drive[1:] + drive[:-1]) / 2
     assert (abs(drive) < 1).any()
-    h = whole(Result(Path("q.zarr"), gas_temperature=Path("gas.csv")).field("h"))
+    h = whole(ResultFields(Path("q.zarr"), gas_temperature=Path("gas.csv")).field("h"))
     np.testing.assert_allclose(h[1:], np.where(abs(drive) < 1, np.nan, TRUE_FLUX / drive), rtol=1e-4)
 
 
@@ -86,13 +86,15 @@ def test_a_moved_recording_is_found_and_a_changed_one_is_refused(cli):
     Path("moved").mkdir()
     for name in ("spot.npy", "q.zarr"):
         shutil.move(name, "moved")
-    assert worst(Result(Path("moved/q.zarr")).field("temperature").frame(7), TEMPERATURE[7]) < 1e-12
+    assert worst(ResultFields(Path("moved/q.zarr")).field("temperature").frame(7), TEMPERATURE[7]) < 1e-12
     shutil.move("moved/spot.npy", "kept.npy")
     np.save("spot.npy", TEMPERATURE + 1)
     with pytest.raises(IrfluxError, match="has changed"):
-        Result(Path("moved/q.zarr")).field("temperature")
+        ResultFields(Path("moved/q.zarr")).field("temperature")
     assert (
-        worst(Result(Path("moved/q.zarr"), Path("kept.npy")).field("temperature").frame(7), TEMPERATURE[7])
+        worst(
+            ResultFields(Path("moved/q.zarr"), Path("kept.npy")).field("temperature").frame(7), TEMPERATURE[7]
+        )
         < 1e-12
     )
 
@@ -101,7 +103,7 @@ def test_the_band_combines_noise_and_the_walls_uncertainty(cli):
     cli(f"{FLUX} --noise 0.05 --uncertainty c=4%")
     noise = stored().heat_flux_std.values[1:4, 5, 9]
     expected = np.hypot(noise, 0.02 * TRUE_FLUX[5, 9])  # the flux goes with the root of c
-    assert worst(probes.uncertainty(Result(Path("q.zarr")), 5, 9)[1:4], expected) < 0.01
+    assert worst(probes.uncertainty(ResultFields(Path("q.zarr")), 5, 9)[1:4], expected) < 0.01
 
 
 @given(pixels, pixels, st.integers(0, 29), st.integers(1, 9))

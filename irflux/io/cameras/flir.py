@@ -92,7 +92,7 @@ def _open(opener: Callable[[], BinaryIO], name: str) -> Recording:
         swapped = first.coding == "png" and _is_swapped(_image(file, first))
     if first.coding == "jpeg-ls":
         notices.append(
-            "CSQ compression is lossy, and can add about 0.15 K of noise. Record SEQ where you can."
+            "CSQ compression is lossy, and can add about 0.15 K of noise. PosedVideo SEQ where you can."
         )
 
     def read(start: int, stop: int) -> frames.Frames:

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from irflux.errors import WRITE_REMEDY, IrfluxError, about, is_passing
+from irflux.errors import WRITE_REMEDY, IrfluxError, error_context, is_transient
 from irflux.io.store.layout import UNFINISHED, check_target, missing_file
 from irflux.io.urls import Location, Url
 
@@ -57,7 +57,7 @@ class Draft(ABC, Generic[Place]):
     def held(self) -> Iterator["Draft[Place]"]:
         """Lock the store, and put right what a crash has left. A passing fault leaves the checkpoint."""
         with contextlib.ExitStack() as stack:
-            with about(self.target, WRITE_REMEDY):
+            with error_context(self.target, WRITE_REMEDY):
                 if any(not _OURS.fullmatch(entry.name) for entry in entries(self._work)):
                     raise IrfluxError(f"{self._work.name} holds other files than irflux's. Move them away.")
                 stack.enter_context(self._locked())
@@ -67,7 +67,7 @@ class Draft(ABC, Generic[Place]):
             try:
                 yield self
             except BaseException as error:
-                worth_resuming = is_passing(error) or not isinstance(error, IrfluxError)
+                worth_resuming = is_transient(error) or not isinstance(error, IrfluxError)
                 raise
             finally:
                 with contextlib.suppress(OSError):
@@ -85,7 +85,7 @@ class Draft(ABC, Generic[Place]):
     def publish(self, overwrite: bool, durable: bool) -> None:
         """Move the sealed store into place. If `durable`, or replacing one, it reaches the disk first."""
         store = self._own / STORE
-        with about(self.target, WRITE_REMEDY):
+        with error_context(self.target, WRITE_REMEDY):
             self._check_own()
             if key := missing_file(store):
                 raise IrfluxError(f"{key} was removed while the store was written. Run again.")

@@ -4,7 +4,7 @@ import itertools
 import json
 from typing import Any
 
-from irflux.errors import IrfluxError, about
+from irflux.errors import IrfluxError, error_context
 from irflux.io.urls import Location, filled_files
 
 FORMAT_KEY = "irflux_format"
@@ -47,7 +47,7 @@ def stored_attributes(path: Location) -> dict[str, Any] | None:
 
 def check_target(path: Location, overwrite: bool) -> None:
     """Refuse to write at `path` if that would lose anything but, when asked, an earlier store."""
-    with about(path):
+    with error_context(path):
         if not path.exists():
             return
         expected = {"zarr.json", "time", "y", "x", ".DS_Store", *VARIABLES}

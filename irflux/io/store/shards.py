@@ -82,12 +82,12 @@ class ShardWriter:
                 part, self._held_count = self._held[:wanted], 0
             self._write(part)
 
-    def secure(self) -> None:
+    def sync(self) -> None:
         """Before a checkpoint: keep the unfinished shard."""
         if self._size:
             self._draft.keep(self._key, finished=False)
 
-    def take_up(self) -> None:
+    def resume(self) -> None:
         """After a checkpoint's state is restored."""
         if self._size:
             path = self._draft.fetch(self._key)

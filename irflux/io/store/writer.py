@@ -9,7 +9,7 @@ import zarr
 from zarr.storage import MemoryStore
 
 from irflux._version import __version__
-from irflux.errors import WRITE_REMEDY, IrfluxError, about
+from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
 from irflux.io.recording import Axis, dimensions
 from irflux.io.store.drafts import Draft
 from irflux.io.store.layout import FORMAT_KEY, FORMAT_VERSION, VARIABLES
@@ -46,7 +46,7 @@ class StoreWriter:
 
     def append(self, blocks: Sequence[np.ndarray]) -> None:
         """Take the next frames of each variable."""
-        with about(self._draft.target, WRITE_REMEDY):
+        with error_context(self._draft.target, WRITE_REMEDY):
             for array, block in zip(self.arrays, blocks, strict=True):
                 array.append(block)
         self.frames_written += len(blocks[0])
@@ -78,7 +78,7 @@ class StoreWriter:
             # Zarr warns that consolidated metadata is an extension; xarray warns when it is absent.
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(group.store)
-        with about(self._draft.target, WRITE_REMEDY):
+        with error_context(self._draft.target, WRITE_REMEDY):
             for key, content in files.items():
                 self._draft.path(key).write_bytes(content.to_bytes())
                 self._draft.keep(key)

@@ -9,7 +9,7 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.io.frames import Frames, in_blocks
 from irflux.io.recording import ReadOptions, Recording
-from irflux.io.text.table import Table, find_table
+from irflux.io.text.table import TextTable, find_table
 
 _LONGEST_STEP = 2.5  # usual steps. Rounding a time in print can at most double a step
 
@@ -35,7 +35,7 @@ def open_text_matrix(path: Path, options: ReadOptions) -> Recording:
     return Recording("text matrix", (frames, *shape), dtype, in_blocks(read, shape, dtype), notices=notices)
 
 
-def _check_times(table: Table, times: np.ndarray) -> list[str]:
+def _check_times(table: TextTable, times: np.ndarray) -> list[str]:
     """Refuse times with a gap or a step back, and give a notice for those that are merely uneven."""
     if len(times) < 2:
         return []

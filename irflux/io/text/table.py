@@ -20,7 +20,7 @@ Row = list[str]
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Lines count from 1, and columns from 0. `width` includes every column, used or not."""
 
     path: Path
@@ -45,7 +45,7 @@ class Table:
         return self.dialect.values(number, cells, columns)
 
 
-def find_table(path: Path, options: ReadOptions) -> Table:
+def find_table(path: Path, options: ReadOptions) -> TextTable:
     """Judge by the first lines of the file."""
     sample = sample_lines(path, options.skip_rows or 0)
     no_numbers = IrfluxError("No rows of numbers were found. Give a text matrix with one frame in each row.")
@@ -81,7 +81,7 @@ def find_table(path: Path, options: ReadOptions) -> Table:
             f"Line {line} rises evenly, like a header of positions. Add --skip-rows {line} to leave it "
             f"out, or --skip-rows {line - 1} if it is a frame."
         )
-    return Table(path, dialect, line, width, columns, time_column, tuple(notices))
+    return TextTable(path, dialect, line, width, columns, time_column, tuple(notices))
 
 
 def _is_header_of_positions(dialect: Dialect, rows: list[Row], margin: int) -> bool:

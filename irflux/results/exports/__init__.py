@@ -5,11 +5,11 @@ from pathlib import Path
 
 from irflux.io.sheets import check_new_file, new_file
 from irflux.io.urls import Location
-from irflux.pipeline.request import Progress
-from irflux.pipeline.settings import ExportSettings
+from irflux.jobs.request import Progress
 from irflux.results.exports import arrays, movies, vtk
 from irflux.results.exports.extract import Extract
-from irflux.results.result import Result
+from irflux.results.fields import ResultFields
+from irflux.settings.commands import ExportSettings
 
 _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
     ".mp4": movies.write_mp4,
@@ -28,7 +28,7 @@ _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
 
 def export(store: Location, out: Path, settings: ExportSettings, progress: Progress | None = None) -> Extract:
     """Gives what was written."""
-    result = Result(store, settings.recording, settings.gas_temperature)
+    result = ResultFields(store, settings.recording, settings.gas_temperature)
     check_new_file(out, list(_WRITERS), settings.overwrite, result.inputs)
     extract = Extract(result, out, settings, progress)
     with new_file(out) as draft:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, about
-from irflux.pipeline.fields import Seconds
-from irflux.pipeline.request import Progress
-from irflux.pipeline.settings import ExportSettings
-from irflux.pipeline.view import region
+from irflux.errors import IrfluxError, error_context
+from irflux.jobs.framing import region
+from irflux.jobs.request import Progress
 from irflux.results.field import Field, Window
+from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid
-from irflux.results.result import Result
+from irflux.settings.commands import ExportSettings
+from irflux.settings.fields import Seconds
 
 
 class Extract:
@@ -24,12 +24,12 @@ class Extract:
     """
 
     def __init__(
-        self, result: Result, out: Path, settings: ExportSettings, progress: Progress | None
+        self, result: ResultFields, out: Path, settings: ExportSettings, progress: Progress | None
     ) -> None:
         self.result, self.out, self.settings, self.progress = result, out, settings, progress
         self.notices: list[str] = []
         grid = result.grid
-        with about(result.path):
+        with error_context(result.path):
             self.frames = _frames(grid, settings.frames)
             spans = region(tuple(len(ruler.values) for ruler in grid.rulers), settings.crop, "--crop")
         self.window = Window(*(slice(span.start, span.stop) for span in [range(1), range(1), *spans][-2:]))

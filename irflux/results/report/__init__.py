@@ -10,11 +10,11 @@ import numpy as np
 from irflux._version import __version__
 from irflux.io.sheets import check_new_file, new_file
 from irflux.io.urls import Location
-from irflux.pipeline.request import Progress
-from irflux.pipeline.settings import ReportSettings
+from irflux.jobs.request import Progress
+from irflux.results.fields import ResultFields
 from irflux.results.probes import mean
 from irflux.results.report.figures import Figures
-from irflux.results.result import Result
+from irflux.settings.commands import ReportSettings
 from irflux.units import show_flux, show_length
 
 
@@ -22,7 +22,7 @@ def report(
     store: Location, out: Path, settings: ReportSettings, progress: Progress | None = None
 ) -> list[str]:
     """Gives what had to be left out."""
-    result = Result(store, settings.recording, settings.gas_temperature)
+    result = ResultFields(store, settings.recording, settings.gas_temperature)
     check_new_file(out, (".html", ".htm"), settings.overwrite, result.inputs)
     figures = Figures(result, settings.pixel, progress)
     sections = figures.sections()
@@ -45,7 +45,7 @@ def report(
     return figures.left_out
 
 
-def _summary(result: Result) -> list[tuple[str, str]]:
+def _summary(result: ResultFields) -> list[tuple[str, str]]:
     grid, stated = result.grid, result.attributes
     source: dict[str, Any] = stated.get("source", {})
     rows = [
@@ -70,7 +70,7 @@ def _summary(result: Result) -> list[tuple[str, str]]:
     return rows
 
 
-def _budget(result: Result, figures: Figures) -> list[tuple[str, str]]:
+def _budget(result: ResultFields, figures: Figures) -> list[tuple[str, str]]:
     rows = []
     if field := result.stored.get("heat_flux_std"):
         noise = result.attributes["noise"]

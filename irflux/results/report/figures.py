@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from irflux.errors import IrfluxError, about, is_passing
-from irflux.pipeline.request import Progress
+from irflux.errors import IrfluxError, error_context, is_transient
+from irflux.jobs.request import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
+from irflux.results.fields import ResultFields
 from irflux.results.pictures import MAP_TIMES, FramePicture, map_picture, new_figure
-from irflux.results.result import Result
 from irflux.results.scale import Scale, scale_of
 
 _KEY_FRAMES = 4
@@ -37,7 +37,7 @@ class Figures:
     """
 
     def __init__(
-        self, result: Result, pixels: Sequence[Sequence[int]] | None, progress: Progress | None
+        self, result: ResultFields, pixels: Sequence[Sequence[int]] | None, progress: Progress | None
     ) -> None:
         self._result, self._grid, self._main, self._progress = result, result.grid, result.main, progress
         self._pixels = [self._checked(pixel) for pixel in pixels or ()]
@@ -87,7 +87,7 @@ class Figures:
 
     def _checked(self, pixel: Sequence[int]) -> tuple[int, int]:
         sizes = [len(ruler.values) for ruler in self._grid.rulers]
-        with about(self._result.path):
+        with error_context(self._result.path):
             if len(pixel) != len(sizes) or any(at >= size for at, size in zip(pixel, sizes, strict=True)):
                 raise IrfluxError(f"--pixel does not fit frames of shape {tuple(sizes)}. Count from 0.")
         row, column = (0, 0, *pixel)[-2:]
@@ -102,7 +102,7 @@ class Figures:
         try:
             yield
         except IrfluxError as error:
-            if is_passing(error):
+            if is_transient(error):
                 raise
             if (text := f"The temperature or the 1-D flux is left out. {error}") not in self.left_out:
                 self.left_out.append(text)

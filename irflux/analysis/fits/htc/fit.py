@@ -1,0 +1,119 @@
+"""The choice among the fits, and their result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irflux.analysis.fits.htc.bins import Bins
+from irflux.analysis.fits.htc.direct import fit_flux
+from irflux.analysis.fits.htc.indirect import Erfc, History
+from irflux.analysis.posed import PosedVideo
+from irflux.errors import IrfluxError, positive, unknown
+
+FITS = ("flux", "erfc", "history")
+_SETTLING_FRAMES = 3  # left out by default: a sudden start is not a constant flux over each of them
+_FEWEST_FRAMES = 4
+_MOST_DOUBT = 0.2  # the standard error of h, over h
+_MOST_EXTRAPOLATION = 100.0  # from the wall's temperatures to T_aw, over their range
+_LEAST_DRIVE = 5.0  # times the noise
+
+
+@dataclass(frozen=True)
+class HFit:
+    """Maps, of a frame's shape. They are NaN where there is nothing to fit.
+
+    Attributes:
+        h, h_std: W/m²/K, and its standard error.
+        t_aw, t_aw_std: the recovery temperature, K, likewise; or else the given one's mean, and zero.
+        misfit: the rms of the residual, over that of what was fitted.
+        ill_conditioned: where the data do not settle the answer.
+    """
+
+    h: np.ndarray
+    h_std: np.ndarray
+    t_aw: np.ndarray
+    t_aw_std: np.ndarray
+    misfit: np.ndarray
+    ill_conditioned: np.ndarray
+
+    def stanton(self, density: float, velocity: float, cp: float) -> np.ndarray:
+        """h / (ρ u c_p), with the gas's values in SI units."""
+        return self.h / (
+            positive("density", density, "kg/m³")
+            * positive("velocity", velocity, "m/s")
+            * positive("cp", cp, "J/kg/K")
+        )
+
+    def nusselt(self, length: float, conductivity: float) -> np.ndarray:
+        """h L / k, with the gas's conductivity."""
+        return self.h * positive("length", length, "m") / positive("conductivity", conductivity, "W/m/K")
+
+
+def fit_video(
+    posed: PosedVideo, gas_temperature: ArrayLike | None, window: tuple[int | None, int | None], fit: str
+) -> tuple[HFit, list[str]]:
+    """The fit, and reasons to doubt it. `window` has the first frame to use and the first to leave out."""
+    problem = posed.problem
+    if fit not in FITS:
+        raise unknown("fit", fit, FITS)
+    if fit != "flux" and problem.lateral:
+        raise IrfluxError(
+            f"The {fit} fit does not cover lateral conduction. Use the flux fit, or no pixel size."
+        )
+    if problem.scheme == "constant-flux":
+        raise IrfluxError("A fit of h does not cover the constant-flux scheme. Use the impulse scheme.")
+    bins, gas = _bins(problem.frames, *window), _gas(gas_temperature, problem.frames, problem.scheme)
+    match = None if fit == "flux" else (Erfc if fit == "erfc" else History)(posed, bins, gas)
+    direct = fit_flux(posed, bins, gas)
+    solution, fitted = match.fit(direct.solution) if match else (direct.solution, direct.flux)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        h, h_std = solution.values[0], np.sqrt(solution.covariance[0, 0])
+        if gas is None:
+            excess = solution.values[1] / h
+            (hh, hq), (_, qq) = solution.covariance
+            t_aw, t_aw_std = (
+                posed.start().ravel() + excess,
+                np.sqrt(np.abs(qq - 2 * excess * hq + excess**2 * hh)) / np.abs(h),
+            )
+            near = np.abs(excess + direct.drive).min(axis=0) < _MOST_EXTRAPOLATION * np.ptp(
+                direct.drive, axis=0
+            )
+            settled = near & (h_std < _MOST_DOUBT * h)
+        else:
+            t_aw, t_aw_std = np.full_like(h, gas[bins.edges[0] : bins.edges[-1]].mean()), np.zeros_like(h)
+            settled = np.isfinite(h) & (np.abs(direct.drive).max(axis=0) > _LEAST_DRIVE * solution.noise)
+        misfit = solution.misfit / np.sqrt(np.square(fitted).mean(axis=0))
+    maps = [
+        np.where(np.isfinite(x), x, np.nan).astype(problem.dtype) for x in (h, h_std, t_aw, t_aw_std, misfit)
+    ]
+    return HFit(*(x.reshape(problem.frame_shape) for x in (*maps, ~settled))), direct.doubts
+
+
+def _bins(frames: int, first: int | None, stop: int | None) -> Bins:
+    stop = frames if stop is None else stop
+    first = 1 + min(_SETTLING_FRAMES, stop // 8) if first is None else first
+    if first < 0 or stop > frames or stop - max(first, 1) < _FEWEST_FRAMES:
+        raise IrfluxError(
+            f"The window is frames {first} to {stop} of the run. Choose {_FEWEST_FRAMES} or more after its "
+            "start, "
+            f"up to {frames}."
+        )
+    return Bins(max(first, 1), stop)
+
+
+def _gas(given: ArrayLike | None, frames: int, scheme: str) -> np.ndarray | None:
+    if given is None:
+        return None
+    gas = np.asarray(given)
+    if (
+        gas.dtype.kind not in "fiu"
+        or gas.shape not in ((), (frames,))
+        or not ((gas > 0) & (gas < np.inf)).all()
+    ):
+        raise IrfluxError(
+            f"gas_temperature cannot be used. Give kelvin: one number, or {frames:,} for the frames."
+        )
+    gas = np.broadcast_to(gas.astype(np.float64), frames)
+    return np.r_[gas[0], (gas[1:] + gas[:-1]) / 2] if scheme == "impulse" and np.ptp(gas) else gas

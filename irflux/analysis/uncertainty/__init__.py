@@ -1,0 +1,1 @@
+"""Noise, smoothing, error bars and the budget."""

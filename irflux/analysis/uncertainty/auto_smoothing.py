@@ -1,0 +1,105 @@
+"""Choose how much to smooth, by Stein's unbiased estimate of the error.
+
+The smoothing multiplies each cosine mode of the flux, in time and on the surface, by a gain G. With P the
+mode's measured power and N its noise's, the squared error is Σ (1 - G)² (P - N) + G² N.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from irflux.analysis.posed import FluxConversion, PosedVideo
+from irflux.analysis.uncertainty.gains import Gains
+from irflux.engine.smoothing import REACH, Smoothing, gaussian_taps, most_look_ahead, surface_wavenumbers
+
+_VALUES_PER_PIECE = 1 << 24
+_LONGEST_PIECE, _SHORTEST_PIECE = 4096, 16
+_RINGS = 48  # of wavenumber, in which the modes of the surface are pooled
+_NOISE_SAMPLES = 40
+_WIDTH_RATIO = 1.1
+_NARROWEST = 0.25  # frames or pixels
+_CAUTION = 2.0  # standard errors of the estimate. Without it, a short record's noise can pass for a signal
+
+
+def choose_smoothing(
+    posed: PosedVideo, noise: float, *, on_surface: bool = True, future_steps: int = 1
+) -> Smoothing:
+    """This reads the whole record once. With future steps, it chooses only the length."""
+    problem, steps = posed.problem, posed.problem.frames - 1
+    longest = min(max(_VALUES_PER_PIECE // math.prod(problem.grid), _SHORTEST_PIECE), _LONGEST_PIECE)
+    pieces = math.ceil(steps / longest)
+    length = steps // pieces
+
+    kappa = surface_wavenumbers(problem).ravel()
+    edges = np.geomspace(kappa[kappa > 0].min(), kappa.max(), _RINGS) if len(kappa) > 1 else np.zeros(0)
+    ring = np.unique(np.digitize(kappa, edges), return_inverse=True)[1]
+    pool = scipy.sparse.csr_array((np.ones(len(ring)), (np.arange(len(ring)), ring)))
+    counts = np.bincount(ring)
+    power, gains = _power(posed, length, pool) / pieces, Gains(posed)
+    expected = noise**2 * _noise_power(gains, length) @ (gains.shares() @ pool).toarray()
+
+    times = _widths(_NARROWEST, min(length / 6, most_look_ahead(problem) / REACH) if future_steps == 1 else 0)
+    lengths = (
+        _widths(_NARROWEST * np.pi / kappa.max(), 0.5 / edges[0])
+        if on_surface and len(edges)
+        else np.zeros(1)
+    )
+    in_time = np.array([_transfer(gaussian_taps(width), length) for width in times])
+    in_space = np.exp(-0.5 * np.outer(lengths**2, kappa**2 @ pool / counts))
+
+    def total(order: int, values: np.ndarray) -> np.ndarray:
+        return in_time**order @ values @ in_space.T**order
+
+    # Both leave out what is the same for all widths.
+    risk = total(2, power) - 2 * total(1, power - expected)
+    scatter = 2 * expected**2 / (counts * pieces)
+    doubt = np.sqrt(np.maximum(total(4, scatter) - 4 * total(3, scatter) + 4 * total(2, scatter), 0))
+    when, where = np.unravel_index((risk + _CAUTION * doubt).argmin(), risk.shape)
+    return Smoothing(
+        time=float(times[when]) / problem.fps, length=float(lengths[where]), future_steps=future_steps
+    )
+
+
+def _power(posed: PosedVideo, length: int, pool: scipy.sparse.csr_array) -> np.ndarray:
+    """(frequencies, rings), summed over the pieces of the record."""
+    flux, grid = FluxConversion(posed, Smoothing()), posed.problem.grid
+    piece, power = np.empty((length, *grid), posed.problem.dtype), np.zeros((length, pool.shape[1]))
+    filled = -1  # frame 0 has no flux
+    for block in posed.blocks():
+        frames = flux.push(block)[0].reshape(-1, *grid)[max(-filled, 0) :]
+        filled = max(filled, 0)
+        while len(frames):
+            taken = min(len(frames), length - filled)
+            piece[filled : filled + taken], frames, filled = (
+                frames[:taken],
+                frames[taken:],
+                (filled + taken) % length,
+            )
+            if not filled:
+                modes = scipy.fft.dctn(piece, norm="ortho", overwrite_x=True)
+                for first in range(0, length, 16):
+                    power[first : first + 16] += (
+                        np.square(modes[first : first + 16].mT, dtype=float).reshape(-1, pool.shape[0]) @ pool
+                    )
+    return power
+
+
+def _noise_power(gains: Gains, length: int) -> np.ndarray:
+    """(frequencies, nodes), for noise of unit variance."""
+    orders = np.unique(np.r_[np.geomspace(1, length, _NOISE_SAMPLES), np.linspace(1, length, 12)].round()) - 1
+    waves = np.cos(np.pi * np.outer(orders, np.arange(length) + 0.5) / length)
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
+    sampled = (gains.passed_back(waves, length) ** 2).sum(axis=-1)
+    return np.array([np.interp(np.arange(length), orders, node) for node in sampled.T]).T
+
+
+def _widths(least: float, most: float) -> np.ndarray:
+    count = math.floor(math.log(most / least, _WIDTH_RATIO)) + 1 if most > least else 0
+    return np.r_[0, least * _WIDTH_RATIO ** np.arange(count)]
+
+
+def _transfer(taps: np.ndarray, length: int) -> np.ndarray:
+    centred = np.roll(np.pad(taps, (0, 2 * length - len(taps))), -(len(taps) // 2))
+    return scipy.fft.rfft(centred)[:length].real

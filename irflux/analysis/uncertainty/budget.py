@@ -1,0 +1,117 @@
+"""Carry the stated uncertainties of a wall and a surface through to the flux.
+
+Each one has a run of its own, with that quantity a little changed. They count as independent.
+"""
+
+import copy
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from irflux.analysis.posed import FluxConversion, PosedVideo
+from irflux.engine.problem import Problem
+from irflux.engine.smoothing import Smoothing
+from irflux.errors import IrfluxError
+from irflux.physics.bodies.base import Body
+from irflux.physics.curved import Curved
+from irflux.physics.walls import Layer
+
+NUDGE = -0.01  # the relative change. It is downward, as an emissivity may be 1
+
+
+@dataclass(frozen=True)
+class Term:
+    """A record with one quantity changed by `NUDGE`, and that quantity's relative standard uncertainty."""
+
+    name: str
+    posed: PosedVideo
+    uncertainty: float
+
+
+def wall_terms(posed: PosedVideo, uncertainties: Mapping[str, Sequence[float]]) -> Iterator[Term]:
+    """`uncertainties` has for k, rho, c or thickness either one value for all the layers, or one for each."""
+    layers = posed.problem.wall.layers
+    for key, given in uncertainties.items():
+        if len(given) not in (1, len(layers)):
+            raise IrfluxError(
+                f"The uncertainty of {key} has {len(given)} values. Give one, or one for each layer."
+            )
+        if key == "thickness" and layers[0].thickness is None:
+            raise IrfluxError("The wall has no thickness to be uncertain of. Leave that uncertainty out.")
+        for number, (layer, uncertainty) in enumerate(
+            zip(layers, np.broadcast_to(given, len(layers)), strict=True)
+        ):
+            if uncertainty and (key != "thickness" or layer.thickness):
+                name = f"{key} of layer {number + 1}" if len(layers) > 1 else key
+                yield Term(
+                    name,
+                    posed.posing(_with_layer(posed.problem, number, _nudged(layer, key))),
+                    float(uncertainty),
+                )
+
+
+class Budget:
+    """Streams beside the flux."""
+
+    carried = ("_runs", "_squares", "_blocks")
+
+    def __init__(
+        self, terms: Sequence[Term], smoothing: Smoothing, posed: PosedVideo, inside: np.ndarray
+    ) -> None:
+        self._terms = terms
+        self._runs = [FluxConversion(term.posed, smoothing) for term in terms]
+        self._own_frames = [
+            None if term.posed.blocks is posed.blocks else term.posed.blocks() for term in terms
+        ]
+        self._blocks = self._own_blocks = 0  # pushed, and read
+        self._inside = inside
+        self._squares = np.zeros(len(terms) + 1)
+
+    def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """The combined standard uncertainty of `flux`, which these frames gave."""
+        total = np.zeros_like(flux)
+        behind = self._blocks - self._own_blocks  # only after a checkpoint is restored
+        self._blocks = self._own_blocks = self._blocks + 1
+        for n, (term, run, own) in enumerate(zip(self._terms, self._runs, self._own_frames, strict=True)):
+            block = next(itertools.islice(own, behind, None)) if own else frames
+            squares = ((run.push(block)[0] - flux) * (term.uncertainty / NUDGE)) ** 2
+            self._squares[n] += squares.sum(dtype=np.float64, where=self._inside)
+            total += squares
+        self._squares[-1] += np.square(flux).sum(dtype=np.float64, where=self._inside)
+        return np.sqrt(total)
+
+    def shares(self) -> dict[str, float]:
+        """The rms of each term and of them all, over the rms of the flux."""
+        squares = self._squares[:-1] / (self._squares[-1] or 1)
+        names = [*(term.name for term in self._terms), "combined"]
+        return dict(zip(names, np.sqrt([*squares, squares.sum()]).tolist(), strict=True))
+
+
+def _nudged(layer: Layer, key: str) -> Layer:
+    if key == "thickness":
+        return Layer(layer.material, layer.thickness and layer.thickness * (1 + NUDGE))
+    solid = layer.material
+    changes: dict[str, Any] = {}
+    for name in ("k", "k_lateral") if key == "k" else (key,):
+        if (value := getattr(solid, name)) is not None:
+            changes[name] = (
+                {at: x * (1 + NUDGE) for at, x in value.items()}
+                if name in solid.tables
+                else value * (1 + NUDGE)
+            )
+    return Layer(dataclasses.replace(solid, **changes), layer.thickness)
+
+
+def _with_layer(problem: Problem, number: int, layer: Layer) -> Problem:
+    wall, curved = copy.copy(problem.wall), problem.curved
+    if isinstance(wall, Body):
+        wall.material = layer.material
+    else:
+        vars(wall)["layers"] = (*wall.layers[:number], layer, *wall.layers[number + 1 :])
+    return dataclasses.replace(
+        problem, wall=wall, curved=curved and Curved(layer.material, curved.radius, curved.shape)
+    )

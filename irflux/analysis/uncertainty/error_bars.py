@@ -1,0 +1,93 @@
+"""The standard deviation that the frames' noise gives to the flux."""
+
+import dataclasses
+
+import numpy as np
+import scipy.fft
+
+from irflux.analysis.posed import FluxConversion, PosedVideo
+from irflux.analysis.uncertainty.gains import LONGEST, Gains
+from irflux.backends import get_backend
+from irflux.engine.smoothing import Smoothing, TimeKernel, mirrored, surface_wavenumbers
+
+_SAMPLES_PER_E_FOLD = 7
+
+
+class ErrorBars:
+    """From the filter's own gains. They are found at frames that crowd toward both ends, and interpolated."""
+
+    carried = ("_done",)
+
+    def __init__(self, posed: PosedVideo, smoothing: Smoothing, noise: float) -> None:
+        self._problem = problem = posed.problem
+        gains, kernel, last = Gains(posed), TimeKernel(problem, smoothing), problem.frames - 1
+        ladder = np.geomspace(1, last, 2 + int(_SAMPLES_PER_E_FOLD * np.log(last))).round().astype(int)
+        self._frames = np.unique(np.r_[ladder, last + 1 - ladder[ladder <= 2 * kernel.ahead]])
+        echo = np.ones((1, 1))
+        if memory := kernel.memory(get_backend("numpy"), 1):
+            echo = np.eye(min(last, LONGEST - len(kernel.taps)), 1)
+            memory.apply(echo, echo)
+        variances = []
+        for frame in self._frames:
+            end = min(frame + kernel.ahead, last)
+            spread = np.convolve(echo[:frame, 0][::-1], kernel.taps)
+            places = mirrored(np.arange(len(spread)) + frame + kernel.ahead + 1 - len(spread), last)
+            weights = np.bincount(end - places, spread, min(end, LONGEST))[::-1]
+            weights[frame - end - 1] += memory is not None
+            variances.append((gains.passed_back(weights, end) ** 2).sum(axis=-1))
+        self._logs = np.log(np.maximum(variances, 1e-300))
+
+        passed = np.exp(-((smoothing.length * surface_wavenumbers(problem)) ** 2))
+        shares = gains.shares()
+        maps = [
+            _in_pixels(passed * shares[[node]].toarray().reshape(passed.shape))
+            for node in range(shares.shape[0])
+        ]
+        self._done = 0
+        self._maps = noise**2 * np.reshape(maps, (len(maps), -1))
+
+    def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """`std` for the next frames of a flux."""
+        self._done += len(flux)
+        return self.std(self._done - len(flux), len(flux))
+
+    def std(self, first: int, count: int) -> np.ndarray:
+        """W/m², for those frames."""
+        frames = np.arange(first, first + count)
+        logs = [np.interp(np.log(np.maximum(frames, 1)), np.log(self._frames), node) for node in self._logs.T]
+        variance = np.maximum((np.exp(logs) * (frames > 0)).T @ self._maps, 0)
+        return np.sqrt(variance).astype(self._problem.dtype).reshape(count, *self._problem.frame_shape)
+
+
+def _in_pixels(variance: np.ndarray) -> np.ndarray:
+    """From the variance of each cosine mode, (x, y), to that of each pixel, by cos² a = (1 + cos 2a) / 2."""
+    for _ in range(2):
+        n = len(variance)
+        turned = variance * (np.exp(-1j * np.pi * np.arange(n) / n) * (np.arange(n) > 0))[:, None]
+        variance = ((variance.sum(axis=0) + scipy.fft.fft(turned, axis=0).real) / n).T
+    return variance.T
+
+
+class MonteCarlo:
+    """From runs with more noise added, side by side. The estimate is itself uncertain by 1 / sqrt(2 runs)."""
+
+    carried = ("_randoms", "_runs")
+
+    def __init__(self, posed: PosedVideo, smoothing: Smoothing, noise: float, runs: int, seed: int) -> None:
+        self._noise = noise
+        self._randoms = np.random.default_rng(seed).spawn(runs)
+        start, spread = posed.start(), 0.0 if posed.from_rate else noise / posed.averaged**0.5
+        self._runs = [
+            FluxConversion(
+                dataclasses.replace(posed, initial=start + spread * random.standard_normal(start.shape)),
+                smoothing,
+            )
+            for random in self._randoms
+        ]
+
+    def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """The standard deviation of `flux`, which these frames gave."""
+        squares = np.zeros_like(flux)
+        for run, random in zip(self._runs, self._randoms, strict=True):
+            squares += (run.push(frames + self._noise * random.standard_normal(frames.shape))[0] - flux) ** 2
+        return np.sqrt(squares / len(self._runs))

@@ -1,0 +1,95 @@
+"""How white noise in the frames passes into the flux.
+
+Each cosine mode has the flux g * (T - T_initial), so a weighted sum of fluxes is a weighted sum of the
+frames' noise, and of the initial temperature's. g is found at a few wavenumbers, and results interpolated.
+"""
+
+import dataclasses
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from irflux.analysis.posed import PosedVideo
+from irflux.backends import get_backend
+from irflux.engine.filters.wall_filters import wall_filters
+from irflux.engine.problem import Problem
+from irflux.physics.response import tabulated_step
+from irflux.physics.skins import ThinSkin
+from irflux.physics.walls import Layer, Wall
+
+LONGEST = 1 << 13  # frames of the past that count
+_NODES = 24
+
+
+def linearised(problem: Problem, kelvin: float) -> Problem:
+    """The problem for a filter in float64, with the properties and losses at that temperature."""
+    wall, method = problem.wall, "spectral" if problem.lateral else "1d"
+    if isinstance(wall, Wall):
+        layers = [Layer(layer.material.at(kelvin), layer.thickness) for layer in wall.layers]
+        wall = Wall(layers, wall.back_conductance, wall.surface_h)
+    elif isinstance(wall, ThinSkin):
+        slope = float(np.diff(wall.loss(np.array([kelvin - 0.5, kelvin + 0.5])))[0])
+        wall = ThinSkin(wall.material.at(kelvin), wall.thickness, back_h=max(slope, 0.0))
+    return dataclasses.replace(problem, wall=wall, method=method, dtype=np.dtype(np.float64))
+
+
+class Gains:
+    """For noise of unit variance. Unless `to_flux`, they are the gains from a flux to the temperature.
+
+    Attributes:
+        kappa: (nodes,), evenly spaced from zero.
+    """
+
+    def __init__(self, posed: PosedVideo, *, to_flux: bool = True) -> None:
+        wall = posed.problem.wall
+        self._problem = problem = linearised(posed.problem, float(posed.start().mean()))
+        modes = problem.wavenumbers()
+        self.kappa = np.linspace(0, modes.max(), _NODES if problem.lateral else 1)
+        self._modes = np.broadcast_to(modes, problem.grid[::-1])
+        self._initial = 0.0 if posed.from_rate else posed.averaged**-0.5
+        self._steady = np.zeros(len(self.kappa))
+        if isinstance(wall, ThinSkin) and not wall.starts_at_rest:
+            self._steady = 1 / problem.wall.impedance(np.array(1e-100), self.kappa)
+        self._step = None
+        self._responses = np.zeros((min(problem.frames, LONGEST), len(self.kappa)))
+        self._responses[0] = 1
+        if posed.from_rate:
+            self._responses[1:] = 1
+            self._responses[0] = 1 if problem.scheme == "impulse" else 0.5
+            self._responses /= problem.fps
+        if problem.scheme == "constant-flux":
+            self._step = tabulated_step(problem.wall.impedance, 1 / problem.fps, problem.duration)
+        else:
+            lanes = dataclasses.replace(problem, frame_shape=self.kappa.shape, frames=len(self._responses))
+            wall_filters(lanes, self.kappa, get_backend("numpy"), to_flux=to_flux).apply(
+                self._responses, self._responses
+            )
+
+    def passed_back(self, weights: np.ndarray, last: int) -> np.ndarray:
+        """The weights on the frames' noise, and last on the initial temperature's: (..., nodes, frames + 1).
+
+        Args:
+            weights: (..., frames), on the flux of the frames up to `last`. They reach back to frame 1, or as
+                far as `LONGEST` allows.
+        """
+        count, total = weights.shape[-1], weights.sum(axis=-1)[..., None]
+        if self._step:
+            weights = weights / self._step(np.arange(last + 1 - count, last + 1) / self._problem.fps)
+        size = scipy.fft.next_fast_len(2 * count, real=True)
+        product = scipy.fft.rfft(weights[..., None, ::-1], size) * scipy.fft.rfft(
+            self._responses[:count].T, size
+        )
+        back = scipy.fft.irfft(product, size)[..., count - 1 :: -1]
+        initial = self._initial * (self._steady * total - back.sum(axis=-1))
+        return np.concatenate([back, initial[..., None]], axis=-1)
+
+    def shares(self) -> scipy.sparse.csr_array:
+        """(nodes, modes): each node's share in each mode's value."""
+        nodes, count = len(self.kappa), self._modes.size
+        place = np.interp(self._modes.ravel(), self.kappa, np.arange(nodes))
+        below = place.astype(int)
+        rows, columns = np.r_[below, np.minimum(below + 1, nodes - 1)], np.tile(np.arange(count), 2)
+        return scipy.sparse.csr_array(
+            (np.r_[1 + below - place, place - below], (rows, columns)), (nodes, count)
+        )

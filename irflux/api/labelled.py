@@ -1,0 +1,174 @@
+"""Let the array functions take an xarray DataArray, and give one back."""
+
+import dataclasses
+import functools
+import inspect
+import math
+import sys
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import numpy as np
+
+from irflux.api.arguments import warn
+from irflux.errors import IrfluxError
+from irflux.io.containers.conventions import axis_letters, axis_of, stamps_of
+from irflux.io.containers.stored import Stored
+from irflux.io.recording import Stamps
+from irflux.io.store.layout import VARIABLES
+from irflux.units import UNITS, find_unit
+from irflux.video.timing import check_forward, even_grid
+
+Arguments = ParamSpec("Arguments")
+
+_SAME = 1e-3  # relative difference below which an argument agrees with a coordinate
+
+
+def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]], Callable[Arguments, Any]]:
+    """For a function whose first argument is of that quantity, and whose results have those names."""
+
+    def decorate(function: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
+        signature = inspect.signature(function)
+        first = next(iter(signature.parameters))
+
+        @functools.wraps(function)
+        def wrapper(*given: Arguments.args, **named: Arguments.kwargs) -> Any:
+            array: Any = given[0] if given else named.get(first)
+            if not _is_labelled(array):
+                return function(*given, **named)
+            arguments = signature.bind(*given, **named).arguments
+            letters = _letters(array)
+            dimensions = {letter: array.dims[letters.index(letter)] for letter in "tyx" if letter in letters}
+            ordered = array.transpose(*dimensions.values())
+            _set_time(arguments, ordered, dimensions.pop("t"), takes_times="times" in signature.parameters)
+            _set_pixel_size(arguments, ordered, list(dimensions.values()))
+            arguments[first] = _in_si(ordered, quantity)
+            for key in ("initial", "gas_temperature"):
+                if _is_labelled(arguments.get(key)):
+                    other = arguments[key]
+                    arguments[key] = _in_si(
+                        other.transpose(*ordered.dims, missing_dims="ignore"), "temperature"
+                    )
+            return _like(function(**arguments), names, ordered, array.dims)  # type: ignore[call-arg]
+
+        return wrapper
+
+    return decorate
+
+
+def _is_labelled(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
+
+
+def _letters(array: Any) -> str:
+    try:
+        letters = axis_letters(tuple(map(str, array.dims))) or ""
+    except IrfluxError:
+        letters = ""
+    if "t" not in letters:
+        raise IrfluxError(f"The dimensions are {array.dims}. Rename them to time, y and x, in any order.")
+    return letters
+
+
+def _in_si(array: Any, quantity: str) -> Any:
+    """With no unit stated, the values are in SI units, as those of a plain array are."""
+    if (stated := array.attrs.get("units", array.attrs.get("unit"))) is None:
+        return array.data
+    unit = find_unit(stated)
+    if unit is None or unit.quantity != quantity:
+        choices = ", ".join(name for name, known in UNITS.items() if known.quantity == quantity)
+        raise IrfluxError(f"The array's units are {stated!r}. Give a {quantity} in one of: {choices}.")
+    if (unit.scale, unit.offset) == (1, 0):
+        return array.data
+    values = array.data if array.dtype == np.float64 else array.data.astype(np.float32)
+    return values * unit.scale + unit.offset
+
+
+def _coordinate(array: Any, name: str) -> Stored | None:
+    if name not in array.coords or (values := array[name].to_numpy()).dtype.kind not in "fiumM":
+        return None
+    return Stored(values.shape, values.dtype, values.__getitem__, array[name].attrs)
+
+
+def _stamps(array: Any, name: str) -> Stamps | None:
+    if (coordinate := _coordinate(array, name)) is None or coordinate.dtype.kind not in "mM":
+        return stamps_of(coordinate) if coordinate else None
+    ticks = coordinate.whole() - coordinate.whole()[0]
+    if np.isnat(ticks).any():
+        raise IrfluxError("Some of the times are missing. Complete them, or remove those frames.")
+    return Stamps(ticks / np.timedelta64(1, "s"), float(np.ones(1, ticks.dtype)[0] / np.timedelta64(1, "s")))
+
+
+def _set_time(arguments: dict[str, Any], array: Any, name: str, takes_times: bool) -> None:
+    if arguments.get("times") is not None or array.sizes[name] < 2:
+        return
+    given, stamps = arguments.get("fps"), _stamps(array, name)
+    if stamps is None:
+        if given is None:
+            raise IrfluxError(
+                f"The coordinate {name} is missing, or has no unit of time. Give fps, or set "
+                f"array.{name}.attrs['units'] = 's'."
+            )
+        return
+    check_forward(stamps.times, 0)
+    if not np.ptp(stamps.times):
+        raise IrfluxError(
+            "The frames all have the same time. Correct the coordinate, or drop it and give fps."
+        )
+    grid = even_grid(stamps.times, stamps.resolution, None)
+    if grid.positions is None:
+        arguments["fps"] = _preferred("fps", given, float(f"{1 / grid.step:.11g}"))
+    elif given is not None:
+        warn([f"The times are not evenly spaced ({grid.faults}), but fps was used."])
+    elif takes_times and arguments.get("scheme") == "cook-felderman":
+        arguments["times"] = stamps.times
+    else:
+        other = ", or give scheme='cook-felderman'" * takes_times
+        raise IrfluxError(
+            f"The times are not evenly spaced: {grid.faults}. Interpolate onto even ones{other}."
+        )
+
+
+def _set_pixel_size(arguments: dict[str, Any], array: Any, names: list[str]) -> None:
+    """With no coordinates, or those in pixels, there is none."""
+    if arguments.get("method") == "1d":
+        return
+    given = arguments.get("pixel_size")
+    coordinates = {name: _coordinate(array, name) for name in names if array.sizes[name] > 1}
+    axes = {name: coordinate and axis_of(name, coordinate) for name, coordinate in coordinates.items()}
+    sizes = {name: abs(axis.step) for name, axis in axes.items() if axis and axis.unit == "m"}
+    unread = [
+        name for name in axes if name not in sizes and (sizes or (coordinates[name] and not axes[name]))
+    ]
+    if sizes and not unread:
+        steps = list(sizes.values())
+        arguments["pixel_size"] = _preferred("pixel_size", given, (steps[0], steps[-1]))
+    elif unread and given is None:
+        raise IrfluxError(
+            f"The coordinate {unread[0]} is missing, or has no unit of length. Give pixel_size, or set "
+            f"array.{unread[0]}.attrs['units'] = 'm'; or give method='1d'."
+        )
+
+
+def _preferred(name: str, given: Any, read: Any) -> Any:
+    if given is None:
+        return read
+    pairs = np.broadcast(given, read) if np.shape(given) in ((), np.shape(read)) else ()
+    if any(
+        isinstance(a, int | float | np.number) and not math.isclose(a, b, rel_tol=_SAME) for a, b in pairs
+    ):
+        warn([f"The coordinates give {name}={read}, but {given} was used."])
+    return given
+
+
+def _like(found: Any, names: tuple[str, ...], ordered: Any, order: tuple[str, ...]) -> Any:
+    def label(values: np.ndarray, name: str) -> Any:
+        model = ordered if values.ndim == ordered.ndim else ordered.isel({ordered.dims[0]: 0}, drop=True)
+        array = type(model)(values, model.coords, model.dims, name, dict(VARIABLES[name]))
+        return array.transpose(*order, missing_dims="ignore")
+
+    if not names:  # a fit, whose attributes are its maps
+        return dataclasses.replace(
+            found, **{name: label(values, name) for name, values in vars(found).items()}
+        )
+    return tuple(map(label, found, names)) if isinstance(found, tuple) else label(found, names[0])

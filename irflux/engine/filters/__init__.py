@@ -1,0 +1,1 @@
+"""Recursive filters, and their design from a wall's response."""

@@ -1,0 +1,1 @@
+"""The methods, which turn blocks of temperature into flux and back."""

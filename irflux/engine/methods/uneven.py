@@ -1,0 +1,97 @@
+"""Cook and Felderman's flux for samples at any times, in NumPy.
+
+The temperature runs in straight lines between the samples. With G the flux under a rise of 1 K/s, fitted as
+G(t) = Σ_m w_m (1 - exp(-λ_m t)) / λ_m, the flux is Σ_m w_m s_m, and over a step Δ with the slope r,
+
+    s_m <- exp(-λ_m Δ) s_m + r (1 - exp(-λ_m Δ)) / λ_m
+"""
+
+import math
+
+import numpy as np
+
+from irflux.engine.methods.adapters import steady_flux
+from irflux.engine.problem import Problem
+from irflux.engine.values import TEMPERATURE
+from irflux.errors import IrfluxError
+from irflux.physics.response import Contour
+from irflux.physics.skins import ThinSkin
+
+_RATES_PER_E_FOLD = (1.5, 2, 3, 4, 6)
+_TOLERANCE = 1e-6
+_WIDEST_SPAN = 1e12  # the record's length, over its shortest step
+_STATES_AT_ONCE = 1 << 16  # so that they stay in the cache
+
+
+def checked_times(times: object, frames: int) -> np.ndarray:
+    seconds = np.asarray(times)
+    if seconds.shape != (frames,) or seconds.dtype.kind not in "fiu" or not np.isfinite(seconds).all():
+        raise IrfluxError(
+            f"times cannot be used. Give {frames:,} finite numbers, in seconds: one for each frame."
+        )
+    seconds = seconds.astype(np.float64)
+    short = np.diff(seconds) <= np.ptp(seconds) / _WIDEST_SPAN
+    if short.any():
+        raise IrfluxError(
+            f"Time does not advance at sample {short.argmax() + 1}. Correct or remove that sample."
+        )
+    return seconds
+
+
+def uneven_flux(
+    problem: Problem, times: np.ndarray, temperature: np.ndarray, initial: np.ndarray | None = None
+) -> np.ndarray:
+    """The flux at those `times`, for a linear wall with no lateral conduction."""
+    TEMPERATURE.check(temperature)
+    start = np.asarray(temperature[0] if initial is None else initial, np.float64)
+    rise = (temperature - start).reshape(len(times), -1)
+    rise[0] = 0
+    steps = np.diff(times)
+    flux = np.zeros_like(rise)
+    flux[1:] = _filter(
+        *_fit(problem, steps.min(), times[-1] - times[0]), steps, np.diff(rise, axis=0) / steps[:, None]
+    )
+    if problem.curved:
+        flux -= np.broadcast_to(problem.curved.conductance, problem.frame_shape).ravel() * rise
+    if isinstance(problem.wall, ThinSkin) and not problem.wall.starts_at_rest:
+        flux[1:] += steady_flux(problem, start).ravel()
+    return flux.reshape(temperature.shape).astype(problem.dtype, copy=False)
+
+
+def _fit(problem: Problem, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
+    """λ and w. The slowest term acts as a conductance, and the fastest as a heat capacity."""
+    longest = max(longest, 100 * shortest)
+    e_folds = math.log(longest / shortest)
+    times, contour = np.geomspace(shortest, longest, math.ceil(24 * e_folds)), Contour(shortest, longest)
+    (ramp,) = contour.invert(1 / (problem.wall.impedance(contour.s, np.zeros(1)) * contour.s**2), times).T
+    for density in _RATES_PER_E_FOLD:
+        between = np.geomspace(0.3 / longest, 8 / shortest, math.ceil(density * (e_folds + 3)))
+        rates = np.r_[1e-9 / longest, between, 40 / shortest]
+        basis = -np.expm1(-np.outer(times, rates)) / rates / np.maximum.accumulate(np.abs(ramp))[:, None]
+        norms, wanted = np.linalg.norm(basis, axis=0), ramp / np.maximum.accumulate(np.abs(ramp))
+        weights = np.linalg.lstsq(basis / norms, wanted, rcond=1e-11)[0] / norms
+        if np.abs(basis @ weights - wanted).max() < _TOLERANCE:
+            return rates, weights
+    raise IrfluxError(
+        "The wall's response could not be fitted. Check the units of the wall and of the times."
+    )
+
+
+def _filter(rates: np.ndarray, weights: np.ndarray, steps: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The record is cut into pieces that are filtered side by side from rest. Then each gets its past."""
+    count, lanes = slopes.shape
+    pieces = max(1, min(math.isqrt(count), _STATES_AT_ONCE // (lanes * len(rates))))
+    padding = -count % pieces
+    steps = np.pad(steps, (0, padding)).reshape(pieces, -1)
+    flux = np.pad(slopes, ((0, padding), (0, 0))).reshape(pieces, -1, lanes)
+    state = np.zeros((pieces, lanes, len(rates)))
+    for n in range(steps.shape[1]):
+        lost = np.expm1(-steps[:, n, None, None] * rates)
+        state += lost * (state - flux[:, n, :, None] / rates)
+        flux[:, n] = state @ weights
+    past = state[0]
+    for piece in range(1, pieces):
+        decay = np.exp(-np.minimum(np.outer(steps[piece].cumsum(), rates), 200))
+        flux[piece] += (decay * weights) @ past.T
+        past = past * decay[-1] + state[piece]
+    return flux.reshape(-1, lanes)[:count]

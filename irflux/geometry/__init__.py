@@ -1,0 +1,1 @@
+"""Where the camera's pixels look: the lens, the perspective and vibration."""

@@ -1,0 +1,106 @@
+"""Save the state of a run between two blocks, and put it back.
+
+Whatever changes as frames go by lists those attributes in `carried`. Each is an array, a number, a random
+generator, another such object, or a list of such objects. All the rest is built again from the settings and
+the first block. A checkpoint is an .npz file of plain arrays and JSON, with a checksum for each.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from irflux._version import __version__
+from irflux.backends.placement import copy_into, device_of, to_host
+from irflux.errors import IrfluxError
+from irflux.io.urls import Location
+from irflux.jobs.request import Request
+
+_REMEDY = "Start again with --overwrite in place of --resume."
+
+
+class StaleCheckpointError(IrfluxError):
+    """The checkpoint is not one that this run can continue from."""
+
+
+def pack(request: Request, backend: str, frames: int, state: list[Any]) -> memoryview:
+    """The checkpoint of the objects in `state`, after that many frames."""
+    arrays, values = {}, {}
+    for key, _, _, value in _leaves(state, "state"):
+        if _is_array(value):
+            arrays[key] = to_host(value)
+        else:
+            values[key] = value.bit_generator.state if isinstance(value, np.random.Generator) else value
+    header = {
+        "version": __version__,
+        "backend": backend,
+        "fingerprint": request.fingerprint,
+        "frames": frames,
+    }
+    text = json.dumps(header | {"values": values}, default=lambda number: number.item())
+    packed = io.BytesIO()
+    np.savez(packed, allow_pickle=False, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+    return packed.getbuffer()
+
+
+class Checkpoint:
+    """One that suits the request and the back end, if that is named.
+
+    Attributes:
+        frames: how many had gone in.
+    """
+
+    def __init__(self, file: Location, request: Request, backend: str | None = None) -> None:
+        try:
+            with np.load(io.BytesIO(file.read_bytes()), allow_pickle=False) as archive:
+                self._arrays = dict(archive)
+            header = json.loads(self._arrays.pop("header").tobytes())
+            self.frames, self._values = int(header["frames"]), dict(header["values"])
+            version, used, fingerprint = header["version"], header["backend"], header["fingerprint"]
+        except (ValueError, KeyError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            raise StaleCheckpointError(f"Its checkpoint is damaged. {_REMEDY}") from None
+        change = request.change_since(fingerprint)
+        if not change and version != __version__:
+            change = f"it was begun by irflux {version}"
+        if not change and backend not in (None, used):
+            change = f"it was begun on the {used} back end"
+        if change:
+            raise StaleCheckpointError(
+                f"The run cannot be resumed, as {change}. Undo that, or s{_REMEDY[1:]}"
+            )
+
+    def restore(self, state: list[Any]) -> None:
+        leaves = list(_leaves(state, "state"))
+        shapes = {key: (value.shape, value.dtype) for key, *_, value in leaves if _is_array(value)}
+        if shapes != {key: (array.shape, array.dtype) for key, array in self._arrays.items()} or (
+            {key for key, *_ in leaves} != {*shapes, *self._values}
+        ):
+            raise StaleCheckpointError(f"Its checkpoint does not fit this run. {_REMEDY}")
+        for key, owner, name, value in leaves:
+            if key in shapes:
+                copy_into(value, self._arrays[key])
+            elif isinstance(value, np.random.Generator):
+                value.bit_generator.state = self._values[key]
+            else:
+                saved = self._values[key]
+                setattr(owner, name, tuple(saved) if isinstance(saved, list) else saved)
+
+
+def _leaves(value: Any, key: str, owner: Any = None, name: str = "") -> Iterator[tuple[str, Any, str, Any]]:
+    """Each piece of state: its key, the object and attribute that hold it, and its value."""
+    if isinstance(value, list):
+        for number, item in enumerate(value):
+            if item is not None:
+                yield from _leaves(item, f"{key}.{number}")
+    elif hasattr(value, "carried"):
+        for attribute in value.carried:
+            yield from _leaves(getattr(value, attribute), f"{key}.{attribute}", value, attribute)
+    else:
+        yield key, owner, name, value
+
+
+def _is_array(value: object) -> bool:
+    return isinstance(value, np.ndarray) or device_of(value) is not None

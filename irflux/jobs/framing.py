@@ -1,0 +1,127 @@
+"""Which pixels a run takes, and where on the surface each is."""
+
+import math
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+from irflux.geometry.lens import Lens, Warp, fit_homography
+from irflux.io.recording import Axis, Recording, dimensions
+from irflux.jobs.maps import read_map
+from irflux.limits import MOST_PIXELS
+from irflux.settings.commands import CameraSettings, SelectionSettings
+from irflux.settings.tables import HomographyTable
+from irflux.units import show_length
+
+_SAME = 1e-6  # relative difference below which a pixel size agrees with the file's
+
+
+class Framing:
+    """The result's pixels are a crop of the camera's, or else a grid that the camera's are warped onto.
+
+    Attributes:
+        crop: the camera's pixels that are used.
+        shape, corner: of the result's frames, and the index of their first pixel.
+        axes: their coordinates.
+        pixel_size: (dy, dx) in metres, if known.
+        camera_mask, mask: true for what is not the model, in the crop and in the result.
+    """
+
+    def __init__(self, recording: Recording, settings: SelectionSettings, camera: CameraSettings) -> None:
+        self.notices: list[str] = []
+        whole = recording.shape[1:]
+        warped = bool(camera.lens or camera.homography or camera.register_on)
+        if warped and (len(whole) != 2 or max(whole) > 30_000):
+            raise IrfluxError("A lens, a homography and registration need images. Leave them out.")
+        lens = Lens(**camera.lens.model_dump()) if camera.lens else None
+        homography = None
+        if camera.homography:
+            homography, axes, grid = self._surface_grid(camera.homography, lens, settings.pixel_size)
+        else:
+            axes, grid = self._camera_axes(recording, settings.pixel_size), whole
+        sizes = [abs(axis.step) for axis in axes.values() if axis.unit == "m"]
+        self.pixel_size = (sizes[0], sizes[-1]) if sizes and len(sizes) == len(axes) else None
+
+        spans = region(grid, settings.roi, "--roi")
+        self.shape, self.corner = tuple(map(len, spans)), tuple(span.start for span in spans)
+        self.axes = {
+            name: Axis(axis.at(first), axis.step, axis.unit)
+            for (name, axis), first in zip(axes.items(), self.corner, strict=True)
+        }
+        self.crop = (
+            tuple(slice(0, n) for n in whole) if warped else tuple(slice(s.start, s.stop) for s in spans)
+        )
+        outside = np.zeros(whole, bool) if recording.mask is None else recording.mask
+        if camera.mask:
+            outside = outside | (read_map(camera.mask, whole) != 0)
+        self.camera_mask = self.mask = outside[self.crop]
+        self.warp: Warp | None = None
+        if warped:
+            y, x = (np.array(span) for span in spans)
+            if homography is not None:
+                y, x = (axes[name].first + axes[name].step * pixels for name, pixels in (("y", y), ("x", x)))
+            self.warp = Warp(y, x, homography, lens)
+            self.mask = self.warp.unseen(outside)
+            if self.mask.all():
+                raise IrfluxError(
+                    "The camera sees none of the grid. Check the markers, the lens and the mask."
+                )
+
+    def _surface_grid(
+        self, table: HomographyTable, lens: Lens | None, pixel_size: tuple[float, float] | None
+    ) -> tuple[np.ndarray, dict[str, Axis], tuple[int, ...]]:
+        if pixel_size is None:
+            raise IrfluxError("A homography needs the spacing of its grid. Add --pixel-size.")
+        markers = np.array([[m.column, m.row, m.x, m.y] for m in table.markers]).reshape(-1, 4)
+        matrix, error = fit_homography(markers[:, :2], markers[:, 2:], lens)
+        if len(markers) > 4:
+            self.notices.append(f"The homography misses its markers by up to {error:.2g} pixels.")
+        axes, shape = {}, []
+        for name, extent, marked, step in zip(
+            "yx", (table.y, table.x), markers.T[:1:-1], pixel_size, strict=True
+        ):
+            low, high = sorted(extent) if extent else (marked.min(), marked.max())
+            axes[name] = Axis(float(low), step, "m")
+            shape.append(int(min((high - low) / step, 1e9) + 1e-6) + 1)
+        if math.prod(shape) > MOST_PIXELS or max(shape) > 30_000:
+            raise IrfluxError(
+                f"The grid would be {shape[1]:,} x {shape[0]:,} pixels. Give a larger --pixel-size."
+            )
+        return matrix, axes, tuple(shape)
+
+    def _camera_axes(self, recording: Recording, pixel_size: tuple[float, float] | None) -> dict[str, Axis]:
+        names = dimensions(recording.shape)[1:]
+        axes = {name: recording.coordinates.get(name, Axis(0.0, 1.0, "pixel")) for name in names}
+        if pixel_size is None:
+            # An axis of one pixel has no step to read, and needs none.
+            known = [axis for axis in axes.values() if axis.unit == "m"]
+            for name, pixels in zip(names, recording.shape[1:], strict=True):
+                if known and pixels == 1:
+                    axes[name] = Axis(0.0, known[0].step, "m")
+            return axes
+        for name, size in zip(reversed(names), reversed(pixel_size), strict=False):
+            stated = axes[name]
+            if stated.unit == "pixel":
+                axes[name] = Axis(stated.first * size, size, "m")
+            elif not math.isclose(abs(stated.step), size, rel_tol=_SAME):
+                self.notices.append(
+                    f"The file says {show_length(abs(stated.step))} per pixel along {name}; "
+                    f"{show_length(size)} was used."
+                )
+                axes[name] = Axis(0.0, size, "m")
+        return axes
+
+
+def region(frame_shape: tuple[int, ...], roi: tuple[slice, ...] | None, flag: str) -> list[range]:
+    if roi is None:
+        return [range(size) for size in frame_shape]
+    whole = ",".join(f"0:{size}" for size in frame_shape)
+    spans = [
+        range(part.start or 0, size if part.stop is None else part.stop)
+        for part, size in zip(roi, frame_shape, strict=False)
+    ]
+    fits = all(span and span.stop <= size for span, size in zip(spans, frame_shape, strict=False))
+    if len(roi) != len(frame_shape) or not fits:
+        remedy = f"Give a region within {whole}" if whole else "Leave it out for a single gauge"
+        raise IrfluxError(f"{flag} is empty or does not fit frames of shape {frame_shape}. {remedy}.")
+    return spans

@@ -1,0 +1,46 @@
+"""The wall that a run's settings describe, with the files that they name."""
+
+from pathlib import Path
+
+import numpy as np
+
+from irflux.errors import IrfluxError, error_context
+from irflux.io.recording import Axis, ReadOptions
+from irflux.io.text.channels import read_channels
+from irflux.physics.substrates import WallLike
+from irflux.physics.walls import Wall
+from irflux.settings.body_tables import ReadMap
+from irflux.settings.commands import WallSettings
+from irflux.units import find_unit
+
+
+def build_wall(
+    settings: WallSettings, axis: Axis | None, frames: int, read_map: ReadMap, back: np.ndarray | None = None
+) -> WallLike:
+    """For that many frames at the times of `axis`. `back` is the back's temperature, if it is at hand."""
+    flat = settings.wall
+    if settings.body and (settings.back_temperature or back is not None):
+        raise IrfluxError(f"A {settings.body.name} body does not cover a back temperature. Leave that out.")
+    if settings.body:
+        return settings.body.build(flat, read_map)
+    if back is None and settings.back_temperature and axis:
+        back = read_history(settings.back_temperature, axis.first + axis.step * np.arange(frames), axis.step)
+    return Wall(flat.layers, flat.back_h, flat.surface_h, back_temperature=back)
+
+
+def read_history(path: Path, times: np.ndarray, step: float) -> np.ndarray:
+    """A file's temperatures, in kelvin, at those times."""
+    with error_context(path):
+        found = read_channels(path, ReadOptions(), has_rate=True)
+        unit = find_unit(found.headings[0].unit)
+        if found.stamps is None or len(found.headings) > 1 or unit is None or unit.quantity != "temperature":
+            raise IrfluxError('Give two columns with their units, headed such as "time (s)" and "T (C)".')
+        known = found.stamps.times
+        if not (np.diff(known) > 0).all():
+            raise IrfluxError("Its times do not all advance. Correct them.")
+        if known[0] > times[0] + step / 2 or known[-1] < times[-1] - step / 2:
+            raise IrfluxError(
+                f"It covers {known[0]:g} to {known[-1]:g} s, and the run {times[0]:g} to {times[-1]:g} s. "
+                "Give the whole run, on the recording's clock."
+            )
+        return np.interp(times, known, found.values[:, 0] * unit.scale + unit.offset)

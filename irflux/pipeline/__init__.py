@@ -1,1 +1,0 @@
-"""From a file to a store: settings, the part of a recording that they select, and the jobs."""

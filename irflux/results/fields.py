@@ -1,0 +1,123 @@
+"""A store, with all that can be shown of it."""
+
+import dataclasses
+import shlex
+import shutil
+import tempfile
+import threading
+import weakref
+from pathlib import Path
+
+import numpy as np
+
+from irflux.errors import IrfluxError, error_context, unknown
+from irflux.io.urls import Location
+from irflux.jobs.request import Progress
+from irflux.jobs.wall import read_history
+from irflux.results.field import LABELS, Field, Window
+from irflux.results.origin import Origin
+from irflux.results.store import open_store
+from irflux.settings.run_file import run_file_text
+
+_PARTS = ("heat_flux_1d", "heat_flux_md")
+_LEAST_DRIVE = 1.0  # K between the gas and the wall, below which h is left out
+
+
+class ResultFields:
+    """Beside its stored fields, a flux store offers others that are worked out from its recording.
+
+    Attributes:
+        stored: the fields in the store. The first is the main one.
+        names: of all the fields on offer.
+        gas_temperature: kelvin, or a file of them against time, for h.
+    """
+
+    def __init__(
+        self, path: Location, recording: Location | None = None, gas_temperature: float | Path | None = None
+    ) -> None:
+        self._store = store = open_store(path)
+        self.path, self.attributes, self.grid, self.stored = path, store.attributes, store.grid, store.fields
+        self.gas_temperature = gas_temperature
+        self.main = next(iter(self.stored.values()))
+        derived = ("temperature", *_PARTS, "h") if self.main.name == "heat_flux" else ()
+        self.names = [name for name in LABELS if name in self.stored or name in derived]
+        self._recording = recording
+        self._origin: Origin | None = None
+        self._parts = {name: field for name, field in self.stored.items() if name in _PARTS}
+        self._finding, self._computing = threading.Lock(), threading.Lock()
+
+    @property
+    def inputs(self) -> list[object]:
+        """What must not be written over."""
+        source = Path(self.attributes.get("source", {}).get("path", ""))
+        return [self.path, self._recording, self.gas_temperature, source.is_file() and source]
+
+    @property
+    def warnings(self) -> list[str]:
+        checks = self.attributes.get("checks", {}).values()
+        doubts = [f"Doubt: {check['text']}." for check in checks if check["doubtful"]]
+        return [*doubts, *map(str, self.attributes.get("notices", []))]
+
+    @property
+    def run_file(self) -> str:
+        source = self.attributes.get("source", {}).get("path", "SOURCE")
+        command = [
+            "irflux",
+            self.attributes.get("command", "flux"),
+            source,
+            "again.zarr",
+            "--config",
+            "run.toml",
+        ]
+        return run_file_text(self.attributes.get("settings", {}), [shlex.join(command)])
+
+    def field(self, name: str, progress: Progress | None = None) -> Field:
+        """Where the lateral term is not stored, this repeats the run, into the temporary folder."""
+        with error_context(self.path):
+            if name not in self.names:
+                raise unknown("field", name, self.names)
+            if name in self.stored:
+                return self.stored[name]
+            if name in _PARTS:
+                return self._computed_parts(progress)[name]
+            return self._found_origin().temperature if name == "temperature" else self._h()
+
+    def one_d_history(self, row: int, column: int, progress: Progress | None = None) -> np.ndarray:
+        if part := self._parts.get("heat_flux_1d"):
+            return np.concatenate(list(part.blocks(Window.at(row, column), progress=progress))).ravel()
+        with error_context(self.path):
+            return self._found_origin().one_d_history(row, column, progress)
+
+    def _found_origin(self) -> Origin:
+        with self._finding:
+            self._origin = self._origin or Origin(self.path, self._store, self._recording)
+        return self._origin
+
+    def _computed_parts(self, progress: Progress | None) -> dict[str, Field]:
+        with self._computing:
+            if not self._parts:
+                origin, folder = self._found_origin(), Path(tempfile.mkdtemp(prefix="irflux-"))
+                weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+                origin.write_parts(folder / "parts.zarr", progress)
+                self._parts = open_store(folder / "parts.zarr").fields
+        return self._parts
+
+    def _h(self) -> Field:
+        """q / (T_gas - T). Where a frame's flux is the mean over a step, so is the difference."""
+        given, grid = self.gas_temperature, self.grid
+        if given is None:
+            raise IrfluxError("h needs the gas's temperature. Give it, as in --gas-temperature 450K.")
+        gas = read_history(given, grid.times, grid.interval) if isinstance(given, Path) else given
+        temperature = self._found_origin().temperature
+        over_steps = self.attributes["settings"].get("scheme") == "impulse"
+
+        def read(start: int, stop: int, window: Window) -> np.ndarray:
+            first = max(start - 1, 0)
+            wall = temperature.read(first, stop, window)
+            drive = np.broadcast_to(gas, len(grid.times))[first:stop, None, None].astype(wall.dtype) - wall
+            drive = (drive[1:] + drive[:-1]) / 2 if over_steps else drive[1:]
+            if start == 0:  # frame 0 has no flux
+                drive = np.concatenate([np.zeros_like(wall[:1]), drive])
+            return self.main.read(start, stop, window) / np.where(abs(drive) < _LEAST_DRIVE, np.nan, drive)
+
+        return dataclasses.replace(temperature, name="h", read=read)

@@ -1,0 +1,1 @@
+"""From text to values. Each key is declared once, in `groups` or in `commands`."""

@@ -1,0 +1,88 @@
+"""The types of the settings for noise, smoothing and uncertainty."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+from irflux import units
+from irflux.errors import IrfluxError, bounded, unknown
+from irflux.settings import fields
+
+_UNCERTAIN = ("k", "rho", "c", "thickness", "emissivity")
+_SMOOTH_FORM = "Give auto, none, or a time, a length or both, such as 40ms,1mm or 40ms,2px."
+
+
+@dataclass(frozen=True)
+class Widths:
+    """The standard deviations of a smoothing: seconds, and metres or pixels."""
+
+    time: float = 0.0
+    length: float = 0.0
+    in_pixels: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.time!r}s,{self.length!r}{'px' if self.in_pixels else 'm'}"
+
+
+def _smooth(value: object) -> Widths | str:
+    parts = [
+        part.strip().lower()
+        for part in (map(str, value) if isinstance(value, list) else str(value).split(","))
+    ]
+    if parts in ([fields.AUTO], ["none"]):
+        return fields.AUTO if parts == [fields.AUTO] else Widths()
+    found: dict[str, Any] = {}
+    for part in parts:
+        unit = units.symbol(re.sub(r"^[-+\d.]+(e[-+]?\d+)?", "", part))
+        key = "time" if unit in units.SECONDS else "length"
+        if key in found or unit not in (*units.SECONDS, *units.METRES, "px"):
+            raise IrfluxError(f"{value!r} cannot be read. {_SMOOTH_FORM}")
+        if unit == "px":
+            found |= {key: fields.number(part.removesuffix("px")), "in_pixels": True}
+        else:
+            found[key] = (units.duration if key == "time" else units.position)(part)
+        bounded(f"The {key}", found[key], 0, 1e9)
+    return Widths(**found)
+
+
+def _noise(value: object) -> float | str:
+    if str(value).strip().lower() == fields.AUTO:
+        return fields.AUTO
+    return bounded("The noise", fields.number(str(value).strip().removesuffix("K")), 0, 1e6)
+
+
+def _percent(value: object) -> float:
+    if not str(value).strip().endswith("%"):
+        raise IrfluxError(f'{value!r} is not a percentage. Give each uncertainty as one, such as "5%".')
+    return bounded("An uncertainty", fields.number(str(value).strip()[:-1]), 0, 50) / 100
+
+
+def _uncertainty(value: object) -> dict[str, tuple[float, ...]]:
+    """A table, or that table as "k=5%,thickness=10% 1%"."""
+    if not isinstance(value, Mapping):
+        value = dict(pair.partition("=")[::2] for pair in str(value).split(","))
+    table = {}
+    for key, given in fields.plain_keys(value).items():
+        if key not in _UNCERTAIN:
+            raise unknown("uncertain quantity", key, _UNCERTAIN)
+        table[key] = tuple(
+            map(
+                _percent,
+                given if isinstance(given, list) else re.sub(r"\s+%", "%", str(given)).split() or [""],
+            )
+        )
+    return table
+
+
+Smooth = Annotated[Widths | str, PlainValidator(_smooth), PlainSerializer(str)]
+Noise = Annotated[float | str, PlainValidator(_noise)]
+Uncertainty = Annotated[
+    Any,
+    PlainValidator(_uncertainty),
+    PlainSerializer(
+        lambda table: {key: [f"{100 * x:.12g}%" for x in values] for key, values in table.items()}
+    ),
+]

@@ -1,0 +1,1 @@
+"""Calibrated frames that can be read again, with their clock."""
