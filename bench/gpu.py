@@ -18,7 +18,9 @@ from irflux.backends import Backend
 from irflux.backends.base import Array
 from irflux.engine.choice import choose_backend
 from irflux.engine.conversion import Conversion, frames_per_block
-from irflux.engine.problem import FILTER_METHODS, pose
+from irflux.engine.posing import pose
+from irflux.engine.problem import FILTER_METHODS
+from irflux.surfaces.flat import Plane
 
 AIM = 0.8  # of the transfer bandwidth, host to host
 
@@ -54,7 +56,9 @@ def bare_transfers(shape: tuple[int, ...]) -> Callable[[], None]:
 
 
 def running(backend: Backend, video: Array, method: str) -> float:
-    problem = pose(video.shape, video.dtype, "peek", fps=FPS, pixel_size=PIXEL, method=method)
+    problem = pose(
+        len(video), Plane(video.shape[1:], (PIXEL, PIXEL)), video.dtype, "peek", fps=FPS, method=method
+    )
     conversion = Conversion(problem, backend, to_flux=True)
     conversion.push(video[:0])  # allocates the buffers and plans
     return seconds(conversion.push, video)

@@ -18,7 +18,7 @@ import zarr
 from flirpy.io.seq import Seq
 
 from common import FPS, describe_machine, hot_spot_frames
-from irflux.jobs.registry import ingest
+from irflux.jobs.ingest import ingest
 from irflux.jobs.request import Request
 from irflux.settings.commands import IngestSettings
 

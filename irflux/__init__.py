@@ -19,15 +19,21 @@ if TYPE_CHECKING:
         heat_flux_std,
         surface_temperature,
     )
+    from irflux.api.batch import run_batch
+    from irflux.api.jobs import run_flux, run_gauge, run_htc, run_ingest, run_simulate
+    from irflux.api.recording import open_recording
+    from irflux.api.result import Result, open_result
     from irflux.api.stream import FluxStream
     from irflux.engine.smoothing import Smoothing
+    from irflux.notices import Notice
+    from irflux.physics.base import Layer
     from irflux.physics.bodies.box import Box
     from irflux.physics.bodies.cylinder import Cylinder
     from irflux.physics.bodies.sphere import Sphere
     from irflux.physics.curved import Curved
     from irflux.physics.materials import Material
     from irflux.physics.skins import ThinSkin
-    from irflux.physics.walls import Layer, Wall
+    from irflux.physics.walls import Wall
 
 __all__ = [
     "Box",
@@ -38,6 +44,8 @@ __all__ = [
     "IrfluxWarning",
     "Layer",
     "Material",
+    "Notice",
+    "Result",
     "Smoothing",
     "Sphere",
     "ThinSkin",
@@ -49,6 +57,14 @@ __all__ = [
     "heat_flux_from_rate",
     "heat_flux_parts",
     "heat_flux_std",
+    "open_recording",
+    "open_result",
+    "run_batch",
+    "run_flux",
+    "run_gauge",
+    "run_htc",
+    "run_ingest",
+    "run_simulate",
     "surface_temperature",
 ]
 
@@ -58,8 +74,10 @@ _HOMES = {
     "Curved": "physics.curved",
     "Cylinder": "physics.bodies.cylinder",
     "FluxStream": "api.stream",
-    "Layer": "physics.walls",
+    "Layer": "physics.base",
     "Material": "physics.materials",
+    "Notice": "notices",
+    "Result": "api.result",
     "Smoothing": "engine.smoothing",
     "Sphere": "physics.bodies.sphere",
     "ThinSkin": "physics.skins",
@@ -70,6 +88,14 @@ _HOMES = {
     "heat_flux_from_rate": "api.arrays",
     "heat_flux_parts": "api.arrays",
     "heat_flux_std": "api.arrays",
+    "open_recording": "api.recording",
+    "open_result": "api.result",
+    "run_batch": "api.batch",
+    "run_flux": "api.jobs",
+    "run_gauge": "api.jobs",
+    "run_htc": "api.jobs",
+    "run_ingest": "api.jobs",
+    "run_simulate": "api.jobs",
     "surface_temperature": "api.arrays",
 }
 

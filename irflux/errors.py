@@ -15,11 +15,37 @@ _TRANSIENT = {getattr(errno, name, errno.EIO) for name in f"{_OF_THE_MACHINE} {_
 
 
 class IrfluxError(ValueError):
-    """Input that irflux refuses. The message gives the cause and the remedy."""
+    """Input that irflux refuses. The message gives the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     irflux.Layer("peek", thickness=-1)
+    ... except irflux.IrfluxError as error:
+    ...     print(error)
+    thickness is -1. Give a positive, finite number, in m.
+    """
 
 
 class IrfluxWarning(UserWarning):
-    """A result was produced, but there is a reason to doubt it."""
+    """A result was produced, but there is a reason to doubt it.
+
+    Examples
+    --------
+    This turns every doubt into an exception:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=irflux.IrfluxWarning):
+    ...     q = irflux.heat_flux([293.0, 294.0, 294.4], "peek", fps=50)
+    """
+
+
+class ResultError(IrfluxError):
+    """A result was produced, and is `result`, but the caller must not go on as if all were well."""
+
+    def __init__(self, message: str, result: object = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 class _FileError(IrfluxError):
@@ -78,7 +104,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    choices = f"Choose from: {', '.join(names)}" if len(names) <= _MOST_LISTED else "--help lists them"
+    choices = f"Choose from: {', '.join(names)}" if len(names) <= _MOST_LISTED else "The manual lists them"
     return IrfluxError(f"Unknown {kind} {name!r}.{hint} {choices}.")
 
 

@@ -3,6 +3,9 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from irflux.errors import IrfluxError, unknown
@@ -51,6 +54,28 @@ _WORDS = {
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
 
 
+_numbers_are_si: ContextVar[bool] = ContextVar("numbers_are_si", default=False)
+
+
+@contextmanager
+def si_numbers(allowed: bool) -> Iterator[None]:
+    """In Python, a plain number is in SI units. In a run file or a flag, it lacks its unit."""
+    token = _numbers_are_si.set(allowed)
+    try:
+        yield
+    finally:
+        _numbers_are_si.reset(token)
+
+
+def is_si_number(value: object) -> bool:
+    return _numbers_are_si.get() and isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def with_unit(value: object, unit: str) -> object:
+    """The text of a plain number in that SI unit, where such numbers are allowed."""
+    return f"{value!r}{unit}" if is_si_number(value) else value
+
+
 def symbol(text: str) -> str:
     """The usual symbol, in lower case, for a unit however it is spelled: "Degrees Celsius" gives "c"."""
     plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u")
@@ -75,7 +100,7 @@ def value_unit(text: object) -> Unit:
 
 def position(text: object) -> float:
     """Metres, of either sign, from text such as "-120um"."""
-    number, unit = _split(text, "a length with its unit, such as 1mm or 120um")
+    number, unit = _split(with_unit(text, "m"), "a length with its unit, such as 1mm or 120um")
     if symbol(unit) not in METRES:
         raise unknown("unit of length", unit, METRES)
     return _tidy(number * METRES[symbol(unit)])
@@ -90,7 +115,9 @@ def length(text: object) -> float:
 
 def duration(text: object) -> float:
     """Seconds, from text such as "20ms"."""
-    number, unit = _split(text, "a frame number, or a time with its unit such as 0.5s or 20ms")
+    number, unit = _split(
+        with_unit(text, "s"), "a frame number, or a time with its unit such as 0.5s or 20ms"
+    )
     if symbol(unit) not in SECONDS:
         raise unknown("unit of time", unit, SECONDS)
     return _tidy(number * SECONDS[symbol(unit)])
@@ -98,7 +125,7 @@ def duration(text: object) -> float:
 
 def angle(text: object) -> float:
     """Radians, from text such as "30deg"."""
-    number, unit = _split(text, "an angle with its unit, such as 30deg or 0.5rad")
+    number, unit = _split(with_unit(text, "rad"), "an angle with its unit, such as 30deg or 0.5rad")
     if (scale := RADIANS.get(unit.strip().lower())) is None:
         raise unknown("unit of angle", unit, RADIANS)
     return number * scale
@@ -106,7 +133,7 @@ def angle(text: object) -> float:
 
 def temperature(text: object) -> float:
     """Kelvin, from text such as "20C"."""
-    number, name = _split(text, "a temperature with its unit, such as 293K or 20C")
+    number, name = _split(with_unit(text, "K"), "a temperature with its unit, such as 293K or 20C")
     unit = find_unit(name)
     if unit is None or unit.quantity != "temperature":
         raise unknown("unit of temperature", name, "KCF")

@@ -11,7 +11,7 @@ import pytest
 
 from irflux.io.store import shards
 from irflux.io.store.writer import StoreWriter
-from irflux.jobs import selection
+from irflux.jobs import videos
 
 ROOT = str(Path(__file__).parents[1])
 EVERY_BLOCK = "--checkpoint-every 1ns"
@@ -25,7 +25,7 @@ def contents(folder):
 
 def shrink(set_attribute=setattr):
     """Blocks of 7 frames and shards of about 20, so that a small video has many of both."""
-    set_attribute(selection, "frames_per_block", lambda *_: 7)
+    set_attribute(videos, "frames_per_block", lambda *_: 7)
     set_attribute(shards, "_FRAMES_PER_CHUNK", 5)
     set_attribute(shards, "_VALUES_PER_CHUNK", 200)
     set_attribute(shards, "_VALUES_PER_SHARD", 2500)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.physics.response import Contour
-from irflux.physics.walls import Layer, Wall
+from irflux.physics.walls import Wall
 
 _ROOM = 293.0  # K, at which tables are read
 
@@ -27,8 +27,7 @@ def plan(
     wall: Wall, duration: float, *, wavelength: float | None = None, width: float | None = None
 ) -> LateralLoss:
     """For waves of that length, or for a round Gaussian spot of that full width at half its height."""
-    layers = [Layer(layer.material.at(_ROOM), layer.thickness) for layer in wall.layers]
-    wall = Wall(layers, wall.back_h, wall.surface_h)
+    wall = wall.linearised(_ROOM)
     if wavelength:
         squares, weights = np.array([(2 * np.pi / wavelength) ** 2]), np.ones(1)
     else:

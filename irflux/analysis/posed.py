@@ -1,4 +1,4 @@
-"""A record that can be read again and again, and its flux."""
+"""A video together with the problem that it poses, and its conversion to flux."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.backends.base import Array, Backend
-from irflux.engine.conversion import Conversion, frames_per_block
+from irflux.engine.conversion import Conversion, Observer
 from irflux.engine.problem import Problem
 from irflux.engine.smoothing import Smoother, Smoothing
 
@@ -41,24 +41,28 @@ class PosedVideo:
         return dataclasses.replace(self, problem=problem)
 
 
-def blocks_of(frames: np.ndarray) -> Callable[[], Iterator[np.ndarray]]:
-    length = frames_per_block(frames.shape[1:])
-    return lambda: (frames[first : first + length] for first in range(0, len(frames), length))
-
-
 class FluxConversion:
-    """A record's conversion to flux, and then its smoothing. The results may come late, but all come."""
+    """The conversion to flux, and then the smoothing. `observer` takes the arrays of `backend`."""
 
     carried = ("conversion", "smoothers")
 
-    def __init__(self, posed: PosedVideo, smoothing: Smoothing, *, parts: bool = False) -> None:
+    def __init__(
+        self,
+        posed: PosedVideo,
+        smoothing: Smoothing,
+        *,
+        parts: bool = False,
+        backend: Backend | None = None,
+        observer: Observer | None = None,
+    ) -> None:
         self.conversion = Conversion(
             posed.problem,
-            posed.backend(),
+            backend or posed.backend(),
             to_flux=True,
             initial=posed.initial,
             from_rate=posed.from_rate,
             parts=parts,
+            observer=observer,
         )
         count = 0 if smoothing == Smoothing() else 3 if parts else 1
         self.smoothers = [Smoother(posed.problem, posed.backend(), smoothing) for _ in range(count)]

@@ -1,28 +1,27 @@
-"""Heat flux from arrays of temperature, and the other way round.
+"""Heat flux from arrays of temperature, and the other way round."""
 
-Units are SI and kelvin, and flux is positive into the wall. Arrays are (t,), (t, x) or (t, y, x).
-float64 in gives float64 out; anything else gives float32. A CuPy array in gives a CuPy array out,
-and an xarray DataArray gives a DataArray, with `fps` and `pixel_size` read from its coordinates.
-"""
+from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irflux.analysis.fits.htc.fit import HFit, fit_video
-from irflux.analysis.posed import FluxConversion
-from irflux.analysis.uncertainty.error_bars import ErrorBars
-from irflux.api.arguments import Smooth, as_array, convert, noise_of, record_of, smoothing_of, warn
+from irflux.analysis.fits.htc.fit import HFit
+from irflux.api.in_memory import as_array, backend_for, flux_options, video_of, whole
 from irflux.api.labelled import labelled
 from irflux.backends.placement import placed_like, to_host
-from irflux.engine.coverage import check_uneven
-from irflux.engine.methods.uneven import checked_times, uneven_flux
-from irflux.engine.problem import PixelSize, pose
+from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError, bounded
+from irflux.notices import warn
 from irflux.physics.substrates import WallLike
+from irflux.runs.flux import flux_run, flux_std
+from irflux.runs.htc import HtcRun
+from irflux.runs.options import HtcOptions, TemperatureOptions
+from irflux.runs.temperature import TemperatureRun
+from irflux.surfaces.flat import PixelSize
+from irflux.video.timeline import AUTO
 
 
 @labelled("temperature", "heat_flux")
@@ -33,50 +32,73 @@ def heat_flux(
     pixel_size: PixelSize = None,
     *,
     times: ArrayLike | None = None,
-    smooth: Smooth = None,
+    smooth: Smoothing | str | None = None,
     noise: float | None = None,
     method: str | None = None,
     scheme: str = "impulse",
+    checks: bool = True,
     backend: str = "auto",
     device: int | None = None,
 ) -> np.ndarray:
-    """The heat flux, W/m², that explains a record of surface temperature, K.
+    """Compute the heat flux that explains a record of surface temperature.
 
-    Frame 0 is the initial state, so q[0] = 0. By default q[n] is the constant flux over (t[n-1], t[n]].
+    Frame 0 is the initial state, so q[0] = 0. By default, q[n] is the constant flux over (t[n-1], t[n]].
 
-    Args:
-        temperature: (t,), (t, x) or (t, y, x).
-        wall: a `Wall`, a `ThinSkin`, a `Curved` wall or a body; or a `Material`,
-            or the name of a built-in one, for a half space.
-        fps: frames per second.
-        pixel_size: metres, one number or (dy, dx).
-        times: seconds, for each frame, in place of `fps`. They need the scheme "cook-felderman".
-        smooth: a `Smoothing`, or "auto" to choose one from the data.
-        noise: the temperatures' standard deviation, K, for "auto". By default it is estimated.
-        method: "1d", "spectral", "pixel" or "fem". The default is "fem" for a wall that is not linear, else
-            "spectral" with a pixel size, else "1d".
-        scheme: "impulse", "cook-felderman", "linear" or "constant-flux": what happens between frames.
-        backend: "auto", "cuda", "cpu" or "numpy". "auto" is "cuda" if there is a card that works.
-        device: the number of the card. The default is a CuPy array's own, or else CuPy's current one.
+    Parameters
+    ----------
+    temperature : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
+        In kelvin. A DataArray may state another unit, and its coordinates give `fps` and `pixel_size`.
+    wall : Wall, ThinSkin, Curved, Sphere, Cylinder, Box, Material or str
+        A `Material`, or the name of a built-in one, stands for a half space.
+    fps : float
+        Frames per second.
+    pixel_size : float or (float, float), optional
+        In metres, as one number or (dy, dx). Without it, no heat moves between the pixels.
+    times : array_like, shape (t,), optional
+        In seconds, in place of `fps`. Uneven times need the scheme "cook-felderman".
+    smooth : Smoothing or "auto", optional
+        "auto" chooses one from the data.
+    noise : float, optional
+        The standard deviation of the temperatures, in kelvin, for "auto". By default it is estimated.
+    method : {"1d", "spectral", "pixel", "fem"}, optional
+        The default is "fem" for a wall that is not linear, else "spectral" with a pixel size, else "1d".
+    scheme : {"impulse", "cook-felderman", "linear", "constant-flux"}, default "impulse"
+        What is taken to happen between frames.
+    checks : bool, default True
+        Check the record against the model, as `run_flux` does.
+    backend : {"auto", "cuda", "cpu", "numpy"}, default "auto"
+        "auto" is "cuda" if there is a GPU that works.
+    device : int, optional
+        The number of the GPU. The default is a CuPy array's own, or else CuPy's current one.
 
-    Raises:
-        IrfluxError: for any input that would give a wrong number.
+    Returns
+    -------
+    ndarray or xarray.DataArray
+        The flux in W/m², positive into the wall, with the shape of `temperature` and in the same kind of
+        array. It is float64 for float64 input, and else float32.
+
+    Raises
+    ------
+    IrfluxError
+        For any input that would give a wrong number.
+
+    Warns
+    -----
+    IrfluxWarning
+        For each reason to doubt the result.
+
+    Examples
+    --------
+    A constant flux heats a thick wall as the square root of time:
+
+    >>> T = 293 + 1.816 * np.sqrt(np.arange(4) / 50)
+    >>> irflux.heat_flux(T, "peek", fps=50).round()
+    array([   0., 1000., 1000., 1000.])
     """
     frames = as_array(temperature)
-    if times is not None and fps is not None:
-        raise IrfluxError("Both fps and times are given. Give one of them.")
-    options: dict[str, Any] = {"pixel_size": pixel_size, "method": method, "scheme": scheme}
-    problem = pose(frames.shape, frames.dtype, wall, fps=fps if times is None else 1.0, **options)
-    if times is None:
-        record = record_of(problem, frames, backend, device)
-        flux = FluxConversion(record, smoothing_of(record, smooth, noise))
-        (result,) = flux.push(frames)
-        warn(problem.doubts() + flux.conversion.doubts())
-        return result
-    check_uneven(problem, smoothed=smooth is not None)
-    seconds = checked_times(to_host(times), len(frames))
-    warn(dataclasses.replace(problem, fps=(len(frames) - 1) / np.ptp(seconds)).doubts())
-    return placed_like(frames, uneven_flux(problem, seconds, to_host(frames)))
+    video = video_of(frames, "temperature", fps, pixel_size, times=times)
+    options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise, checks=checks)
+    return whole(flux_run(video, wall, options), frames)["heat_flux"]
 
 
 @labelled("temperature", "heat_flux_std")
@@ -86,27 +108,42 @@ def heat_flux_std(
     fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
-    smooth: Smooth = None,
+    smooth: Smoothing | str | None = None,
     noise: float | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
     device: int | None = None,
 ) -> np.ndarray:
-    """The standard deviation, W/m², that white noise in the temperatures gives to `heat_flux`.
+    """Compute the standard deviation that white noise in the temperatures gives to `heat_flux`.
 
-    The arguments are those of `heat_flux`. For "fem", the wall is taken as it is at the initial temperature.
+    For the method "fem", the wall is taken as it is at the initial temperature.
+
+    Parameters
+    ----------
+    temperature : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
+        In kelvin.
+    noise : float, optional
+        The standard deviation of the temperatures, in kelvin. By default it is estimated.
+    wall, fps, pixel_size, smooth, method, scheme, backend, device
+        As for `heat_flux`.
+
+    Returns
+    -------
+    ndarray or xarray.DataArray
+        In W/m², with the shape of `temperature`.
+
+    Examples
+    --------
+    >>> irflux.heat_flux_std(np.full(3, 293.0), "peek", fps=50, noise=0.05).round()
+    array([  0., 275., 240.])
     """
     frames = as_array(temperature)
-    problem = pose(
-        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
-    )
-    record = record_of(problem, frames, backend, device)
+    video = video_of(frames, "temperature", fps, pixel_size)
+    options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise)
     TEMPERATURE.check(frames)
-    noise = noise_of(record, noise)
-    return placed_like(
-        frames, ErrorBars(record, smoothing_of(record, smooth, noise), noise).std(0, len(frames))
-    )
+    options = dataclasses.replace(options, noise=AUTO if noise is None else bounded("noise", noise, 0, 1e6))
+    return placed_like(frames, flux_std(video, wall, options))
 
 
 @labelled("temperature")
@@ -121,36 +158,62 @@ def fit_h(
     fit: str = "flux",
     method: str | None = None,
     scheme: str = "impulse",
+    checks: bool = True,
     backend: str = "auto",
     device: int | None = None,
 ) -> HFit:
-    """Fit q = h (T_aw - T) in each pixel. The result's maps are never on a card.
+    """Fit q = h (T_aw - T) in each pixel.
 
-    Args:
-        gas_temperature: T_aw in kelvin, as one number or one for each frame. None fits it too.
-        window: the first and the last time to use, in seconds from frame 0. By default, all but three steps.
-        fit: "flux" regresses the flux, with lateral conduction. "erfc" and "history" match the temperature,
-            in 1-D: by the closed form for a half space, or by simulating any wall.
+    Parameters
+    ----------
+    temperature : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
+        In kelvin.
+    gas_temperature : float or array_like of shape (t,), optional
+        T_aw, in kelvin. Without it, T_aw is fitted too.
+    window : (float, float), optional
+        The first and the last time to use, in seconds from frame 0. The default is all but three steps.
+    fit : {"flux", "erfc", "history"}, default "flux"
+        "flux" regresses the flux, with lateral conduction. The others match the temperature in 1-D: by the
+        closed form for a half space, or by simulating any wall.
+    wall, fps, pixel_size, method, scheme, checks, backend, device
+        As for `heat_flux`.
 
-    The other arguments are those of `heat_flux`.
+    Returns
+    -------
+    HFit
+        Maps with the shape of a frame, which are never on a GPU: `h` and `h_std` in W/m²/K, `t_aw` and
+        `t_aw_std` in kelvin, `misfit` and `ill_conditioned`. Its methods ``stanton(density, velocity, cp)``
+        and ``nusselt(length, conductivity)`` take SI values.
+
+    Examples
+    --------
+    >>> from scipy.special import erfcx
+    >>> T = 293 + 100 * (1 - erfcx(80 * np.sqrt(np.arange(200) / 50) / 621.4))
+    >>> round(float(irflux.fit_h(T, "peek", fps=50, gas_temperature=393).h))
+    80
     """
     frames = as_array(temperature)
-    problem = pose(
-        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
-    )
+    video = video_of(frames, "temperature", fps, pixel_size)
     if window is not None and np.shape(window) != (2,):
         raise IrfluxError(f"window is {window!r}. Give two times, in seconds.")
-    ends = (
-        []
-        if window is None
-        else [round(bounded("A time of the window", t, 0, 1e12) * problem.fps) for t in window]
+    rate = video.timeline.fps or 1.0
+    ends = [
+        round(bounded("A time of the window", t, 0, 1e12) * rate) for t in (() if window is None else window)
+    ]
+    options = HtcOptions(
+        backend=backend_for(backend, device, frames),
+        method=method,
+        scheme=scheme,
+        checks=checks,
+        gas_temperature=to_host(gas_temperature),
+        window=(ends[0], min(ends[1] + 1, max(len(frames), ends[1]))) if ends else (None, None),
+        fit=fit,
     )
-    span = (ends[0], min(ends[1] + 1, max(len(frames), ends[1]))) if ends else (None, None)
-    found, doubts = fit_video(
-        record_of(problem, frames, backend, device), to_host(gas_temperature), span, fit
-    )
-    warn(problem.doubts() + doubts)
-    return found
+    run = HtcRun(video, wall, options)
+    for block in run.reader.blocks():
+        run.push(block)
+    warn(run.finish().doubts)
+    return run.fit
 
 
 @labelled("heating_rate", "heat_flux")
@@ -166,17 +229,34 @@ def heat_flux_from_rate(
     backend: str = "auto",
     device: int | None = None,
 ) -> np.ndarray:
-    """The heat flux, W/m², at the time of each sample of a measured heating rate dT/dt, K/s.
+    """Compute the heat flux from a measured heating rate, dT/dt.
 
-    The wall is at rest at frame 0, whose rate has no effect. `initial`, in kelvin, is needed only where the
-    wall's properties or losses depend on it. The other arguments are those of `heat_flux`.
+    The wall is at rest at frame 0, whose rate has no effect.
+
+    Parameters
+    ----------
+    rate : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
+        In K/s.
+    initial : float or array_like with the shape of a frame, optional
+        In kelvin. It is needed only where the wall's properties or losses depend on it.
+    wall, fps, pixel_size, method, scheme, backend, device
+        As for `heat_flux`.
+
+    Returns
+    -------
+    ndarray or xarray.DataArray
+        The flux at the time of each sample, in W/m², with the shape of `rate`.
+
+    Examples
+    --------
+    >>> slug = irflux.ThinSkin(irflux.Material(k=400, rho=9000, c=400), thickness=1e-3)
+    >>> irflux.heat_flux_from_rate([0.0, 2.0, 2.0], slug, fps=10).round()
+    array([   0., 7200., 7200.])
     """
     frames = as_array(rate)
-    problem = pose(
-        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
-    )
-    given = None if initial is None else as_array(initial)
-    return convert(problem, backend, device, frames, to_flux=True, from_rate=True, initial=given)[0]
+    video = video_of(frames, "heating_rate", fps, pixel_size, initial=initial)
+    options = flux_options(frames, method, scheme, backend, device)
+    return whole(flux_run(video, wall, options), frames)["heat_flux"]
 
 
 @labelled("temperature", "heat_flux_1d", "heat_flux_md")
@@ -188,19 +268,35 @@ def heat_flux_parts(
     *,
     method: str | None = None,
     scheme: str = "impulse",
+    checks: bool = True,
     backend: str = "auto",
     device: int | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(q_1d, q_md): the one-dimensional flux and the lateral term, so that q = q_1d - q_md.
+    """Split the heat flux into the one-dimensional flux and the lateral term, so that q = q_1d - q_md.
 
-    The arguments are those of `heat_flux`.
+    Parameters
+    ----------
+    temperature : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
+        In kelvin.
+    wall, fps, pixel_size, method, scheme, checks, backend, device
+        As for `heat_flux`.
+
+    Returns
+    -------
+    q_1d, q_md : ndarray or xarray.DataArray
+        In W/m², each with the shape of `temperature`.
+
+    Examples
+    --------
+    >>> T = np.load("video.npy")
+    >>> q_1d, q_md = irflux.heat_flux_parts(T, "peek", fps=50, pixel_size=1e-3)
+    >>> np.allclose(q_1d - q_md, irflux.heat_flux(T, "peek", fps=50, pixel_size=1e-3))
+    True
     """
     frames = as_array(temperature)
-    problem = pose(
-        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
-    )
-    _, one_d, lateral = convert(problem, backend, device, frames, to_flux=True, parts=True)
-    return one_d, lateral
+    options = flux_options(frames, method, scheme, backend, device, parts=True, checks=checks)
+    found = whole(flux_run(video_of(frames, "temperature", fps, pixel_size), wall, options), frames)
+    return found["heat_flux_1d"], found["heat_flux_md"]
 
 
 @labelled("heat_flux", "temperature")
@@ -216,13 +312,28 @@ def surface_temperature(
     backend: str = "auto",
     device: int | None = None,
 ) -> np.ndarray:
-    """The surface temperature, K, that a record of heat flux, W/m², brings about.
+    """Compute the surface temperature that a record of heat flux brings about.
 
-    T[0] is `initial`, one temperature or a frame of them. q[0] belongs to no time step, and has no effect.
-    The other arguments are those of `heat_flux`.
+    Parameters
+    ----------
+    flux : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
+        In W/m², positive into the wall. Frame 0 belongs to no time step, and has no effect.
+    initial : float or array_like with the shape of a frame, default 293
+        The temperature at frame 0, in kelvin.
+    wall, fps, pixel_size, method, scheme, backend, device
+        As for `heat_flux`.
+
+    Returns
+    -------
+    ndarray or xarray.DataArray
+        The temperature in kelvin, with the shape of `flux`.
+
+    Examples
+    --------
+    >>> irflux.surface_temperature(np.full(3, 1e3), "peek", fps=1).round(2)
+    array([293.  , 294.82, 295.57])
     """
     frames = as_array(flux)
-    problem = pose(
-        frames.shape, frames.dtype, wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
-    )
-    return convert(problem, backend, device, frames, to_flux=False, initial=as_array(initial))[0]
+    video = video_of(frames, "heat_flux", fps, pixel_size, initial=initial)
+    options = TemperatureOptions(backend=backend_for(backend, device, frames), method=method, scheme=scheme)
+    return whole(TemperatureRun(video, wall, options), frames)["temperature"]

@@ -4,19 +4,18 @@ import dataclasses
 import functools
 import inspect
 import math
-import sys
 from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import numpy as np
 
-from irflux.api.arguments import warn
+from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError
-from irflux.io.containers.conventions import axis_letters, axis_of, stamps_of
-from irflux.io.containers.stored import Stored
-from irflux.io.recording import Stamps
+from irflux.io.arrays import coordinate_of, is_labelled, stamps_along
+from irflux.io.containers.conventions import axis_letters, axis_of
 from irflux.io.store.layout import VARIABLES
-from irflux.units import UNITS, find_unit
+from irflux.notices import Notice, warn
+from irflux.units import METRES, UNITS, find_unit, symbol
 from irflux.video.timing import check_forward, even_grid
 
 Arguments = ParamSpec("Arguments")
@@ -34,7 +33,7 @@ def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]],
         @functools.wraps(function)
         def wrapper(*given: Arguments.args, **named: Arguments.kwargs) -> Any:
             array: Any = given[0] if given else named.get(first)
-            if not _is_labelled(array):
+            if not is_labelled(array):
                 return function(*given, **named)
             arguments = signature.bind(*given, **named).arguments
             letters = _letters(array)
@@ -44,7 +43,7 @@ def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]],
             _set_pixel_size(arguments, ordered, list(dimensions.values()))
             arguments[first] = _in_si(ordered, quantity)
             for key in ("initial", "gas_temperature"):
-                if _is_labelled(arguments.get(key)):
+                if is_labelled(arguments.get(key)):
                     other = arguments[key]
                     arguments[key] = _in_si(
                         other.transpose(*ordered.dims, missing_dims="ignore"), "temperature"
@@ -54,10 +53,6 @@ def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]],
         return wrapper
 
     return decorate
-
-
-def _is_labelled(value: object) -> bool:
-    return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
 def _letters(array: Any) -> str:
@@ -84,25 +79,10 @@ def _in_si(array: Any, quantity: str) -> Any:
     return values * unit.scale + unit.offset
 
 
-def _coordinate(array: Any, name: str) -> Stored | None:
-    if name not in array.coords or (values := array[name].to_numpy()).dtype.kind not in "fiumM":
-        return None
-    return Stored(values.shape, values.dtype, values.__getitem__, array[name].attrs)
-
-
-def _stamps(array: Any, name: str) -> Stamps | None:
-    if (coordinate := _coordinate(array, name)) is None or coordinate.dtype.kind not in "mM":
-        return stamps_of(coordinate) if coordinate else None
-    ticks = coordinate.whole() - coordinate.whole()[0]
-    if np.isnat(ticks).any():
-        raise IrfluxError("Some of the times are missing. Complete them, or remove those frames.")
-    return Stamps(ticks / np.timedelta64(1, "s"), float(np.ones(1, ticks.dtype)[0] / np.timedelta64(1, "s")))
-
-
 def _set_time(arguments: dict[str, Any], array: Any, name: str, takes_times: bool) -> None:
     if arguments.get("times") is not None or array.sizes[name] < 2:
         return
-    given, stamps = arguments.get("fps"), _stamps(array, name)
+    given, stamps = arguments.get("fps"), stamps_along(array, name)
     if stamps is None:
         if given is None:
             raise IrfluxError(
@@ -119,7 +99,7 @@ def _set_time(arguments: dict[str, Any], array: Any, name: str, takes_times: boo
     if grid.positions is None:
         arguments["fps"] = _preferred("fps", given, float(f"{1 / grid.step:.11g}"))
     elif given is not None:
-        warn([f"The times are not evenly spaced ({grid.faults}), but fps was used."])
+        warn([Notice("taken_as_even", f"The times are not evenly spaced ({grid.faults}), but fps was used.")])
     elif takes_times and arguments.get("scheme") == "cook-felderman":
         arguments["times"] = stamps.times
     else:
@@ -130,11 +110,21 @@ def _set_time(arguments: dict[str, Any], array: Any, name: str, takes_times: boo
 
 
 def _set_pixel_size(arguments: dict[str, Any], array: Any, names: list[str]) -> None:
+    """The 1d method does without one, unless it smooths by a length that the coordinates should measure."""
+    try:
+        _read_pixel_size(arguments, array, names)
+    except IrfluxError:
+        smooth = arguments.get("smooth")
+        needed = isinstance(smooth, Smoothing) and smooth.length and arguments.get("pixel_size") is None
+        in_metres = any(symbol(str(array[name].attrs.get("units", ""))) in METRES for name in names)
+        if arguments.get("method") != "1d" or (needed and in_metres):
+            raise
+
+
+def _read_pixel_size(arguments: dict[str, Any], array: Any, names: list[str]) -> None:
     """With no coordinates, or those in pixels, there is none."""
-    if arguments.get("method") == "1d":
-        return
     given = arguments.get("pixel_size")
-    coordinates = {name: _coordinate(array, name) for name in names if array.sizes[name] > 1}
+    coordinates = {name: coordinate_of(array, name) for name in names if array.sizes[name] > 1}
     axes = {name: coordinate and axis_of(name, coordinate) for name, coordinate in coordinates.items()}
     sizes = {name: abs(axis.step) for name, axis in axes.items() if axis and axis.unit == "m"}
     unread = [
@@ -146,7 +136,7 @@ def _set_pixel_size(arguments: dict[str, Any], array: Any, names: list[str]) -> 
     elif unread and given is None:
         raise IrfluxError(
             f"The coordinate {unread[0]} is missing, or has no unit of length. Give pixel_size, or set "
-            f"array.{unread[0]}.attrs['units'] = 'm'; or give method='1d'."
+            f"array.{unread[0]}.attrs['units'] = 'm'; or for no lateral conduction, give method='1d'."
         )
 
 
@@ -157,7 +147,8 @@ def _preferred(name: str, given: Any, read: Any) -> Any:
     if any(
         isinstance(a, int | float | np.number) and not math.isclose(a, b, rel_tol=_SAME) for a, b in pairs
     ):
-        warn([f"The coordinates give {name}={read}, but {given} was used."])
+        code = "rate_overridden" if name == "fps" else "pixel_size_overridden"
+        warn([Notice(code, f"The coordinates give {name}={read}, but {given} was used.")])
     return given
 
 

@@ -1,33 +1,54 @@
 """Heat flux from frames that are pushed as they arrive."""
 
-import dataclasses
+from __future__ import annotations
+
 import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from irflux.analysis.posed import FluxConversion
-from irflux.api.arguments import as_array, record_of, warn
-from irflux.engine.problem import PixelSize, pose, working_dtype
+from irflux.api.in_memory import as_array, flux_options, video_of
+from irflux.engine.problem import working_dtype
 from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError
+from irflux.limits import check_shape
+from irflux.notices import Notice, doubts_in, warn
 from irflux.physics.substrates import WallLike
+from irflux.runs.flux import FluxRun
+from irflux.surfaces.flat import PixelSize
 
 
 class FluxStream:
     """`heat_flux` for frames that are pushed as they arrive. Its memory does not grow.
 
-    Args:
-        frame_shape: (y, x), (x,), or () for a single gauge.
-        max_frames: the most frames that will be pushed. Up to 10,000 is the fastest. For a wall with a
-            `back_temperature`, it must be the length of that.
-        initial: the initial temperature, K, such as the mean of some frames before the run. By default
-            it is the first frame. Either way, the first frame marks time zero and has no flux.
-        dtype: of the flux, float32 or float64.
-        smooth: a `Smoothing`. Then `push` gives a block of the frames that are ready, and `finish` the rest.
+    Each kind of doubt is an `IrfluxWarning`, once. The checks of the whole record are made by `finish`, or
+    when `max_frames` have been pushed.
 
-    The other arguments are those of `heat_flux`.
+    Parameters
+    ----------
+    frame_shape : tuple of int
+        (y, x), (x,), or () for a single gauge.
+    max_frames : int, default 1,000,000
+        The most frames that will be pushed. Up to 10,000 is the fastest. For a wall with a
+        `back_temperature`, it must be the length of that.
+    initial : float or array_like with the shape of a frame, optional
+        The initial temperature in kelvin, such as the mean of some frames before the run. By default it is
+        the first frame. Either way, the first frame marks time zero and has no flux.
+    dtype : {numpy.float32, numpy.float64}, default float32
+        Of the flux.
+    smooth : Smoothing, optional
+        With this, `push` gives a block of the frames that are ready, and `finish` gives the rest.
+    wall, fps, pixel_size, method, scheme, checks, backend, device
+        As for `heat_flux`.
+
+    Examples
+    --------
+    >>> stream = irflux.FluxStream("peek", fps=50, pixel_size=1e-3, frame_shape=(9, 12))
+    >>> for frame in np.load("video.npy"):
+    ...     q = stream.push(frame)
+    >>> round(float(q.mean()))
+    1000
     """
 
     def __init__(
@@ -39,10 +60,11 @@ class FluxStream:
         frame_shape: tuple[int, ...],
         max_frames: int = 1_000_000,
         initial: ArrayLike | None = None,
-        dtype: DTypeLike = np.float32,
+        dtype: DTypeLike = "float32",
         smooth: Smoothing | None = None,
         method: str | None = None,
         scheme: str = "impulse",
+        checks: bool = True,
         backend: str = "auto",
         device: int | None = None,
     ) -> None:
@@ -50,46 +72,82 @@ class FluxStream:
             isinstance(count, numbers.Integral) for count in (max_frames, *frame_shape)
         ):
             raise IrfluxError("frame_shape must be a tuple of whole numbers, and max_frames a whole number.")
-        shape = (max_frames, *frame_shape)
-        problem = pose(
-            shape, np.dtype(dtype), wall, fps=fps, pixel_size=pixel_size, method=method, scheme=scheme
-        )
-        given = None if initial is None else as_array(initial)
-        self._warned = False
-        warn(problem.doubts())
         if not isinstance(smooth, Smoothing | None):
             raise IrfluxError("A stream cannot choose its smoothing. Give a Smoothing.")
-        record = dataclasses.replace(record_of(problem, given, backend, device), initial=given)
-        self._flux = FluxConversion(record, smooth or Smoothing())
-        self._conversion = self._flux.conversion
+        check_shape(shape := (max_frames, *frame_shape))
+        to_come = np.broadcast_to(np.zeros((), dtype), shape)  # stands for the frames, and is never read
+        video = video_of(to_come, "temperature", fps, pixel_size, initial=initial)
+        options = flux_options(
+            initial, method, scheme, backend, device, smooth=smooth, checks=checks, open_ended=True
+        )
+        self._run = FluxRun(video, wall, options)
         self._in_blocks = smooth is not None
-        self._finished = False
+        self._finished = self._checked = False
+        self._warned: set[str] = set()
+        self._warn(self._run.notices)
 
     def push(self, temperature: ArrayLike) -> np.ndarray:
-        """The flux for the next frame, or for the next block of frames, in the same shape.
+        """Take the next frame, or the next block of frames.
 
         Frames that are refused leave the stream as it was, so that they can be repaired and pushed again.
+
+        Parameters
+        ----------
+        temperature : array_like, shape frame_shape or (t, *frame_shape)
+            In kelvin.
+
+        Returns
+        -------
+        ndarray
+            The flux in W/m², in the same shape. With `smooth`, it is a block of the frames that are ready.
+
+        Examples
+        --------
+        >>> irflux.FluxStream("peek", fps=50, frame_shape=()).push([293.0, 293.2568]).round()
+        array([   0., 1000.], dtype=float32)
         """
-        given = as_array(temperature)
-        shape = self._conversion.problem.frame_shape
+        given, run = as_array(temperature), self._run
+        shape = run.problem.frame_shape
         frames = given[None] if given.shape == shape else given
         if frames.ndim != len(shape) + 1 or frames.shape[1:] != shape:
             raise IrfluxError(
                 f"The shape is {given.shape}. Push a frame of shape {shape}, or a block of them."
             )
         working_dtype(frames.dtype)
-        TEMPERATURE.check(frames, self._conversion.frames_done)
+        TEMPERATURE.check(frames, run.frames_done)
         if self._finished:
             raise IrfluxError("The stream is finished. Start another.")
-        (flux,) = self._flux.push(frames)
-        if not self._warned and (doubts := self._conversion.doubts()):
-            self._warned = True
-            warn(doubts)
+        flux = run.push(frames)["heat_flux"]
+        self._warn([*run.notices, *run.doubts()])
+        if run.frames_done == run.problem.frames:
+            self._check()
         return flux if self._in_blocks else flux.reshape(given.shape)
 
     def finish(self) -> np.ndarray:
-        """End the record, and give the block of frames that the smoothing has held back."""
-        problem, self._finished = self._conversion.problem, True
-        if self._flux.smoothers and self._conversion.frames_done:
-            return self._flux.smoothers[0].finish()
-        return np.zeros((0, *problem.frame_shape), problem.dtype)
+        """End the record, and check it.
+
+        Returns
+        -------
+        ndarray, shape (t, *frame_shape)
+            The flux, in W/m², of the frames that the smoothing has held back.
+
+        Examples
+        --------
+        >>> stream = irflux.FluxStream("peek", fps=50, frame_shape=(), smooth=irflux.Smoothing(time=0.02))
+        >>> len(stream.push(np.full(10, 293.0))), len(stream.finish())
+        (6, 4)
+        """
+        self._finished = True
+        held = self._run.flush()["heat_flux"]
+        self._check()
+        return held
+
+    def _check(self) -> None:
+        if not self._checked:
+            self._checked = True
+            self._warn(self._run.finish().doubts)
+
+    def _warn(self, notices: list[Notice]) -> None:
+        new = [notice for notice in doubts_in(notices) if notice.code not in self._warned]
+        self._warned.update(notice.code for notice in new)
+        warn(new)

@@ -79,6 +79,9 @@ class Backend(Protocol):
     def multiply(self, values: Array, factors: Array, out: Array) -> None:
         """out = values * factors. They are (t, y, x), and `factors` is (t, 1, 1) or (1, y, x)."""
 
+    def accumulate(self, frames: Array, total: Array, highest: Array) -> None:
+        """total += Σ frames, and highest = max(highest, frames). Those two are (1, y, x)."""
+
     def recursive_filter(
         self,
         signal: Array,

@@ -37,6 +37,10 @@ class NumpyBackend(HostBackend):
     def multiply(self, values: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
         out[...] = values * factors
 
+    def accumulate(self, frames: np.ndarray, total: np.ndarray, highest: np.ndarray) -> None:
+        total += frames.sum(axis=0)
+        np.maximum(highest, frames.max(axis=0), out=highest)
+
     def recursive_filter(
         self,
         signal: np.ndarray,

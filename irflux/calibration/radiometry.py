@@ -126,15 +126,15 @@ class FlirCalibration:
 def _flir_scene(c: Mapping[str, Any]) -> Scene:
     if not all(0 < c[name] < math.inf for name in ("r1", "r2", "b")) or not math.isfinite(c["f"]):
         raise IrfluxError(
-            "The file's Planck constants are unset or damaged. Add a calibration, or ingest --raw."
+            "The file's Planck constants are unset or damaged. Add a calibration, or ingest `raw=True`."
         )
     limits = dict.fromkeys(("emissivity", "window_transmission"), 1.0)
     limits |= dict.fromkeys(("reflected", "air", "window_temperature"), 5000.0)
     faults = [name for name, most in limits.items() if not np.all((c[name] > 0) & (c[name] <= most))]
     faults += [name for name, most in (("distance", 1e5), ("humidity", 1.0)) if not 0 <= c[name] <= most]
     if faults:
-        flag = faults[0].replace("_", "-")
-        raise IrfluxError(f"The file's {flag} is {c[faults[0]]:.4g}, which cannot be right. Give --{flag}.")
+        key = faults[0]
+        raise IrfluxError(f"The file's {key} is {c[key]:.4g}, which cannot be right. Give `{key}`.")
     with np.errstate(over="ignore", invalid="ignore"):
         water = c["humidity"] * np.exp(
             np.polyval([6.8455e-7, -0.00027816, 0.06939, 1.5587], c["air"] - 273.15)
@@ -145,7 +145,7 @@ def _flir_scene(c: Mapping[str, Any]) -> Scene:
         tau = float(c["x"] * first + (1 - c["x"]) * second)
     if not 0 < tau < 1.01:
         raise IrfluxError(
-            f"The air's transmission comes out as {tau:.3g}. Check --distance, --air and --humidity."
+            f"The air's transmission comes out as {tau:.3g}. Check `distance`, `air` and `humidity`."
         )
     planck = Planck(c["r1"] / c["r2"], c["b"], c["f"], c["o"])
     return Scene(

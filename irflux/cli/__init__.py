@@ -9,6 +9,7 @@ from irflux.errors import IrfluxError
 
 def main() -> None:
     from irflux.cli.commands import app
+    from irflux.cli.options import spelled
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console's code page may lack a file name's letters
@@ -17,6 +18,6 @@ def main() -> None:
     try:
         app(prog_name="irflux")
     except IrfluxError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(f"Error: {spelled(str(error))}")
     except MemoryError:
         sys.exit("Error: There is not enough memory for frames of this size. Crop them with --roi.")

@@ -7,6 +7,8 @@ import typer
 
 from irflux._version import __version__
 from irflux.cli import options as o
+from irflux.settings import commands as settings
+from irflux.settings.groups import LayoutKeys
 
 app = typer.Typer(
     help="Turn infrared videos of a surface's temperature into videos of the heat flux into it.",
@@ -33,30 +35,15 @@ def _root(
     pass
 
 
-_FLUX = (
-    o.CONFIG,
-    o.unit("K|C|F|K/s"),
-    o.GRID,
-    o.WALL,
-    o.SPAN,
-    o.FLUX,
-    o.NOISE,
-    o.UNCERTAINTY,
-    o.CAMERA,
-    o.ENGINE,
-    o.LAYOUT,
-)
-
-
 @app.command()
-@o.with_flags(*_FLUX, o.RESUME, o.OUTPUT)
+@o.with_flags(settings.FluxSettings)
 def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the heat flux from a temperature video."""
-    _run_job("flux", source, out, **flags)
+    _run_job("flux", source, out, flags)
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.VIEW, o.RESULT)
+@o.with_flags(settings.ViewSettings)
 def view(
     store: Annotated[str | None, typer.Argument(metavar="[STORE.zarr]", help="The result to open.")] = None,
     **flags: Any,
@@ -68,10 +55,10 @@ def view(
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.REPORT, o.RESULT, o.OUTPUT)
+@o.with_flags(settings.ReportSettings)
 def report(
     store: o.Store,
-    out: Annotated[Path, typer.Argument(metavar="OUT.html", help="The page to write.")],
+    out: Annotated[str, typer.Argument(metavar="OUT.html", help="The page to write.")],
     **flags: Any,
 ) -> None:
     """Write a result's report, as one HTML file."""
@@ -81,11 +68,11 @@ def report(
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.EXPORT, o.RESULT, o.OUTPUT)
+@o.with_flags(settings.ExportSettings)
 def export(
     store: o.Store,
     out: Annotated[
-        Path, typer.Argument(metavar="OUT", help="An .mp4 .gif .png .csv .nc .h5 .mat .pvd .vti or .vtk.")
+        str, typer.Argument(metavar="OUT", help="An .mp4 .gif .png .csv .nc .h5 .mat .pvd .vti or .vtk.")
     ],
     **flags: Any,
 ) -> None:
@@ -96,115 +83,86 @@ def export(
 
 
 @app.command()
-@o.with_flags(o.FARM, *_FLUX, o.CHECKPOINTS, {"quiet": o.OUTPUT["quiet"]})
+@o.with_flags(settings.BatchSettings, *settings.JOB_SETTINGS.values(), without=("resume", "plot"))
 def batch(videos: o.Videos, **flags: Any) -> None:
-    """Compute the heat flux of many videos, on a Dask cluster."""
-    from irflux.cli.batch import run_batch
+    """Run flux, or another job, on many videos, on a Dask cluster."""
+    from irflux.cli.job import run_batch
 
-    run_batch(videos, flags.pop("config"), flags)
+    run_batch(videos, flags)
 
 
 @app.command()
-@o.with_flags(
-    o.CONFIG, o.unit("K|C|F"), o.GRID, o.WALL, o.SPAN, o.HTC, o.CAMERA, o.ENGINE, o.LAYOUT, o.OUTPUT
-)
+@o.with_flags(settings.HtcSettings)
 def htc(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Fit the heat transfer coefficient and the recovery temperature."""
-    _run_job("htc", source, out, **flags)
+    _run_job("htc", source, out, flags)
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.PLAN)
+@o.with_flags(settings.PlanSettings)
 def plan(**flags: Any) -> None:
     """Tell before a test whether the 1-D formula will do."""
     from irflux.analysis.planning import plan
-    from irflux.cli import analysis, output
-    from irflux.settings.commands import PlanSettings
+    from irflux.cli import descriptions, output
     from irflux.settings.run_file import load_settings
 
-    settings = load_settings(PlanSettings, flags.pop("config"), flags)
-    found = plan(settings.wall, settings.duration, wavelength=settings.wavelength, width=settings.spot_width)
-    output.show_table(analysis.plan_rows(found))
+    given = load_settings(settings.PlanSettings, flags.pop("config"), flags)
+    assert given.duration
+    loss = plan(given.wall, given.duration, wavelength=given.wavelength, width=given.spot_width)
+    output.show_table(descriptions.plan_rows(loss))
 
 
 @app.command()
-@o.with_flags(
-    o.CONFIG,
-    o.unit("W/m2|kW/m2|MW/m2|W/cm2"),
-    o.GRID,
-    o.WALL,
-    o.SIMULATE,
-    o.SPAN,
-    o.ENGINE,
-    o.LAYOUT,
-    o.RESUME,
-    o.OUTPUT,
-)
+@o.with_flags(settings.SimulateSettings)
 def simulate(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the surface temperature from a heat-flux video."""
-    _run_job("simulate", source, out, **flags)
+    _run_job("simulate", source, out, flags)
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.unit("K|C|F|counts"), o.GRID, o.RAW, o.SPAN, o.CAMERA, o.LAYOUT, o.RESUME, o.OUTPUT)
+@o.with_flags(settings.IngestSettings)
 def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Calibrate a recording into a store, with units and coordinates."""
-    _run_job("ingest", source, out, **flags)
+    _run_job("ingest", source, out, flags)
 
 
 @app.command()
-@o.with_flags(
-    o.CONFIG,
-    o.unit("K|C|F|K/s|V|mV"),
-    o.COLUMNS,
-    o.WALL,
-    o.GAUGE,
-    o.NOISE,
-    {key: o.FLUX.get(key, flag) for key, flag in o.SPAN.items() if key != "roi"},
-    o.ENGINE,
-    o.TEXT,
-    o.OUTPUT,
-)
+@o.with_flags(settings.GaugeSettings)
 def gauge(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     """Compute the heat flux of point gauges, from a CSV file."""
-    from irflux.cli import columns
-    from irflux.jobs.gauge import gauge
-    from irflux.settings.commands import GaugeSettings
-    from irflux.settings.run_file import load_settings
-
-    settings = load_settings(GaugeSettings, flags.pop("config"), flags)
-    columns.show_gauges(gauge(source, out, settings), settings.quiet)
+    _run_job("gauge", source, out, flags)
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.COLUMNS, o.PHOSPHOR, o.TEXT, o.OUTPUT)
+@o.with_flags(settings.PhosphorSettings)
 def phosphor(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     """Fit phosphor decays for their lifetime and its rate of change."""
-    from irflux.cli import columns
+    from irflux.cli import descriptions, output
     from irflux.jobs.phosphor import phosphor
-    from irflux.settings.commands import PhosphorSettings
     from irflux.settings.run_file import load_settings
 
-    settings = load_settings(PhosphorSettings, flags.pop("config"), flags)
-    columns.show_decays(phosphor(source, out, settings), out, settings.quiet)
+    given = load_settings(settings.PhosphorSettings, flags.pop("config"), flags)
+    outcome = phosphor(Path(source), Path(out), given)
+    if not given.quiet:
+        output.show_table(descriptions.decay_rows(outcome, out))
+    output.conclude(outcome.notices, given.strict)
 
 
 @app.command()
-@o.with_flags(o.CONFIG, o.LAYOUT)
+@o.with_flags(LayoutKeys)
 def info(source: o.Source, **flags: Any) -> None:
     """Describe a recording or a store."""
-    from irflux.cli import output
+    from irflux.cli import descriptions
     from irflux.io.sources import open_recording
     from irflux.io.urls import locate
-    from irflux.settings.commands import SourceSettings
     from irflux.settings.run_file import load_settings
 
-    settings, place = load_settings(SourceSettings, flags.pop("config"), flags), locate(source)
-    output.show_recording(open_recording(place, settings.read_options), place)
+    given, place = load_settings(LayoutKeys, flags.pop("config"), flags), locate(source)
+    descriptions.show_recording(open_recording(place, given.read_options), place)
 
 
 @app.command()
-@o.with_flags(o.BACKEND, o.OVERWRITE)
+@o.with_flags(settings.FluxSettings, only=("backend", "overwrite"))
 def demo(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[FOLDER]", help="Where to write. Default: a new irflux-demo.")
@@ -212,10 +170,10 @@ def demo(
     **flags: Any,
 ) -> None:
     """Simulate a Mach 6 turbulent wedge, and recover its heat flux."""
-    from irflux.cli import output
+    from irflux.cli import descriptions
     from irflux.demo import run_demo
 
-    output.show_demo(run_demo(folder, backend=flags["backend"], overwrite=bool(flags["overwrite"])))
+    descriptions.show_demo(run_demo(folder, backend=flags["backend"], overwrite=bool(flags["overwrite"])))
 
 
 @app.command()
@@ -234,7 +192,7 @@ def selftest(
     run_selftest(backend and backend.lower(), device)
 
 
-def _run_job(name: str, source: str, out: str, config: Path | None, **flags: Any) -> None:
+def _run_job(name: str, source: str, out: str, flags: dict[str, Any]) -> None:
     from irflux.cli.job import run_job
 
-    run_job(name, source, out, config, flags)
+    run_job(name, source, out, flags)

@@ -1,39 +1,44 @@
-"""Run one of the jobs that write a store, and say how it went."""
+"""Run a job or a batch, and say how it went."""
 
-import contextlib
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
+from irflux.api.perform import perform
+from irflux.api.result import rows_of
 from irflux.cli import output
-from irflux.errors import IrfluxError, is_transient
-from irflux.io.store.drafts import checkpoint_of
+from irflux.cli.options import spelled
+from irflux.errors import IrfluxError
 from irflux.io.urls import locate
-from irflux.jobs.registry import JOBS
-from irflux.jobs.request import Request
-from irflux.settings.commands import StreamSettings
-from irflux.settings.run_file import load_settings
+from irflux.notices import Notice, doubts_in
+from irflux.settings.run_file import from_file, from_flags
 
 
-def run_job(name: str, source: str, out: str, config: Path | None, flags: Mapping[str, Any]) -> None:
-    kind, job = JOBS[name]
-    settings = load_settings(kind, config, flags)
-    with output.progress_bar(name, hidden=settings.quiet) as progress:
-        request = Request(name, locate(source), locate(out), settings, progress)
-        if isinstance(settings, StreamSettings) and settings.resume:
-            request.clear_the_way()
-            if not request.reason_to_run():
-                output.show_notices(
-                    [f"{request.out} is whole and up to date, so there is nothing to resume."]
-                )
-                return
-        try:
-            outcome = job(request)
-        except BaseException as error:
-            with contextlib.suppress(OSError):
-                if (is_transient(error) or not isinstance(error, IrfluxError)) and checkpoint_of(request.out):
-                    output.show_notices(["There is a checkpoint. Add --resume to continue from it."])
-            raise
+def run_job(name: str, source: str, out: str, flags: dict[str, Any]) -> None:
+    layers = [from_file(flags.pop("config")), from_flags(flags)]
+    try:
+        result, settings = perform(name, locate(source), locate(out), layers)
+    except BaseException as error:
+        output.show_notices(Notice("checkpoint", note) for note in getattr(error, "__notes__", ()))
+        raise
     if not settings.quiet:
-        output.show_outcome(outcome, request.out)
-    output.show_notices(outcome.notices)
+        output.show_table(rows_of(result))
+    output.conclude(result.notices, settings.strict)
+
+
+def run_batch(videos: Sequence[str], flags: dict[str, Any]) -> None:
+    from irflux.farm.batch import run_plan
+    from irflux.farm.plan import plan_batch
+    from irflux.farm.summary import batch_notices, batch_table, failure_text
+
+    plan = plan_batch(videos, from_file(flags.pop("config")), from_flags(flags))
+    output.show_notices(plan.notices)
+    rows = run_plan(plan, lambda rows: output.show_text(spelled(batch_table(plan, rows))))
+    if not plan.batch.dry_run and not plan.batch.quiet:
+        print(f"The summary is in {plan.summary}.")
+    notices = doubts_in(batch_notices(plan, rows))
+    if not plan.batch.dry_run and (noticed := sum(bool(row.notices) for row in rows)):
+        notices.append(Notice("in_summary", f"The summary has notices on {noticed:,} of the videos."))
+    failure = failure_text(plan, rows)
+    output.conclude(notices, plan.batch.strict and not failure)
+    if failure:
+        raise IrfluxError(failure)

@@ -7,19 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import xarray
 
 from irflux.api.arrays import heat_flux
+from irflux.api.perform import perform
+from irflux.api.result import Result
 from irflux.demo import wedge
 from irflux.demo.figure import draw
 from irflux.engine.problem import FILTER_METHODS
 from irflux.errors import IrfluxError, error_context
 from irflux.io.store.layout import check_target
-from irflux.jobs.flux import flux
-from irflux.jobs.outcome import Outcome
-from irflux.jobs.request import Request
 from irflux.settings.commands import FluxSettings
-from irflux.settings.run_file import load_settings
+from irflux.settings.run_file import from_file, from_flags, load_settings
 
 _LAST_SECONDS = slice(-round(4 * wedge.FPS), None)
 _RUN_FILE = f"""\
@@ -48,8 +46,7 @@ class Errors:
 
 @dataclass(frozen=True)
 class DemoResult:
-    outcome: Outcome
-    store: Path
+    result: Result
     true_peak: float
     noise: float
     errors: dict[str, Errors]
@@ -65,7 +62,9 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
     ]
     with error_context(folder):
         if not overwrite and any(path.exists() for path in files):
-            raise IrfluxError("It holds a demo's files already. Choose another folder, or add --overwrite.")
+            raise IrfluxError(
+                "It holds a demo's files already. Choose another folder, or add `overwrite=True`."
+            )
     check_target(store, overwrite)
     flags = {"backend": backend, "overwrite": overwrite}
     load_settings(
@@ -78,17 +77,24 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
         folder.mkdir(parents=True, exist_ok=True)
         np.save(source, noisy)
         run_file.write_text(_RUN_FILE)
-    outcome = flux(Request("flux", source, store, load_settings(FluxSettings, run_file, flags)))
-    assert outcome.problem and outcome.choice
-    used = outcome.choice.backend.name
+    result, _ = perform("flux", source, store, [from_file(run_file), from_flags(flags)])
+    stored = result.data
 
     def recover(video: np.ndarray, method: str) -> np.ndarray:
         frames = video.astype(np.float32, copy=False)
-        return heat_flux(frames, wedge.MATERIAL, wedge.FPS, wedge.PIXEL, method=method, backend=used)
+        return heat_flux(
+            frames,
+            wedge.MATERIAL,
+            wedge.FPS,
+            wedge.PIXEL,
+            method=method,
+            backend=stored.backend,
+            checks=False,
+        )
 
-    fluxes = {method: recover(noisy, method) for method in FILTER_METHODS if method != outcome.problem.method}
-    fluxes[outcome.problem.method] = xarray.open_zarr(store, chunks=None).heat_flux.to_numpy()
-    band = math.ceil(outcome.problem.edge_band / wedge.PIXEL)
+    fluxes = {method: recover(noisy, method) for method in FILTER_METHODS if method != stored.method}
+    fluxes[stored.method] = stored.heat_flux.to_numpy()
+    band = math.ceil(stored.edge_band_m / wedge.PIXEL)
     errors = {
         method: _errors(truth, recover(clean, method), fluxes[method], band) for method in FILTER_METHODS
     }
@@ -96,7 +102,7 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
         draw(figure, noisy, truth, fluxes, _LAST_SECONDS)
     words = ["irflux", "flux", source, folder / "again.zarr", "--config", run_file]
     command = shlex.join(Path(word).as_posix() for word in map(str, words))
-    return DemoResult(outcome, store, float(truth.max()), wedge.NOISE, errors, figure, command)
+    return DemoResult(result, float(truth.max()), wedge.NOISE, errors, figure, command)
 
 
 def _new_folder() -> Path:

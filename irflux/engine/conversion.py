@@ -1,21 +1,25 @@
-"""Run a method over a record, block by block. The array functions and the file pipeline both use this."""
+"""Run a method over a record, block by block."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from irflux.backends.base import Array, Backend, Work
 from irflux.backends.placement import to_host, within
 from irflux.engine.methods.base import Method
-from irflux.engine.methods.linear import make_method
+from irflux.engine.posing import make_method
 from irflux.engine.problem import Problem
 from irflux.engine.values import HEAT_FLUX, HEATING_RATE, TEMPERATURE, Range
 from irflux.errors import IrfluxError
+from irflux.notices import Notice
 
 # A block must be long enough to pay for waking the threads and for loading the filters' state.
 _PIXELS_PER_BLOCK = 1 << 22
 _FEWEST_FRAMES_PER_BLOCK = 16
 _MOST_PIXELS_PER_BLOCK = 1 << 24
+
+Observer = Callable[[Array], None]
 
 
 def frames_per_block(frame_shape: tuple[int, ...], pixels_per_block: int = _PIXELS_PER_BLOCK) -> int:
@@ -35,6 +39,7 @@ class Conversion:
         from_rate: going to flux, the frames are dT/dt.
         parts: going to flux, also give q_1d and q_md = q_1d - q.
         block_length: the most frames for the kernels to take at a time, in place of the fastest number.
+        observer: is shown each block of the signal less its initial value, on the back end.
     """
 
     carried = ("frames_done", "_stages")
@@ -49,13 +54,14 @@ class Conversion:
         from_rate: bool = False,
         parts: bool = False,
         block_length: int | None = None,
+        observer: Observer | None = None,
     ) -> None:
         self.problem = problem
         self.frames_done = 0
         self._backend = backend
         self._allowed = HEATING_RATE if from_rate else TEMPERATURE if to_flux else HEAT_FLUX
         if from_rate and initial is None:
-            if problem.needs_initial:
+            if problem.wall.needs_initial:
                 raise IrfluxError("This wall's flux depends on its temperature. Give the initial one.")
             initial = 0.0
         self._initial = given = None if to_flux and initial is None else self._initial_frame(initial)
@@ -64,6 +70,7 @@ class Conversion:
             backend,
             self._allowed,
             make_method(problem, backend, to_flux=to_flux, from_rate=from_rate),
+            observer,
             one_d=make_method(problem.one_d(), backend, to_flux=True, from_rate=from_rate) if parts else None,
             offset=None if to_flux or given is None else backend.array(given[None], problem.dtype),
         )
@@ -95,7 +102,7 @@ class Conversion:
         self.frames_done += len(frames)
         return [result.reshape(frames.shape) for result in results]
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         """Reasons to distrust the results so far."""
         return self._stages.methods[0].doubts()
 
@@ -141,13 +148,20 @@ class _Stages:
     carried = ("methods",)
 
     def __init__(
-        self, backend: Backend, allowed: Range, method: Method, one_d: Method | None, offset: Array | None
+        self,
+        backend: Backend,
+        allowed: Range,
+        method: Method,
+        observer: Observer | None,
+        one_d: Method | None,
+        offset: Array | None,
     ) -> None:
         self.methods = [method, *filter(None, [one_d])]
         self.baseline: Array = None  # `initial` of `Backend.subtract_initial`, in the type of the next blocks
         self.fault = backend.array(np.zeros(1), np.dtype(np.int32))
         self._backend = backend
         self._allowed = allowed
+        self._observer = observer
         self._one_d = one_d
         self._offset = offset
         self._started = False
@@ -159,6 +173,8 @@ class _Stages:
     def convert(self, frames: Array, result: Array, *parts: Array) -> None:
         backend, allowed = self._backend, self._allowed
         backend.subtract_initial(frames, self.baseline, allowed.low, allowed.high, result, self.fault)
+        if self._observer:
+            self._observer(result)
         if not self._started:
             result[:1].fill(0)
             self._started = True

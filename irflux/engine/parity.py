@@ -9,10 +9,13 @@ import numpy as np
 from irflux.backends import get_backend
 from irflux.backends.base import Backend
 from irflux.engine.conversion import Conversion
-from irflux.engine.problem import FILTER_METHODS, PixelSize, pose
+from irflux.engine.posing import pose
+from irflux.engine.problem import FILTER_METHODS
+from irflux.physics.base import Layer
 from irflux.physics.materials import Material
 from irflux.physics.substrates import WallLike
-from irflux.physics.walls import Layer, Wall
+from irflux.physics.walls import Wall
+from irflux.surfaces.flat import PixelSize, Plane, checked_pixel_size
 
 # Of the largest value. A method has several kernels, and its inverse filter amplifies their rounding.
 _KERNEL_TOLERANCE = {"float32": 5e-6, "float64": 1e-13}
@@ -49,6 +52,7 @@ def all_checks() -> Iterator[ParityCheck]:
             "subtract_initial": _subtract_initial,
             "add": _add,
             "multiply": _multiply,
+            "accumulate": _accumulate,
             "recursive_filter": partial(_recursive_filter, invert=False),
             "recursive_filter, inverted": partial(_recursive_filter, invert=True),
             "cosine_transform": partial(_transform, inverse=False),
@@ -92,7 +96,9 @@ def _conversion_check(
 ) -> ParityCheck:
     def run(backend: Backend) -> Outputs:
         walk = _noise(shape, dtype).cumsum(axis=0)
-        problem = pose(shape, dtype, wall, fps=20, pixel_size=pixel_size, method=method)
+        problem = pose(
+            shape[0], Plane(shape[1:], checked_pixel_size(pixel_size)), dtype, wall, fps=20, method=method
+        )
         initial = None if to_flux else 1.0
         conversion = Conversion(
             problem, backend, to_flux=to_flux, initial=initial, block_length=_BLOCK_LENGTH
@@ -133,6 +139,15 @@ def _multiply(backend: Backend, dtype: np.dtype) -> Outputs:
     for shape in ((_VIDEO[0], 1, 1), (1, *_VIDEO[1:])):
         backend.multiply(product, backend.array(_noise(shape, dtype), dtype), product)
     return [backend.read(product)]
+
+
+def _accumulate(backend: Backend, dtype: np.dtype) -> Outputs:
+    frames, total, highest = (
+        backend.array(_noise((n, *_VIDEO[1:]), dtype), dtype) for n in (_VIDEO[0], 1, 1)
+    )
+    for part in (frames[:7], frames[7:]):
+        backend.accumulate(part, total, highest)
+    return [backend.read(total), backend.read(highest)]
 
 
 def _convolve(backend: Backend, dtype: np.dtype) -> Outputs:

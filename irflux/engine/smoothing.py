@@ -10,6 +10,8 @@ T = h * q for the exact flux q, that is a filter on q, which serves any of the l
 with h'[j] = Σ_i c_i h[j+i], and a[m] = h'[-m].
 """
 
+from __future__ import annotations
+
 import math
 import numbers
 from dataclasses import dataclass
@@ -35,10 +37,19 @@ _MOST_HELD = 1 << 29  # values
 class Smoothing:
     """How much to smooth a flux.
 
-    Attributes:
-        time: the standard deviation of a Gaussian in time, in seconds.
-        length: that of one on the surface, in metres; or in pixels, where there is no pixel size.
-        future_steps: in place of `time`, Beck's regularisation over that many frames. 1 is none.
+    Parameters
+    ----------
+    time : float, default 0
+        The standard deviation of a Gaussian in time, in seconds.
+    length : float, default 0
+        That of a Gaussian on the surface, in metres; or in pixels, where there is no pixel size.
+    future_steps : int, default 1
+        In place of `time`, Beck's regularisation over that many frames. 1 is none.
+
+    Examples
+    --------
+    >>> irflux.Smoothing(time=0.04, length=1e-3)
+    Smoothing(time=0.04, length=0.001, future_steps=1)
     """
 
     time: float = 0.0
@@ -67,15 +78,6 @@ def gaussian_taps(frames: float) -> np.ndarray:
     reach = math.floor(REACH * frames)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (frames or 1)) ** 2)
     return taps / taps.sum()
-
-
-def surface_wavenumbers(problem: Problem) -> np.ndarray:
-    """Of each cosine mode, (x, y), in radians for each unit of `Smoothing.length`."""
-    ky, kx = (
-        np.pi * np.arange(n) / (n * pitch)
-        for n, pitch in zip(problem.grid, problem.pixel_size or (1, 1), strict=True)
-    )
-    return np.hypot(kx[:, None], ky)
 
 
 def mirrored(frames: np.ndarray, last: int) -> np.ndarray:
@@ -137,7 +139,7 @@ class Smoother:
         self._ring = backend.array(blank, problem.dtype) if kernel.ahead else None
         self._gains = None
         if smoothing.length and problem.grid != (1, 1):
-            gains = np.exp(-0.5 * np.minimum(smoothing.length * surface_wavenumbers(problem), 9) ** 2)
+            gains = np.exp(-0.5 * np.minimum(smoothing.length * problem.surface.wavenumbers(), 9) ** 2)
             self._gains = backend.array(gains[None], problem.dtype)
         self._scratch = Scratch(backend, problem.grid[::-1], problem.dtype)
         self._taken = 0

@@ -10,7 +10,7 @@ from irflux._version import __version__
 from irflux.backends.cuda import card_addresses
 from irflux.errors import IrfluxError, brief
 from irflux.farm.plan import BatchPlan
-from irflux.farm.video import BatchRow, process, verdict
+from irflux.farm.video import BatchRow, process, row_for
 from irflux.io.urls import Url
 
 try:
@@ -42,7 +42,7 @@ def connected(plan: BatchPlan) -> Iterator[tuple[Any, int]]:
     """
     for name in ("distributed", "tornado", "asyncio"):  # what goes wrong is told video by video
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    if address := plan.farm.scheduler:
+    if address := plan.batch.scheduler:
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -72,14 +72,14 @@ def connected(plan: BatchPlan) -> Iterator[tuple[Any, int]]:
 
 
 def run_videos(client: Any, threads: int, plan: BatchPlan) -> Iterator[tuple[int, BatchRow]]:
-    """Each video's place in the plan and its verdict, as it is finished."""
+    """Each video's place in the plan and its row, as it is finished."""
     batch, suspects = secrets.token_hex(4), []
 
     def submit(number: int, label: str) -> Any:
-        arguments = plan.requests[number], threads, plan.farm.retries, __version__
+        arguments = plan.requests[number], threads, plan.batch.retries, __version__
         return client.submit(process, *arguments, key=(f"irflux-{label}-{batch}", number), priority=-number)
 
-    futures = {submit(number, "flux"): number for number in range(len(plan.requests))}
+    futures = {submit(number, plan.batch.job): number for number in range(len(plan.requests))}
     for future in distributed.as_completed(futures):
         number = futures[future]
         try:
@@ -100,18 +100,18 @@ def run_videos(client: Any, threads: int, plan: BatchPlan) -> Iterator[tuple[int
 def _lost(plan: BatchPlan, number: int, error: Exception) -> BatchRow:
     request = plan.requests[number]
     if isinstance(error, distributed.KilledWorker):
-        cause = "Its worker died each time. Check the workers' memory, and run irflux flux on it."
+        cause = "Its worker died each time. Check the workers' memory, and run it alone."
     else:
         cause = f"The cluster failed ({brief(error)}). Check that it runs and has irflux, and run again."
-    return verdict(request, "failed", f"{request.source}: {cause}")
+    return row_for(request, "failed", f"{request.source}: {cause}")
 
 
 def _local_workers(plan: BatchPlan) -> int:
-    backends = {request.settings.backend for request in plan.requests}
+    backends = {getattr(request.settings, "backend", "cpu") for request in plan.requests}
     cards = len(card_addresses()) if backends & {"auto", "cuda"} else 0
-    if "cuda" in backends and (plan.farm.workers or 1) > cards:
+    if "cuda" in backends and (plan.batch.workers or 1) > cards:
         raise IrfluxError(
             f"The cuda back end needs a card for each worker, and there are {cards}. Use fewer workers, or "
             "auto."
         )
-    return min(plan.farm.workers or cards or dask.system.CPU_COUNT, len(plan.requests))
+    return min(plan.batch.workers or cards or dask.system.CPU_COUNT, len(plan.requests))

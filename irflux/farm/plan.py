@@ -10,11 +10,13 @@ from pathlib import Path, PurePosixPath
 from irflux.errors import IrfluxError, error_context
 from irflux.farm.manifest import Entry, read_manifest
 from irflux.io.digest import matches
-from irflux.io.store.layout import UNFINISHED, stored_attributes
+from irflux.io.store.layout import UNFINISHED
 from irflux.io.urls import Location, locate
+from irflux.jobs.registry import JOBS
 from irflux.jobs.request import Request
-from irflux.settings.commands import FarmSettings, FluxSettings
-from irflux.settings.run_file import GivenKeys, combine, from_file
+from irflux.notices import Notice
+from irflux.settings.commands import JOB_SETTINGS, BatchSettings, JobSettings
+from irflux.settings.run_file import GivenKeys, combine, from_file, unused_keys
 
 MOST_VIDEOS = 200_000
 
@@ -23,10 +25,10 @@ MOST_VIDEOS = 200_000
 class BatchPlan:
     """Paths are absolute, as workers have folders of their own."""
 
-    farm: FarmSettings
+    batch: BatchSettings
     summary: Location
-    requests: list[Request[FluxSettings]]
-    notices: list[str]
+    requests: list[Request[JobSettings]]
+    notices: list[Notice]
 
 
 def plan_batch(arguments: Sequence[str], run_file: GivenKeys, flags: GivenKeys) -> BatchPlan:
@@ -35,32 +37,42 @@ def plan_batch(arguments: Sequence[str], run_file: GivenKeys, flags: GivenKeys) 
     manifest = read_manifest(places[0]) if len(places) == 1 and isinstance(places[0], Path) else None
     shared, entries = manifest or (GivenKeys({}), [Entry(argument, GivenKeys({})) for argument in arguments])
     layers = [run_file, shared, flags]
-    farm = combine(FarmSettings, layers)
-    summary = farm.summary or farm.out / "summary.csv"
-    ours = (farm.out.resolve(), summary.resolve())
-    requests: dict[str, Request[FluxSettings]] = {}
-    common = functools.cache(lambda: combine(FluxSettings, layers))
+    batch = combine(BatchSettings, layers)
+    assert batch.out
+    kind, suffix = JOB_SETTINGS[batch.job], JOBS[batch.job].suffix
+    summary = batch.summary or batch.out / "summary.csv"
+    ours = (batch.out.resolve(), summary.resolve())
+    requests: dict[str, Request[JobSettings]] = {}
+    common = functools.cache(lambda: combine(kind, layers))
     read_config = functools.cache(from_file)
     for entry in entries:
         own = entry.settings
         config = read_config(own.folder / own.values["config"] if "config" in own.values else None)
-        settings = combine(FluxSettings, [*layers, config, own]) if own.values else common()
-        for source in _sources(entry, ours):
-            request = Request("flux", source, ours[0] / f"{_name(source, own)}.zarr", settings)
-            key = unicodedata.normalize("NFC", request.out.name).casefold()  # as some file systems compare
+        settings = combine(kind, [*layers, config, own]) if own.values else common()
+        if getattr(settings, "plot", None):
+            raise IrfluxError("Each result of a batch gets its own plot. Leave `plot` out.")
+        if own.values.get("job", batch.job) != batch.job:
+            raise IrfluxError(f"{own.origin}: A batch has one job. Give `job` for the whole of it.")
+        for source in _sources(entry, batch.job, ours):
+            name = _name(source, own, suffix)
+            request = Request(batch.job, source, ours[0] / name, settings)
+            key = unicodedata.normalize("NFC", name).casefold()  # as some file systems compare
+            if request.out == ours[1]:
+                raise IrfluxError(f"{source} would be written over the summary. Name another `summary`.")
             if (other := requests.setdefault(key, request)) != request:
                 raise IrfluxError(
-                    f"{other.source} and {source} would both be written to {request.out.name}. "
+                    f"{other.source} and {source} would both be written to {name}. "
                     "Rename one, or give each a name in a manifest."
                 )
         if len(requests) > MOST_VIDEOS:
             raise IrfluxError(f"There are over {MOST_VIDEOS:,} videos. Split the batch.")
     outranked = sorted({key for entry in entries for key in entry.settings.values} & set(flags.values))
-    notices = [f"--{key.replace('_', '-')} is used only where the manifest gives none." for key in outranked]
-    return BatchPlan(farm, summary, list(requests.values()), notices)
+    texts = [f"`{key}` is used only where the manifest gives none." for key in outranked]
+    texts += [f"`{key}` has no effect on {batch.job}." for key in unused_keys(flags, BatchSettings, kind)]
+    return BatchPlan(batch, summary, list(requests.values()), [Notice("unused_key", text) for text in texts])
 
 
-def _sources(entry: Entry, ours: tuple[Location, Location]) -> Iterator[Location]:
+def _sources(entry: Entry, job: str, ours: tuple[Location, Location]) -> Iterator[Location]:
     """Each match of a glob is one video. In a manifest, a glob with a name is the frames of one."""
     place = locate(entry.source, entry.settings.folder)
     with error_context(place):
@@ -71,22 +83,24 @@ def _sources(entry: Entry, ours: tuple[Location, Location]) -> Iterator[Location
         ):
             found = [place]
         else:
-            found = [place] if place.exists() else [m for m in matches(place) if not _is_ours(m, *ours)]
+            found = [place] if place.exists() else [m for m in matches(place) if not _is_ours(m, job, *ours)]
         if not found:
             raise IrfluxError("Nothing matches this. Check the folder and the pattern.")
     return (source.absolute() if isinstance(source, Path) else source for source in found)
 
 
-def _is_ours(match: Location, out: Location, summary: Location) -> bool:
+def _is_ours(match: Location, job: str, out: Location, summary: Location) -> bool:
     """Whether a glob has caught what an earlier run of this batch wrote."""
     place = match.resolve()
     if place in (out, summary) or place.name.endswith(f".{UNFINISHED}"):
         return True
-    return place == out / place.name and (stored_attributes(place) or {}).get("command") == "flux"
+    result = out / f"{PurePosixPath(place.name.removesuffix('.json')).stem}{JOBS[job].suffix}"
+    beside = place == result or (not JOBS[job].writes_store and place.name.endswith((".csv.json", ".png")))
+    return beside and place == out / place.name and (JOBS[job].stored(result) or {}).get("command") == job
 
 
-def _name(source: Location, own: GivenKeys) -> str:
-    name = str(own.values.get("name", "")).removesuffix(".zarr") or PurePosixPath(source.name).stem
+def _name(source: Location, own: GivenKeys, suffix: str) -> str:
+    name = str(own.values.get("name", "")).removesuffix(suffix) or PurePosixPath(source.name).stem
     if "name" in own.values and (any(letter in name for letter in "/\\:?*\0") or not name.strip(". ")):
         raise IrfluxError(f"{own.origin}: {name!r} cannot name a result. Give a name with no folder in it.")
-    return name
+    return name + suffix

@@ -15,18 +15,23 @@ import filelock
 
 from irflux.backends.cuda import card_addresses
 from irflux.errors import IrfluxError
-from irflux.settings.commands import FluxSettings
+from irflux.settings.commands import JobSettings
+from irflux.settings.groups import EngineKeys
 
 _in_use = threading.Lock()  # of the process's card, by one of its videos
 _claims: list[tuple[int, filelock.BaseFileLock]] = []  # kept for the life of the process
 
 
 @contextlib.contextmanager
-def own_share(share: int, settings: FluxSettings) -> Iterator[dict[str, Any]]:
+def own_share(share: int, settings: JobSettings) -> Iterator[dict[str, Any]]:
     """The settings that keep a video within `share` threads. With no card, `auto` is the cpu."""
-    threads = settings.threads or share
+    threads = getattr(settings, "threads", None) or share
     _limit_libraries(threads)
-    if settings.backend not in ("auto", "cuda") or not card_addresses():
+    if (
+        not isinstance(settings, EngineKeys)
+        or settings.backend not in ("auto", "cuda")
+        or not card_addresses()
+    ):
         yield {"threads": threads}
         return
     if not _in_use.acquire(blocking=settings.backend == "cuda"):

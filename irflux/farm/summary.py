@@ -1,18 +1,24 @@
-"""The file that lists how each video fared."""
+"""How each video of a batch fared, as a file and as a table."""
 
 import csv
 import dataclasses
 import io
 import json
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
+from irflux.errors import IrfluxError, error_context, printable
+from irflux.farm.plan import BatchPlan
 from irflux.farm.video import BatchRow
 from irflux.io.sheets import as_text, new_file
 from irflux.io.urls import Location
+from irflux.notices import Notice, doubts_in
+from irflux.runs.summary_text import table_text
+from irflux.units import show_flux
 
-_COLUMNS = [field.name for field in dataclasses.fields(BatchRow)]
+_PLANNED = {"skipped": "skip", "failed": "fail"}
 _BEGINNINGS = {".csv": b"\xef\xbb\xbfsource,output,status,", ".json": b'{\n "irflux_batch": '}
 
 
@@ -22,22 +28,71 @@ def check_summary(path: Location) -> None:
         if (beginning := _BEGINNINGS.get(Path(path.name).suffix.lower())) is None:
             raise IrfluxError("Its name does not end in .csv or .json. Choose one that does.")
         if path.exists() and not path.read_bytes().startswith(beginning):
-            raise IrfluxError("It exists, and is not a batch's summary. Name another with --summary.")
+            raise IrfluxError("It exists, and is not a batch's summary. Name another with `summary`.")
 
 
-def write_summary(path: Location, verdicts: Sequence[BatchRow]) -> None:
-    rows = [dataclasses.asdict(verdict) for verdict in verdicts]
+def write_summary(path: Location, batch: Sequence[BatchRow]) -> None:
+    rows = [summary_cells(row) for row in batch]
     if path.name.lower().endswith(".json"):
         text = json.dumps({"irflux_batch": 1, "videos": rows}, indent=1)
     else:
         sheet = io.StringIO()
         cells = ([as_text(v) if isinstance(v, str) else v for v in row.values()] for row in rows)
-        csv.writer(sheet, lineterminator="\n").writerows([_COLUMNS, *cells])
+        csv.writer(sheet, lineterminator="\n").writerows([list(rows[0]), *cells])
         text = "\ufeff" + sheet.getvalue()
-    content = text.encode(errors="backslashreplace")
-    if isinstance(path, Path):
-        with new_file(path) as draft:
-            draft.write_bytes(content)
-    else:
-        with error_context(path, WRITE_REMEDY):
-            path.write_bytes(content)
+    with new_file(path) as draft:
+        draft.write_bytes(text.encode(errors="backslashreplace"))
+
+
+def summary_cells(row: BatchRow) -> dict[str, Any]:
+    """`doubts` has their codes, and `notices` all the texts."""
+    texts = (str(notice) if notice.doubt else notice.text for notice in row.notices)
+    cells = {field.name: getattr(row, field.name) for field in dataclasses.fields(row)}
+    return cells | {"notices": " ".join(texts), "doubts": _codes(row)}
+
+
+def batch_table(plan: BatchPlan, rows: Sequence[BatchRow]) -> str:
+    """If the batch is quiet, it has only the videos that failed."""
+    words, quiet = _PLANNED if plan.batch.dry_run else {}, plan.batch.quiet
+    lines = [
+        (printable(row.name), f"{words.get(row.status, row.status):9}{printable(_details(row))}".rstrip())
+        for row in rows
+        if not quiet or row.status == "failed"
+    ]
+    table = table_text([("video", "status"), *lines]) if lines else ""
+    counts = (
+        f"{count:,} to {words.get(status, status)}" if words else f"{count:,} {status}"
+        for status, count in Counter(row.status for row in rows).items()
+    )
+    doubted = sum(bool(_codes(row)) for row in rows)
+    doubts = f" {doubted:,} {'has' if doubted == 1 else 'have'} doubts." * bool(doubted)
+    return table if quiet else f"{table}\n\n{', '.join(counts)}.{doubts}"
+
+
+def batch_notices(plan: BatchPlan, rows: Sequence[BatchRow]) -> tuple[Notice, ...]:
+    named = (
+        dataclasses.replace(notice, text=f"{printable(row.name)}: {notice.text}")
+        for row in rows
+        for notice in row.notices
+    )
+    return (*plan.notices, *named)
+
+
+def failure_text(plan: BatchPlan, rows: Sequence[BatchRow]) -> str | None:
+    if not (failures := [row for row in rows if row.status == "failed"]):
+        return None
+    verb = "would fail" if plan.batch.dry_run else "failed"
+    return f"{len(failures):,} of {len(rows):,} videos {verb}. The first: {failures[0].message}"
+
+
+def _codes(row: BatchRow) -> str:
+    return " ".join(dict.fromkeys(notice.code for notice in doubts_in(row.notices)))
+
+
+def _details(row: BatchRow) -> str:
+    text = row.message
+    if row.status == "done":
+        resumed = f", resumed after {row.resumed_at:,}" if row.resumed_at else ""
+        peak = "" if row.peak_flux_w_m2 is None else f", peak {show_flux(row.peak_flux_w_m2)}"
+        text = f"{row.frames:,} frames{resumed}, {row.seconds:.1f} s{peak}" + f"; {text}" * (text != "new")
+    return text + f"; DOUBT: {_codes(row)}" * bool(_codes(row))

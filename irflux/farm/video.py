@@ -1,18 +1,21 @@
-"""What a worker does with one video: skip it, resume it or run it, and try again after a passing fault."""
+"""What a worker does with one video: skip it, resume it or run it, and try again after a transient fault."""
 
 import dataclasses
 import time
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 from irflux._version import __version__
 from irflux.errors import IrfluxError, brief, causes, error_context, is_transient
 from irflux.farm.shares import own_share
 from irflux.io.store.drafts import checkpoint_of, work_folder
-from irflux.io.store.layout import check_target, stored_attributes
+from irflux.io.store.layout import check_target
 from irflux.jobs.checkpoint import Checkpoint, StaleCheckpointError
-from irflux.jobs.flux import flux
+from irflux.jobs.registry import JOBS
 from irflux.jobs.request import Request
-from irflux.settings.commands import FluxSettings
+from irflux.jobs.stored_summary import stored_summary
+from irflux.notices import Notice
+from irflux.runs.summary import Summary
 
 FIRST_PAUSE = 1.0  # s before the second try. Each later pause is twice as long
 
@@ -36,32 +39,48 @@ class BatchRow:
     resumed_at: int | None = None
     peak_flux_w_m2: float | None = None
     backend: str = ""
-    notices: str = ""
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return PurePosixPath(self.output.replace("\\", "/")).name
+
+    def with_summary(self, summary: Summary) -> "BatchRow":
+        peak = summary.peak if summary.variables[:1] == ("heat_flux",) else None
+        return dataclasses.replace(
+            self,
+            frames=summary.shape[0] if summary.shape else None,
+            resumed_at=summary.resumed_at or None,
+            peak_flux_w_m2=peak.value if peak else None,
+            backend=summary.backend or "",
+            notices=summary.notices,
+        )
 
 
-def verdict(request: Request, status: str, message: str = "") -> BatchRow:
+def row_for(request: Request, status: str, message: str = "") -> BatchRow:
     return BatchRow(str(request.source), str(request.out), status, message)
 
 
-def preview(request: Request[FluxSettings]) -> BatchRow:
+def preview(request: Request) -> BatchRow:
     """What `process` would do. Nothing is written."""
+    assert request.out
     try:
         reason = _reason_to_run(request)
         if reason is None:
-            return verdict(request, "skipped", "up to date")
+            return _skipped(request)
         with error_context(request.out):
             saved = checkpoint_of(request.out)
             try:
                 if saved:
-                    return verdict(request, "resume", f"after {Checkpoint(saved, request).frames:,} frames")
+                    return row_for(request, "resume", f"after {Checkpoint(saved, request).frames:,} frames")
             except StaleCheckpointError:
                 pass
-        return verdict(request, "run", reason)
+        return row_for(request, "run", reason)
     except IrfluxError as error:
-        return verdict(request, "failed", str(error))
+        return row_for(request, "failed", str(error))
 
 
-def process(request: Request[FluxSettings], threads: int, retries: int, version: str) -> BatchRow:
+def process(request: Request, threads: int, retries: int, version: str) -> BatchRow:
     """It raises nothing, so that Dask logs nothing of the request."""
     began, tries = time.perf_counter(), 0
     while True:
@@ -71,55 +90,55 @@ def process(request: Request[FluxSettings], threads: int, retries: int, version:
                 raise IrfluxError(
                     f"A worker has irflux {__version__}, not {version}. Install the same on all."
                 )
-            found = _try(dataclasses.replace(request), threads)  # a copy, whose fingerprint is taken anew
+            row = _try(dataclasses.replace(request), threads)  # a copy, whose fingerprint is taken anew
         except Exception as error:
             if is_transient(error) and tries <= retries:
                 time.sleep(FIRST_PAUSE * 2 ** (tries - 1))
                 continue
-            unforeseen = f"{request.source}: {type(error).__name__}: {brief(error)}. Run irflux flux on it."
-            found = verdict(request, "failed", str(error) if isinstance(error, IrfluxError) else unforeseen)
-        return dataclasses.replace(found, tries=tries, seconds=round(time.perf_counter() - began, 3))
+            unforeseen = f"{request.source}: {type(error).__name__}: {brief(error)}. Run it alone."
+            row = row_for(request, "failed", str(error) if isinstance(error, IrfluxError) else unforeseen)
+        return dataclasses.replace(row, tries=tries, seconds=round(time.perf_counter() - began, 3))
 
 
-def _try(request: Request[FluxSettings], threads: int) -> BatchRow:
+def _try(request: Request, threads: int) -> BatchRow:
+    job = JOBS[request.command]
     request.clear_the_way()
     if (reason := _reason_to_run(request)) is None:
-        notices = (stored_attributes(request.out) or {}).get("notices", [])
-        return dataclasses.replace(verdict(request, "skipped", "up to date"), notices=" ".join(notices))
+        return _skipped(request)
     with own_share(threads, request.settings) as resources:
         try:
-            outcome = flux(request.run_with(**resources, overwrite=True, resume=True))
+            outcome = job.run(request.run_with(**resources, overwrite=True, resume=True))
         except IrfluxError as error:
             if not any(isinstance(cause, StaleCheckpointError) for cause in causes(error)):
                 raise
-            outcome = flux(request.run_with(**resources, overwrite=True, resume=False))
-    assert outcome.choice
-    doubts = [f"DOUBT: {finding.text}." for finding in outcome.findings if finding.doubtful]
-    return dataclasses.replace(
-        verdict(request, "done", reason),
-        frames=outcome.selection.shape[0],
-        resumed_at=outcome.resumed_at or None,
-        peak_flux_w_m2=max(outcome.lowest.value, outcome.highest.value, key=abs),
-        backend=outcome.choice.backend.name,
-        notices=" ".join([*outcome.notices, *doubts]),
-    )
+            outcome = job.run(request.run_with(**resources, overwrite=True, resume=False))
+    return row_for(request, "done", reason).with_summary(outcome.summary)
 
 
-def _reason_to_run(request: Request[FluxSettings]) -> str | None:
-    """Unasked, a batch replaces only what `flux` made from the same path, or from the same content."""
-    given = request.fingerprint["input"]
-    with error_context(request.out):
-        stored = stored_attributes(request.out)
-        reason = request.reason_to_run() or ("--overwrite is given" if request.settings.overwrite else None)
-        if reason and (stored or not work_folder(request.out).exists()):
-            check_target(request.out, overwrite=True)
-        if not (stored and reason) or request.settings.overwrite:
+def _skipped(request: Request) -> BatchRow:
+    assert request.out
+    stored = JOBS[request.command].stored(request.out) or {}
+    return row_for(request, "skipped", "up to date").with_summary(stored_summary(stored))
+
+
+def _reason_to_run(request: Request) -> str | None:
+    """Unasked, a batch replaces only what the same job made from the same path, or from the same content."""
+    given, job, out = request.fingerprint["input"], JOBS[request.command], request.out
+    assert out
+    with error_context(out):
+        stored, overwrite = job.stored(out), request.settings.overwrite
+        reason = job.reason_to_run(request) or ("`overwrite` is given" if overwrite else None)
+        if reason and job.writes_store and (stored or not work_folder(out).exists()):
+            check_target(out, overwrite=True)
+        elif reason and not job.writes_store:
+            job.check_outputs(request.run_with(overwrite=overwrite or job.is_untouched(out)))
+        if not (stored and reason) or overwrite:
             return reason if stored else "new"
         origin = stored.get("source", {}).get("path")
         same = origin == str(request.source.resolve()) or stored.get("fingerprint", {}).get("input") == given
         if not same or stored.get("command") != request.command:
             raise IrfluxError(
-                f"It is the result of {stored.get('command')} on {origin}. Choose another --out, or add "
-                "--overwrite to replace it."
+                f"It is the result of {stored.get('command')} on {origin}. Choose another `out`, or add "
+                "`overwrite=True` to replace it."
             )
         return reason

@@ -61,7 +61,7 @@ class Registration:
         if not (match >= _LEAST_CORRELATION and np.abs(shift).max() < MOST_SHIFT):
             raise IrfluxError(
                 f"Frame {number} cannot be registered: it is unlike the first, or has moved "
-                f"{MOST_SHIFT} pixels or more. Give --register a region with markers or edges that the "
+                f"{MOST_SHIFT} pixels or more. Give `register` a region with markers or edges that the "
                 "heating does not hide."
             )
         return shift

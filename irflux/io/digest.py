@@ -16,17 +16,18 @@ _PIECE = 1 << 20
 _SAMPLE, _SAMPLES = 1 << 12, 256  # bytes, and places in the whole source
 
 
-def digest(source: Location) -> str:
-    """Of all the bytes. For a large source it is of samples and file times, and for a URL of its versions."""
+def digest(source: Location, whole: bool = False) -> str:
+    """Of all the bytes, or of a URL's versions. Unless `whole`, a large source is only sampled."""
     with error_context(source):
         hashed, files = xxhash.xxh3_128(), source_files(source)
         total = sum(file.stat().st_size for file in files.values() if isinstance(file, Path))
+        whole = whole or total <= _MOST_READ
         for name, file in files.items():
             hashed.update(f"{name}\0".encode(errors="replace"))
             if isinstance(file, Url):
                 hashed.update(file.version().encode())
                 continue
-            status, whole = file.stat(), total <= _MOST_READ
+            status = file.stat()
             hashed.update(f"{status.st_size} {'' if whole else status.st_mtime_ns}\0".encode())
             with file.open("rb", buffering=0) as stream:
                 for place in range(0, status.st_size, _PIECE if whole else total // _SAMPLES):

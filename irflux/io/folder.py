@@ -13,6 +13,7 @@ from irflux.errors import IrfluxError, error_context
 from irflux.io import frames
 from irflux.io.numbering import gap_notices
 from irflux.io.recording import ReadOptions, Recording
+from irflux.notices import Notice
 
 NOT_FRAMES = re.compile(
     r"\..*|~\$.*|thumbs\.db|desktop\.ini|.*\.(toml|json|xml|md|log|inc|pod)", re.IGNORECASE
@@ -49,7 +50,7 @@ def open_files(
         except IrfluxError:
             if path != files[-1] or len(files) < 3:
                 raise
-            notices.append(f"{frames.cut_off(firsts[-1])} {path.name} is not whole, and was left out.")
+            notices.append(frames.cut_off(firsts[-1], more=f" {path.name} is not whole, and was left out."))
             break
         for frame, constants in part.camera.flir:
             if not flir or constants != flir[-1][1]:
@@ -78,7 +79,7 @@ def open_files(
     )
 
 
-def _numbered(paths: Iterable[Path]) -> tuple[list[Path], list[str]]:
+def _numbered(paths: Iterable[Path]) -> tuple[list[Path], list[Notice]]:
     """The one family of files whose names differ only in their numbers, in order."""
     families = defaultdict(list)
     for path in paths:
@@ -105,10 +106,18 @@ def _numbered(paths: Iterable[Path]) -> tuple[list[Path], list[str]]:
     )
     if len(varying) > 1:
         notices.append(
-            f"The names have several numbers. They were read from {files[0].name} to {files[-1].name}."
+            Notice(
+                "file_order",
+                f"The names have several numbers. They were read from {files[0].name} to {files[-1].name}.",
+            )
         )
     if others:
-        notices.append(f"Files that are not named like the rest were left out, such as {others[0][0].name}.")
+        notices.append(
+            Notice(
+                "left_out",
+                f"Files that are not named like the rest were left out, such as {others[0][0].name}.",
+            )
+        )
     return files, notices
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from irflux.errors import IrfluxError
 from irflux.io.recording import Blocks, Stamps
 from irflux.limits import MOST_FRAMES, MOST_PIXELS
+from irflux.notices import Notice
 
 Frames = Generator[np.ndarray, None, None]
 
@@ -36,12 +37,14 @@ def check_claim(height: int, width: int, frames: int = 1) -> None:
         )
 
 
-def cut_off(frames: int, claimed: int | None = None) -> str:
+def cut_off(frames: int, claimed: int | None = None, more: str = "") -> Notice:
     """The notice for a recording that ends early. With no whole frame, it is refused."""
     if frames < 1:
         raise damaged("it holds no whole frame")
     of_all = f" of {claimed:,}" if claimed else ""
-    return f"The recording is cut off. Its {frames:,} whole frames{of_all} were read."
+    return Notice(
+        "cut_off", f"The recording is cut off. Its {frames:,} whole frames{of_all} were read.{more}"
+    )
 
 
 def read_at(file: BinaryIO, offset: int, size: int) -> bytes:
@@ -105,14 +108,17 @@ def evenly_stored(path: Path, offset: int, stride: int, shape: tuple[int, ...], 
     return in_blocks(frames, shape, dtype.newbyteorder("="))
 
 
-def whole_frames(available: int, stride: int, claimed: int | None) -> tuple[int, list[str]]:
+def whole_frames(available: int, stride: int, claimed: int | None) -> tuple[int, list[Notice]]:
     """How many frames to read from that many bytes, and the notices if they are not as claimed."""
     held, spare = divmod(max(available, 0), stride)
     if held == 0 or (claimed and held < claimed) or (spare and not claimed):
         return held, [cut_off(held, claimed)]
     if claimed and held > claimed:
         return claimed, [
-            f"The header counts {claimed:,} frames. Room for {held - claimed:,} more was left out."
+            Notice(
+                "left_out",
+                f"The header counts {claimed:,} frames. Room for {held - claimed:,} more was left out.",
+            )
         ]
     return held, []
 
@@ -124,6 +130,6 @@ def one_channel(image: np.ndarray, channel: str | None, tolerance: int = 0) -> n
     if channel is None and np.ptp(image[..., :3], axis=2).max() > tolerance:
         raise IrfluxError(
             "The frames are in colour, and a palette's colours are not temperatures. Export the values, or "
-            "name the channel that holds the signal, as in --channel red."
+            'name the channel that holds the signal, as in `channel="red"`.'
         )
     return image[..., CHANNELS.index(channel or "green")]

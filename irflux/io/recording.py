@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from irflux.axis import Axis
 from irflux.errors import IrfluxError
+from irflux.notices import Notice
 from irflux.units import Unit
 
 Blocks = Callable[[int, int, int], Iterator[np.ndarray]]
@@ -26,18 +28,6 @@ class ReadOptions:
     dtype: str | None = None
     header_bytes: int = 0
     frame_header_bytes: int = 0
-
-
-@dataclass(frozen=True)
-class Axis:
-    """An evenly spaced coordinate, in "s", "m" or "pixel"."""
-
-    first: float
-    step: float
-    unit: str
-
-    def at(self, index: int) -> float:
-        return self.first + index * self.step
 
 
 @dataclass(frozen=True)
@@ -86,6 +76,7 @@ class Recording:
         provenance: the attributes of a store that irflux wrote.
         notices: what the user should know about how the file was read.
         open_question: why the frames can be described, but not used, until the user says more.
+        si_by_default: whether values with no unit are in SI units, as they are in Python.
     """
 
     format: str
@@ -99,13 +90,9 @@ class Recording:
     camera: Camera = field(default_factory=Camera)
     mask: np.ndarray | None = None
     provenance: Mapping[str, object] = field(default_factory=dict)
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     open_question: str | None = None
-
-
-def dimensions(shape: tuple[int, ...]) -> tuple[str, ...]:
-    """The names of a record's axes."""
-    return ("time", *("y", "x")[3 - len(shape) :])
+    si_by_default: bool = False
 
 
 class Layout:
@@ -120,7 +107,7 @@ class Layout:
             raise IrfluxError(f"The shape is {stored_shape}. Give an array of (t,), (t, x) or (t, y, x).")
         self.axes = axes or ("t", "tx", "tyx")[len(stored_shape) - 1]
         if len(self.axes) != len(stored_shape):
-            raise IrfluxError(f"The shape is {stored_shape}, but --axes is {axes}. Give one letter per axis.")
+            raise IrfluxError(f"The shape is {stored_shape}, but `axes` is {axes}. Give one letter per axis.")
         self._order = [self.axes.index(letter) for letter in "tyx" if letter in self.axes]
         self.shape = (1,) * ("t" not in self.axes) + tuple(stored_shape[i] for i in self._order)
 

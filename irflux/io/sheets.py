@@ -2,6 +2,7 @@
 
 import csv
 import secrets
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TextIO
 import numpy as np
 
 from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
+from irflux.io.urls import Location, Url
 
 _VALUES_AT_ONCE = 1 << 16
 
@@ -26,25 +28,39 @@ _SIGNS, _HEADS, _TAILS, _POWERS = (
 )
 
 
-def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[object]) -> None:
+def check_new_file(
+    path: Location, suffixes: Sequence[str], overwrite: bool, inputs: Iterable[object]
+) -> None:
     """Refuse to write at `path` if that would lose an input or, unless asked, anything at all."""
     with error_context(path):
-        if path.suffix.lower() not in suffixes:
+        if Path(path.name).suffix.lower() not in suffixes:
             raise IrfluxError(f"Its name does not end in {' or '.join(suffixes)}. Choose one that does.")
+        inputs = list(inputs)
         local = [given for given in inputs if isinstance(given, Path) and given.exists()]
-        if path.exists() and (not path.is_file() or any(map(path.samefile, local))):
+        if isinstance(path, Url):
+            taken = path in inputs or path.is_dir()
+        else:
+            taken = path.exists() and (not path.is_file() or any(map(path.samefile, local)))
+        if taken:
             raise IrfluxError("It is an input, or a folder. Choose another name.")
         if any(path.resolve().is_relative_to(given.resolve()) for given in local):
             raise IrfluxError("It would lie inside an input. Choose another folder.")
         if path.exists() and not overwrite:
-            raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
+            raise IrfluxError(
+                "It exists already. Choose another name, or add `overwrite=True` to replace it."
+            )
 
 
 @contextmanager
-def new_file(path: Path) -> Iterator[Path]:
-    """A draft beside `path`, which takes its place only once it is whole."""
-    draft = path.with_name(f"{path.stem}.unfinished-{secrets.token_hex(4)}{path.suffix}")
+def new_file(path: Location) -> Iterator[Path]:
+    """A local draft, which takes the place of `path` only once it is whole."""
     with error_context(path, WRITE_REMEDY):
+        if isinstance(path, Url):
+            with tempfile.TemporaryDirectory(prefix="irflux-") as folder:
+                yield (draft := Path(folder, f"draft{Path(path.name).suffix}"))
+                path.upload(draft)
+            return
+        draft = path.with_name(f"{path.stem}.unfinished-{secrets.token_hex(4)}{path.suffix}")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft

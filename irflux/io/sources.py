@@ -87,7 +87,7 @@ def _recognise(path: Path, options: ReadOptions) -> Recording:
         return open_text_frames(path, options)
     raise broken or IrfluxError(
         "This is no format that irflux knows. Export SEQ, TIFF or CSV; or, for raw frames, give their size "
-        "and type, as in --frame-size 640x512 --dtype uint16le."
+        'and type, as in `frame_size="640x512"` `dtype="uint16le"`.'
     )
 
 
@@ -110,7 +110,7 @@ def _guarded(path: Location, options: ReadOptions, reader: Callable[..., Recordi
 
 
 @contextmanager
-def reading(path: Location) -> Iterator[None]:
+def reading(path: object) -> Iterator[None]:
     """Libraries and their codecs raise errors of every kind for a damaged file."""
     with (
         error_context(path),

@@ -15,7 +15,18 @@ import numpy as np
 from irflux.errors import IrfluxError, file_error
 from irflux.io.digest import source_files
 from irflux.io.recording import Recording
-from irflux.io.urls import Url
+from irflux.io.urls import Location, Url
+
+
+@contextmanager
+def local_copy(place: Location) -> Iterator[Path]:
+    """One file: itself if it is local, and else a copy that lasts for the block."""
+    if isinstance(place, Path):
+        yield place
+        return
+    with tempfile.TemporaryDirectory(prefix="irflux-") as folder:
+        place.download(copy := Path(folder, "copy"))
+        yield copy
 
 
 def open_staged(url: Url, open_local: Callable[[Path], Recording]) -> Recording:

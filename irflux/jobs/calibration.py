@@ -12,10 +12,14 @@ from irflux.calibration.stage import Stage, Where
 from irflux.errors import IrfluxError
 from irflux.io.recording import Recording
 from irflux.jobs.maps import read_points
+from irflux.notices import Notice
 from irflux.settings import tables
-from irflux.settings.commands import SCENE_KEYS, CameraSettings
+from irflux.settings.fields import ArrayMap
+from irflux.settings.groups import CameraKeys, SceneKeys
+from irflux.settings.keys import keys_of
 from irflux.units import UNITS, Unit
 
+SCENE_KEYS = tuple(keys_of(SceneKeys))
 _COUNTS = UNITS["counts"]
 _WORST_BLACKBODY_FIT = 5.0  # K
 
@@ -37,12 +41,12 @@ class Calibration:
     def __init__(
         self,
         recording: Recording,
-        settings: CameraSettings,
+        settings: CameraKeys,
         given: Unit | None,
-        read_map: Callable[[Path], np.ndarray],
+        read_map: Callable[[Path | ArrayMap], np.ndarray],
         initial: Callable[[], np.ndarray],
     ) -> None:
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         self._recording, self._settings, self._read_map, self._initial = (
             recording,
             settings,
@@ -73,7 +77,7 @@ class Calibration:
         for key in SCENE_KEYS:
             if getattr(settings, key) is not None and key not in self._scene_used:
                 raise IrfluxError(
-                    f"--{key.replace('_', '-')} has no effect here: it needs counts, with FLIR's calibration "
+                    f"`{key}` has no effect here: it needs counts, with FLIR's calibration "
                     "or a planck stage that takes it. Leave it out."
                 )
 
@@ -120,21 +124,25 @@ class Calibration:
         if not (error := np.abs(planck.kelvin(signal) - kelvin).max()) < _WORST_BLACKBODY_FIT:
             raise IrfluxError(f"A blackbody point is {error:.3g} K off Planck's law. Check the points.")
         self.notices.append(
-            f"The Planck fit covers {kelvin.min():.4g} to {kelvin.max():.4g} K, and misses its points by up "
-            f"to {error:.2g} K."
+            Notice(
+                "planck_fit",
+                f"The Planck fit covers {kelvin.min():.4g} to {kelvin.max():.4g} K, and misses its "
+                "points by up "
+                f"to {error:.2g} K.",
+            )
         )
         scene = self._scene(("emissivity", "reflected", "window_transmission", "window_temperature"))
         if "emissivity" not in scene:
-            raise IrfluxError("The planck stage needs the surface's emissivity. Add --emissivity.")
+            raise IrfluxError("The planck stage needs the surface's emissivity. Add `emissivity`.")
         for share, source in (("emissivity", "reflected"), ("window_transmission", "window_temperature")):
             if np.min(scene.get(share, 1)) < 1 and source not in scene:
-                raise IrfluxError(f"With {share} below 1, add --{source.replace('_', '-')}, such as 20C.")
+                raise IrfluxError(f"With {share} below 1, add `{source}`, such as 20C.")
         return Scene(planck, **{"reflected": 293.0} | scene)
 
     def _scene(self, keys: Sequence[str]) -> dict[str, Any]:
         self._scene_used.update(keys)
         scene = {key: value for key in keys if (value := getattr(self._settings, key)) is not None}
-        if isinstance(path := scene.get("emissivity"), Path):
+        if isinstance(path := scene.get("emissivity"), Path | ArrayMap):
             scene["emissivity"] = image = self._read_map(path)
             if not 0 < image.min() <= image.max() <= 1:
                 raise IrfluxError(f"The emissivity in {path} is not all above 0 and up to 1. Correct it.")
@@ -142,7 +150,7 @@ class Calibration:
 
 
 def _plan(
-    recording: Recording, settings: CameraSettings, given: Unit | None
+    recording: Recording, settings: CameraKeys, given: Unit | None
 ) -> tuple[Unit | None, Sequence[tables.StageTable]]:
     """The unit of the values, after any scale and offset, and the stages that follow."""
     stated = recording.unit
@@ -154,7 +162,7 @@ def _plan(
     if settings.calibration:
         if given not in (None, _COUNTS):
             raise IrfluxError(
-                "A calibration takes counts, and its last stage has the unit. Leave --unit out."
+                "A calibration takes counts, and its last stage has the unit. Leave `unit` out."
             )
         return None, settings.calibration
     if scaled:
@@ -165,7 +173,7 @@ def _plan(
         remedy = (
             "Calibrate them: see docs/calibration.md"
             if stated is _COUNTS
-            else f"Use --unit {stated.name}, or none"
+            else f'Use `unit="{stated.name}"`, or none'
         )
         raise IrfluxError(
             f"The file states its unit as {stated.name}, but the settings say {given.name}. {remedy}."

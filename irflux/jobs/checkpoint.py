@@ -19,7 +19,7 @@ from irflux.errors import IrfluxError
 from irflux.io.urls import Location
 from irflux.jobs.request import Request
 
-_REMEDY = "Start again with --overwrite in place of --resume."
+_REMEDY = "Start again with `overwrite=True` in place of `resume`."
 
 
 class StaleCheckpointError(IrfluxError):

@@ -1,15 +1,19 @@
 """Which pixels a run takes, and where on the surface each is."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
+from irflux.axis import Axis, dimensions
 from irflux.errors import IrfluxError
 from irflux.geometry.lens import Lens, Warp, fit_homography
-from irflux.io.recording import Axis, Recording, dimensions
+from irflux.io.recording import Recording
 from irflux.jobs.maps import read_map
 from irflux.limits import MOST_PIXELS
-from irflux.settings.commands import CameraSettings, SelectionSettings
+from irflux.notices import Notice
+from irflux.settings.fields import ArrayMap
+from irflux.settings.groups import CameraKeys, PixelKeys
 from irflux.settings.tables import HomographyTable
 from irflux.units import show_length
 
@@ -27,10 +31,10 @@ class Framing:
         camera_mask, mask: true for what is not the model, in the crop and in the result.
     """
 
-    def __init__(self, recording: Recording, settings: SelectionSettings, camera: CameraSettings) -> None:
-        self.notices: list[str] = []
-        whole = recording.shape[1:]
-        warped = bool(camera.lens or camera.homography or camera.register_on)
+    def __init__(self, recording: Recording, settings: PixelKeys, camera: CameraKeys) -> None:
+        self.notices: list[Notice] = []
+        self._whole = whole = recording.shape[1:]
+        warped = bool(camera.lens or camera.homography or camera.register)
         if warped and (len(whole) != 2 or max(whole) > 30_000):
             raise IrfluxError("A lens, a homography and registration need images. Leave them out.")
         lens = Lens(**camera.lens.model_dump()) if camera.lens else None
@@ -42,7 +46,7 @@ class Framing:
         sizes = [abs(axis.step) for axis in axes.values() if axis.unit == "m"]
         self.pixel_size = (sizes[0], sizes[-1]) if sizes and len(sizes) == len(axes) else None
 
-        spans = region(grid, settings.roi, "--roi")
+        spans = region(grid, settings.roi, "roi")
         self.shape, self.corner = tuple(map(len, spans)), tuple(span.start for span in spans)
         self.axes = {
             name: Axis(axis.at(first), axis.step, axis.unit)
@@ -67,15 +71,21 @@ class Framing:
                     "The camera sees none of the grid. Check the markers, the lens and the mask."
                 )
 
+    def read_map(self, source: Path | ArrayMap, cropped: bool = True) -> np.ndarray:
+        """A map of the camera's frame, cropped like it."""
+        return read_map(source, self._whole)[self.crop if cropped else ...]
+
     def _surface_grid(
         self, table: HomographyTable, lens: Lens | None, pixel_size: tuple[float, float] | None
     ) -> tuple[np.ndarray, dict[str, Axis], tuple[int, ...]]:
         if pixel_size is None:
-            raise IrfluxError("A homography needs the spacing of its grid. Add --pixel-size.")
+            raise IrfluxError("A homography needs the spacing of its grid. Add `pixel_size`.")
         markers = np.array([[m.column, m.row, m.x, m.y] for m in table.markers]).reshape(-1, 4)
         matrix, error = fit_homography(markers[:, :2], markers[:, 2:], lens)
         if len(markers) > 4:
-            self.notices.append(f"The homography misses its markers by up to {error:.2g} pixels.")
+            self.notices.append(
+                Notice("marker_residuals", f"The homography misses its markers by up to {error:.2g} pixels.")
+            )
         axes, shape = {}, []
         for name, extent, marked, step in zip(
             "yx", (table.y, table.x), markers.T[:1:-1], pixel_size, strict=True
@@ -85,7 +95,7 @@ class Framing:
             shape.append(int(min((high - low) / step, 1e9) + 1e-6) + 1)
         if math.prod(shape) > MOST_PIXELS or max(shape) > 30_000:
             raise IrfluxError(
-                f"The grid would be {shape[1]:,} x {shape[0]:,} pixels. Give a larger --pixel-size."
+                f"The grid would be {shape[1]:,} x {shape[0]:,} pixels. Give a larger `pixel_size`."
             )
         return matrix, axes, tuple(shape)
 
@@ -105,14 +115,17 @@ class Framing:
                 axes[name] = Axis(stated.first * size, size, "m")
             elif not math.isclose(abs(stated.step), size, rel_tol=_SAME):
                 self.notices.append(
-                    f"The file says {show_length(abs(stated.step))} per pixel along {name}; "
-                    f"{show_length(size)} was used."
+                    Notice(
+                        "pixel_size_overridden",
+                        f"The file says {show_length(abs(stated.step))} per pixel along {name}; "
+                        f"{show_length(size)} was used.",
+                    )
                 )
                 axes[name] = Axis(0.0, size, "m")
         return axes
 
 
-def region(frame_shape: tuple[int, ...], roi: tuple[slice, ...] | None, flag: str) -> list[range]:
+def region(frame_shape: tuple[int, ...], roi: tuple[slice, ...] | None, key: str) -> list[range]:
     if roi is None:
         return [range(size) for size in frame_shape]
     whole = ",".join(f"0:{size}" for size in frame_shape)
@@ -123,5 +136,5 @@ def region(frame_shape: tuple[int, ...], roi: tuple[slice, ...] | None, flag: st
     fits = all(span and span.stop <= size for span, size in zip(spans, frame_shape, strict=False))
     if len(roi) != len(frame_shape) or not fits:
         remedy = f"Give a region within {whole}" if whole else "Leave it out for a single gauge"
-        raise IrfluxError(f"{flag} is empty or does not fit frames of shape {frame_shape}. {remedy}.")
+        raise IrfluxError(f"`{key}` is empty or does not fit frames of shape {frame_shape}. {remedy}.")
     return spans

@@ -1,90 +1,96 @@
-"""The `gauge` job: columns of a text file to a CSV file of heat flux, and a plot."""
+"""The `gauge` job: columns of a text file, or of an array, to heat flux."""
 
-from dataclasses import dataclass, replace
+import dataclasses
 from pathlib import Path
 
 import numpy as np
 
-from irflux.analysis.posed import FluxConversion, PosedVideo, blocks_of
-from irflux.analysis.uncertainty.error_bars import ErrorBars
-from irflux.engine.choice import choose_backend
-from irflux.engine.coverage import check_uneven
-from irflux.engine.methods.uneven import checked_times, uneven_flux
-from irflux.engine.problem import Problem, pose
+from irflux.engine.choice import BackendChoice, choose_backend
 from irflux.engine.values import HEAT_FLUX, OVERFLOW
 from irflux.errors import IrfluxError, error_context
-from irflux.io import sheets
+from irflux.io.arrays import ArraySource
 from irflux.io.recording import Recording
-from irflux.io.text.channels import Channels, read_channels
+from irflux.io.staging import local_copy
+from irflux.io.text.channels import Channels, array_channels, read_channels
+from irflux.jobs import gauge_files
 from irflux.jobs.maps import read_map
-from irflux.jobs.plots import PICTURES, plot_histories
+from irflux.jobs.outcome import Outcome
+from irflux.jobs.provenance import common_attributes
+from irflux.jobs.request import Request
 from irflux.jobs.signals import Signals, back_history, read_signals
+from irflux.jobs.steps import run_options
+from irflux.jobs.videos import timeline_of, unit_notice
 from irflux.jobs.wall import build_wall
-from irflux.runs.noise import NoiseControl, control_noise
+from irflux.physics.substrates import WallLike, as_substrate
+from irflux.runs.extremes import located
+from irflux.runs.flux import flux_run
+from irflux.runs.options import FluxOptions
 from irflux.settings.commands import GaugeSettings
+from irflux.surfaces.flat import Points
 from irflux.video.onset import find_onset
 from irflux.video.timeline import Timeline
 from irflux.video.timing import GapError
+from irflux.video.video import Video
 
 _FEW_VALUES = 20_000  # NumPy has filtered this many before Numba has loaded
 
 
-@dataclass(frozen=True)
-class GaugeOutcome:
-    """`flux` is (samples, channels)."""
-
-    files: list[Path]
-    problem: Problem
-    names: list[str]
-    times: np.ndarray
-    flux: np.ndarray
-    noise: NoiseControl | None
-    is_rate: bool
-    notices: list[str]
-
-
-def gauge(source: Path, out: Path, settings: GaugeSettings) -> GaugeOutcome:
-    picture = settings.plot or out.with_suffix(".png")
-    for path, suffixes in ((out, [".csv"]), (picture, PICTURES)):
-        sheets.check_new_file(path, suffixes, settings.overwrite, [source, settings.back_temperature])
-    with error_context(source):
-        channels, back = _read(source, settings)
-        timeline = _timeline(channels, settings)
-        assert timeline.axis
-        times, values = _on_the_grid(timeline, channels.values)
+def gauge(request: Request[GaugeSettings]) -> Outcome:
+    settings = request.settings
+    gauge_files.check_outputs(request)
+    with error_context(request.source):
+        _ = request.has_fingerprint and request.fingerprint
+        channels, back = _split_back(_read(request), settings)
+        values, names = channels.values, tuple(heading.label for heading in channels.headings)
+        recording = Recording(
+            "text", values.shape, values.dtype, lambda *_: iter([values]), stamps=channels.stamps
+        )
+        timeline = _timeline(recording, values, settings)
         start = timeline.frames.start
         signals = read_signals(
-            channels.headings, np.vstack([channels.values[:start], values]), start, settings
+            channels.headings, np.vstack([values[:start], _on_the_grid(timeline, values)]), start, settings
         )
-        back = None if back is None else _on_the_grid(timeline, back[:, None])[1][:, 0]
-        wall = build_wall(
-            settings, timeline.axis, len(times), lambda path: read_map(path, values.shape[1:]), back
+        back = None if back is None else _on_the_grid(timeline, back[:, None])[:, 0]
+        wall = build_wall(settings, timeline, lambda path: read_map(path, values.shape[1:]), back)
+        if as_substrate(wall).needs_initial and not signals.absolute:
+            raise IrfluxError("This wall's flux depends on its temperature. Add `initial`, such as 20C.")
+        video = _video(signals, timeline, names, channels)
+        run = flux_run(
+            video, wall, FluxOptions(**run_options(request, _backend(settings, wall, values.size)))
         )
-        problem = pose(
-            values.shape, values.dtype, wall, fps=timeline.fps, method=settings.method, scheme=settings.scheme
-        )
-        (flux, *std), noise, doubts = _convert(
-            problem, signals, start, times if timeline.uneven else None, settings
-        )
-
+        results = run.push(signals.values[start:])
+        flux = results["heat_flux"]
         if not np.abs(flux).max() <= HEAT_FLUX.high:
             raise IrfluxError(OVERFLOW)
+        peaks = (
+            located(video, float(flux[n, channel]), (int(n), channel))
+            for channel, n in enumerate(np.abs(flux).argmax(axis=0))
+        )
+        run.track(results)
+        summary = dataclasses.replace(run.finish(), channels=tuple(zip(names, peaks, strict=True)))
+    attributes = common_attributes(request, recording, summary)
+    table = gauge_files.GaugeTable(timeline.times(), names, results, signals.name, signals.shown[start:])
+    files = gauge_files.write(request, table, attributes, signals.from_voltage)
+    return Outcome(summary, attributes, files, table.variables(signals.from_voltage))
 
-    names = [heading.label for heading in channels.headings]
-    shown, columns = signals.shown[start:], {"flux (W/m2)": flux}
-    columns |= {"flux std (W/m2)": std[0]} if std else {}
-    columns |= {signals.label: shown} if signals.from_voltage else {}
-    headings = ["time (s)", *(f"{name} {label}" for label in columns for name in names)]
-    with sheets.new_file(out) as sheet, sheets.new_file(picture) as drawing:
-        sheets.write_series(sheet, headings, times, np.hstack(list(columns.values())))
-        plot_histories(drawing, times, names, {signals.label: shown, "heat flux (W/m²)": flux})
-    notices = [*channels.notices, *timeline.notices, *problem.doubts(), *doubts]
-    return GaugeOutcome([out, picture], problem, names, times, flux, noise, signals.is_rate, notices)
+
+def _read(request: Request[GaugeSettings]) -> Channels:
+    source, settings = request.source, request.settings
+    if isinstance(source, ArraySource):
+        recording = request.open()
+        channels = array_channels(recording, source.labels_across(), settings.channels, settings.back_channel)
+        if settings.unit or not recording.si_by_default:
+            return channels
+        unit = "V" if settings.sensitivity or settings.tcr else "K"
+        headings = [dataclasses.replace(heading, unit=unit) for heading in channels.headings]
+        return Channels(headings, channels.values, channels.stamps, [unit_notice(unit, channels.values[0])])
+    with local_copy(source) as path:
+        return _read_file(path, settings)
 
 
-def _read(source: Path, settings: GaugeSettings) -> tuple[Channels, np.ndarray | None]:
-    channels = read_channels(
-        source,
+def _read_file(path: Path, settings: GaugeSettings) -> Channels:
+    return read_channels(
+        path,
         settings.read_options,
         names=settings.channels,
         last=settings.back_channel,
@@ -92,6 +98,9 @@ def _read(source: Path, settings: GaugeSettings) -> tuple[Channels, np.ndarray |
         time_unit=settings.time_unit,
         has_rate=settings.fps is not None,
     )
+
+
+def _split_back(channels: Channels, settings: GaugeSettings) -> tuple[Channels, np.ndarray | None]:
     if len(channels.values) < 2:
         raise IrfluxError(
             "There is one row of numbers. Give a row for each sample, from the initial state on."
@@ -100,67 +109,50 @@ def _read(source: Path, settings: GaugeSettings) -> tuple[Channels, np.ndarray |
         return channels, None
     *fronts, back = channels.headings
     if not fronts or settings.back_temperature:
-        raise IrfluxError("--back-channel needs another channel for the front, and no --back-temperature.")
+        raise IrfluxError("`back_channel` needs another channel for the front, and no `back_temperature`.")
     return (
-        replace(channels, headings=fronts, values=channels.values[:, :-1]),
+        dataclasses.replace(channels, headings=fronts, values=channels.values[:, :-1]),
         back_history(back, channels.values[:, -1], settings),
     )
 
 
-def _timeline(channels: Channels, settings: GaugeSettings) -> Timeline:
+def _timeline(recording: Recording, values: np.ndarray, settings: GaugeSettings) -> Timeline:
     """Cook-Felderman's scheme takes uneven times as they are. For the others they are resampled."""
-    values, stamps = channels.values, channels.stamps
-    recording = Recording("text", values.shape, values.dtype, lambda *_: iter([values]), stamps=stamps)
 
     def find_start(stop: int) -> int:
         return find_onset([values[:stop]], np.zeros(values.shape[1:], bool))
 
     try:
-        return Timeline(recording, settings, find_start, resample=settings.scheme != "cook-felderman")
+        return timeline_of(recording, settings, find_start, resample=settings.scheme != "cook-felderman")
     except GapError as error:
-        raise IrfluxError(f"{error} With --scheme cook-felderman, any spacing will do.") from error
+        raise IrfluxError(f'{error} With `scheme="cook-felderman"`, any spacing will do.') from error
 
 
-def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The times and the values of the run."""
-    axis, positions, values = (
-        timeline.axis,
-        timeline.positions,
-        recorded[timeline.frames.start : timeline.frames.stop],
+def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> np.ndarray:
+    values = recorded[timeline.frames.start : timeline.frames.stop]
+    if timeline.positions is None or timeline.uneven:
+        return values
+    return np.stack([np.interp(np.arange(len(timeline)), timeline.positions, v) for v in values.T], axis=1)
+
+
+def _video(signals: Signals, timeline: Timeline, names: tuple[str, ...], channels: Channels) -> Video:
+    start = timeline.frames.start
+    return Video.in_memory(
+        signals.values[start:],
+        "heating_rate" if signals.is_rate else "temperature",
+        timeline,
+        Points((len(names),)),
+        before_start=signals.values[:start],
+        initial=signals.initial if start or signals.is_rate else None,
+        is_absolute=signals.absolute,
+        notices=tuple(channels.notices),
     )
-    assert axis
-    if positions is None:
-        return axis.first + axis.step * np.arange(len(values)), values
-    if timeline.uneven:
-        assert timeline.stamps is not None
-        return timeline.stamps, values
-    grid = np.arange(round(positions[-1]) + 1)
-    return axis.first + axis.step * grid, np.stack([np.interp(grid, positions, v) for v in values.T], axis=1)
 
 
-def _convert(
-    problem: Problem, signals: Signals, before: int, uneven: np.ndarray | None, settings: GaugeSettings
-) -> tuple[list[np.ndarray], NoiseControl | None, list[str]]:
-    """The flux, and its standard deviation if asked. The first `before` samples come before the start."""
-    if problem.needs_initial and not signals.absolute:
-        raise IrfluxError("This wall's flux depends on its temperature. Add --initial, such as 20C.")
-    values = signals.values[before:]
-    if uneven is not None:
-        check_uneven(problem, smoothed=bool(settings.smooth or settings.noise or settings.future_steps > 1))
-        if signals.is_rate:
-            raise IrfluxError("A heating rate does not cover uneven times. Use the impulse scheme.")
-        return [uneven_flux(problem, checked_times(uneven, len(uneven)), values, signals.initial)], None, []
-    # A few channels cannot fill a card.
-    small = "numpy" if values.size < _FEW_VALUES and problem.method != "fem" else "cpu"
-    choice = choose_backend(
+def _backend(settings: GaugeSettings, wall: WallLike, values: int) -> BackendChoice:
+    """A few channels cannot fill a GPU."""
+    is_fem = settings.method == "fem" or as_substrate(wall).nonlinear_part
+    small = "numpy" if values < _FEW_VALUES and not is_fem else "cpu"
+    return choose_backend(
         small if settings.backend == "auto" else settings.backend, settings.threads, settings.device
     )
-    record = PosedVideo(
-        problem, blocks_of(values), choice.another, signals.initial, max(before, 1), signals.is_rate
-    )
-    control = control_noise(record, settings, blocks_of(signals.values[:before]), on_surface=False)
-    flux = FluxConversion(record, control.smoothing)
-    results = flux.push(values)
-    if settings.noise is not None and control.noise is not None:
-        results.append(ErrorBars(record, control.smoothing, control.noise).std(0, len(values)))
-    return results, control, flux.conversion.doubts()

@@ -1,92 +1,41 @@
 """The `htc` job: temperature to maps of the heat transfer coefficient."""
 
 import dataclasses
-from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from irflux.analysis.fits.htc.fit import fit_video
-from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
-from irflux.io.recording import dimensions
-from irflux.io.store import draft_of
-from irflux.io.store.writer import Extra, StoreWriter
-from irflux.jobs import provenance
+from irflux.errors import error_context
 from irflux.jobs.outcome import Outcome
 from irflux.jobs.request import Request
-from irflux.jobs.steps import prepare
+from irflux.jobs.steps import backend_for, open_source, run_options, wall_for
+from irflux.jobs.streaming import stream
 from irflux.jobs.wall import read_history
+from irflux.notices import Notice
+from irflux.runs.base import pose_video
+from irflux.runs.htc import HtcRun
+from irflux.runs.options import HtcOptions
 from irflux.settings.commands import HtcSettings
-from irflux.settings.fields import Seconds
-from irflux.video.timeline import Timeline
-
-_CLEAR = 5.0  # standard errors, past which a pixel's misfit is not just its noise
-_MOST_MISFIT = 0.1
 
 
 def htc(request: Request[HtcSettings]) -> Outcome:
-    settings, outcome = request.settings, prepare(request, ("temperature",))
-    selection, choice, progress = outcome.selection, outcome.choice, request.progress
+    settings, backend = request.settings, backend_for(request.settings)
     with error_context(request.source):
-        problem, axis = outcome.problem, selection.timeline.axis
-        assert problem and axis and choice
+        opened = open_source(request, ("temperature",))
+        video, wall, gas = opened.video, wall_for(opened, settings), settings.gas_temperature
+        options = HtcOptions(**run_options(request, backend), fit=settings.fit)
+        problem, timeline = pose_video(video, wall, options), video.timeline
         if settings.fit != "flux" and problem.lateral and settings.method is None:
-            outcome.problem = problem = problem.one_d()
-            outcome.remarks.append(f"The {settings.fit} fit is 1-D, so lateral conduction is ignored.")
-        gas = settings.gas_temperature
-        times = axis.first + axis.step * np.arange(problem.frames)
-        window = _frame(settings.fit_start, selection.timeline), _frame(settings.fit_stop, selection.timeline)
-        record = selection.record(problem, choice.another)
-        passes = iter([selection.blocks])  # only the first counts the repairs
-
-        def blocks() -> Iterator[np.ndarray]:
-            done = 0
-            for block in next(passes, record.blocks)():
-                yield block
-                if progress:
-                    progress(done := done + len(block), problem.frames)
-
-        fit, doubts = fit_video(
-            dataclasses.replace(record, blocks=blocks, initial=record.start()),
-            read_history(gas, times, axis.step) if isinstance(gas, Path) else gas,
-            window,
-            settings.fit,
+            ignored = Notice("fit_is_1d", f"The {settings.fit} fit is 1-D, so lateral conduction is ignored.")
+            options = dataclasses.replace(options, lateral=False)
+            video = dataclasses.replace(video, notices=(*video.notices, ignored))
+        density, velocity, cp = settings.gas_density, settings.gas_velocity, settings.gas_cp
+        length, conductivity = settings.reference_length, settings.gas_conductivity
+        options = dataclasses.replace(
+            options,
+            gas_temperature=read_history(gas, timeline.times(), 1 / problem.fps)
+            if isinstance(gas, Path)
+            else gas,
+            window=(timeline.frame_of(settings.fit_start), timeline.frame_of(settings.fit_stop)),
+            stanton=(density, velocity, cp) if density and velocity and cp else None,
+            nusselt=(length, conductivity) if length and conductivity else None,
         )
-    maps = {name: values for name, values in vars(fit).items() if name != "ill_conditioned"}
-    if settings.gas_density and settings.gas_velocity and settings.gas_cp:
-        maps["stanton"] = fit.stanton(settings.gas_density, settings.gas_velocity, settings.gas_cp)
-    if settings.reference_length and settings.gas_conductivity:
-        maps["nusselt"] = fit.nusselt(settings.reference_length, settings.gas_conductivity)
-    outcome.maps = {name: np.where(selection.inside, values, np.nan) for name, values in maps.items()}
-    outcome.maps["ill_conditioned"] = (fit.ill_conditioned & selection.inside).astype(np.uint8)
-    outcome.variables = list(outcome.maps)
-    outcome.remarks += doubts
-    misfits = fit.misfit[selection.inside & ~fit.ill_conditioned & (np.abs(fit.h) > _CLEAR * fit.h_std)]
-    if misfits.size and (misfit := np.median(misfits)) > _MOST_MISFIT:
-        outcome.remarks.append(
-            f"A constant h misses the data by {misfit:.0%} in the median. Check the gas temperature and the "
-            "window."
-        )
-
-    shape, space = (0, *problem.frame_shape), dimensions(selection.shape)[1:]
-    extras = provenance.extras(selection) | {
-        name: Extra(values, space) for name, values in outcome.maps.items()
-    }
-    with draft_of(request.out).held() as draft, error_context(request.out, WRITE_REMEDY):
-        draft.begin(resume=False)
-        store = StoreWriter(draft, [], shape, problem.dtype)
-        store.seal(selection.view.axes, extras, provenance.attributes(request, outcome))
-        draft.publish(settings.overwrite, durable=False)
-    return outcome
-
-
-def _frame(moment: int | Seconds | None, timeline: Timeline) -> int | None:
-    """From the recording's own clock or frame numbers to the run's."""
-    assert timeline.axis
-    if isinstance(moment, Seconds):
-        return round(min(max((moment.value - timeline.axis.first) / timeline.axis.step, -1e18), 1e18))
-    if moment is not None and timeline.positions is not None:
-        raise IrfluxError(
-            "The frames were resampled, so their numbers have changed. Give the window as times."
-        )
-    return None if moment is None else moment - timeline.frames.start
+        return stream(request, opened, HtcRun(video, wall, options))

@@ -11,11 +11,18 @@ from irflux.io.recording import ReadOptions
 from irflux.io.sources import open_recording
 from irflux.io.text.columns import read_columns
 from irflux.io.text.headings import Heading, find_headings
+from irflux.settings.fields import ArrayMap
 from irflux.units import find_unit
 
 
-def read_map(path: Path, frame_shape: tuple[int, ...]) -> np.ndarray:
+def read_map(path: Path | ArrayMap, frame_shape: tuple[int, ...]) -> np.ndarray:
     """An image of the camera's size, or the mean of several, in float64."""
+    if isinstance(path, ArrayMap):
+        if path.values.shape != frame_shape or path.values.dtype.kind not in "biuf":
+            raise IrfluxError(
+                f"A map has the shape {path.values.shape}. Give numbers of shape {frame_shape}."
+            )
+        return path.values.astype(float)
     recording = open_recording(path, ReadOptions())
     with error_context(path):
         if [n for n in recording.shape if n > 1] == [n for n in frame_shape if n > 1]:

@@ -9,6 +9,7 @@ from irflux.analysis.fits.phosphor import fit_decay
 from irflux.errors import IrfluxError, error_context
 from irflux.io import sheets
 from irflux.io.text.channels import read_channels
+from irflux.notices import Notice
 from irflux.settings.commands import PhosphorSettings
 
 _FITTED = ("I0", "tau (s)", "dtau/dt")
@@ -22,7 +23,7 @@ class PhosphorOutcome:
     names: list[str]
     quantities: tuple[str, ...]
     estimates: np.ndarray
-    notices: list[str]
+    notices: list[Notice]
 
 
 def phosphor(source: Path, out: Path, settings: PhosphorSettings) -> PhosphorOutcome:

@@ -1,4 +1,4 @@
-"""What a store records besides its frames."""
+"""What a result records besides its frames."""
 
 import dataclasses
 import math
@@ -6,66 +6,85 @@ from typing import Any
 
 import numpy as np
 
-from irflux.io.recording import Camera, dimensions
-from irflux.io.store.writer import Extra
-from irflux.jobs.outcome import Outcome
+from irflux._version import __version__
+from irflux.analysis.uncertainty.widths import Widths
+from irflux.axis import dimensions
+from irflux.io.recording import Camera, Recording
+from irflux.io.store.layout import FORMAT_KEY, FORMAT_VERSION, VARIABLES, Variable
 from irflux.jobs.request import Request
-from irflux.jobs.selection import Selection
-from irflux.settings.commands import SelectionSettings
+from irflux.jobs.stored_summary import summary_attributes
+from irflux.jobs.videos import OpenedVideo
+from irflux.runs.base import Run
+from irflux.runs.summary import Summary
+from irflux.settings.commands import JobSettings
+from irflux.settings.values import recorded
 
 
-def attributes(request: Request[SelectionSettings], outcome: Outcome) -> dict[str, Any]:
-    selection, problem = outcome.selection, outcome.problem
-    recording, resolved = selection.recording, selection.resolved
-    recorded: dict[str, Any] = {
-        "command": request.command,
-        "source": {
-            "path": str(request.source.resolve()),
-            "format": recording.format,
-            "shape": list(recording.shape),
-        },
-        "fingerprint": request.fingerprint,
-        "notices": outcome.notices,
+def common_attributes(
+    request: Request[JobSettings], recording: Recording, summary: Summary, **resolved: Any
+) -> dict[str, Any]:
+    """`resolved` has the settings that the recording supplied."""
+    resolved["method"] = summary.method
+    if summary.resolution and (smoothing := summary.resolution.smoothing):
+        resolved["smooth"] = Widths(smoothing.time, smoothing.length, not summary.resolution.metric)
+    source = {
+        "path": str(request.source.resolve()),
+        "format": recording.format,
+        "shape": list(recording.shape),
     }
-    if recording.camera != Camera():
-        recorded["camera"] = _camera(selection)
-    if selection.timeline.positions is not None:
-        recorded["dropped_frames"] = selection.timeline.dropped
-    if problem and outcome.choice:
-        resolved["method"] = problem.method
-        recorded |= {"method": problem.method, "backend": outcome.choice.backend.name}
-        if problem.lateral:
-            recorded["edge_band_m"] = problem.edge_band
-    if outcome.noise:
-        recorded |= outcome.noise.attributes()
-        if outcome.noise.smoothed:
-            resolved["smooth"] = outcome.noise.widths()
-    if outcome.budget:
-        recorded["uncertainty_budget"] = outcome.budget.shares()
-    if outcome.findings:
-        recorded["checks"] = {
-            f.name: {"value": f.value, "doubtful": f.doubtful, "text": f.text} for f in outcome.findings
-        }
-    return recorded | {"settings": request.settings.record(**resolved)}
+    return {
+        FORMAT_KEY: FORMAT_VERSION,
+        "irflux_version": __version__,
+        "command": request.command,
+        "source": source,
+        **({"fingerprint": request.fingerprint} if request.has_fingerprint else {}),
+        **summary_attributes(summary),
+        "settings": recorded(request.settings, **resolved),
+    }
 
 
-def extras(selection: Selection) -> dict[str, Extra]:
-    """The small arrays, by name."""
-    found, space = {}, dimensions(selection.shape)[1:]
-    if selection.timeline.stamps is not None:
-        found["source_time"] = Extra(selection.timeline.stamps, ("source_frame",))
-    if selection.mask:
-        found["mask"] = Extra(selection.mask.outside.astype(np.uint8), space)
-    if selection.repair and selection.repair.counts.any():
-        counts = selection.repair.counts.reshape(selection.view.camera_mask.shape)
-        found["repaired"] = Extra(counts, ("row", "column") if selection.view.warp else space)
+def attributes(request: Request[JobSettings], opened: OpenedVideo, summary: Summary) -> dict[str, Any]:
+    found = common_attributes(request, opened.recording, summary, **opened.resolved)
+    if opened.recording.camera != Camera():
+        found["camera"] = _camera(opened)
+    if opened.video.timeline.positions is not None:
+        found["dropped_frames"] = opened.video.timeline.dropped
     return found
 
 
-def _camera(selection: Selection) -> dict[str, Any]:
+def coordinates(opened: OpenedVideo, timed: bool = True) -> dict[str, Variable]:
+    video, timeline = opened.video, opened.video.timeline
+    sizes = dict(zip(dimensions(video.shape), video.shape, strict=True))
+    found = {
+        name: Variable(axis.values(sizes[name]), (name,), {"units": axis.unit})
+        for name, axis in video.surface.axes.items()
+    }
+    if timed and (axis := timeline.axis):
+        uneven = timeline.positions if timeline.uneven else None
+        times = axis.values(sizes["time"]) if uneven is None else axis.first + axis.step * uneven
+        found = {"time": Variable(times, ("time",), {"units": "s"})} | found
+    return found
+
+
+def small_arrays(opened: OpenedVideo, run: Run) -> dict[str, Variable]:
+    """The coordinates, the maps, and all else that is written whole."""
+    video = opened.video
+    space = dimensions(video.shape)[1:]
+    arrays: dict[str, tuple[np.ndarray, tuple[str, ...]]] = {name: (x, space) for name, x in run.maps.items()}
+    if video.timeline.stamps is not None:
+        arrays["source_time"] = video.timeline.stamps, ("source_frame",)
+    if mask := video.surface.mask:
+        arrays["mask"] = mask.outside.astype(np.uint8), space
+    if (repaired := run.reader.repaired()) is not None:
+        arrays["repaired"] = repaired, ("row", "column") if opened.framing.warp else space
+    named = {name: Variable(values, names, VARIABLES[name]) for name, (values, names) in arrays.items()}
+    return coordinates(opened, timed=bool(run.variables)) | named
+
+
+def _camera(opened: OpenedVideo) -> dict[str, Any]:
     """Only the camera's own counts keep what is needed to calibrate them."""
-    camera, frames = selection.recording.camera, selection.timeline.frames
-    if not selection.untouched:
+    camera, frames = opened.recording.camera, opened.video.timeline.frames
+    if not opened.untouched:
         return {"details": dict(camera.details)}
     flir = {
         max(first - frames.start, 0): {name: v if math.isfinite(v) else -1.0 for name, v in constants.items()}

@@ -1,61 +1,64 @@
-"""The jobs that turn a file into a store: the two small ones, and the list of all."""
+"""The jobs by name, and how to tell what each has left at its output."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from irflux.engine.conversion import Conversion
-from irflux.errors import IrfluxError, error_context
+from irflux.errors import error_context
+from irflux.io.store import layout
+from irflux.io.urls import Location
+from irflux.jobs import gauge_files
 from irflux.jobs.flux import flux
+from irflux.jobs.gauge import gauge
 from irflux.jobs.htc import htc
+from irflux.jobs.ingest import ingest
 from irflux.jobs.outcome import Outcome
 from irflux.jobs.request import Request
-from irflux.jobs.steps import prepare, select
-from irflux.jobs.streaming import Computation, stream
-from irflux.settings.commands import (
-    FluxSettings,
-    HtcSettings,
-    IngestSettings,
-    SelectionSettings,
-    SimulateSettings,
-)
+from irflux.jobs.simulate import simulate
 
 
-def simulate(request: Request[SimulateSettings]) -> Outcome:
-    """Heat flux to temperature, with camera noise if asked."""
-    settings, outcome = request.settings, prepare(request, ("heat_flux",))
-    assert outcome.problem and outcome.choice
-    with error_context(request.source):
-        outcome.variables = ["temperature"]
-        outcome.conversion = conversion = Conversion(
-            outcome.problem, outcome.choice.backend, to_flux=False, initial=settings.initial
-        )
-        random = np.random.default_rng(settings.seed)
+@dataclass(frozen=True)
+class Job:
+    """The defaults are those of a job that writes a store.
 
-        def push(block: np.ndarray) -> list[np.ndarray]:
-            (temperature,) = conversion.push(block)
-            if settings.noise:
-                temperature += settings.noise * random.standard_normal(temperature.shape)
-            if temperature.min() < 0:
-                raise IrfluxError(
-                    "This flux cools the wall below 0 K. Check its unit and sign, and --initial."
-                )
-            return [temperature]
+    Attributes:
+        suffix: of its output's name.
+        stored: gives the attributes of the result at a place, if there is one.
+        missing: gives the first part that such a result lacks.
+        check_outputs: refuses files that are in the way, for a job that writes no store.
+    """
 
-        return stream(request, outcome, Computation(push, [conversion, random]))
+    run: Callable[[Any], Outcome]
+    suffix: str = ".zarr"
+    stored: Callable[[Location], dict[str, Any] | None] = layout.stored_attributes
+    missing: Callable[[Location], str | None] = layout.missing_file
+    check_outputs: Callable[[Any], None] = lambda _: None
+
+    @property
+    def writes_store(self) -> bool:
+        return self.suffix == ".zarr"
+
+    def is_untouched(self, out: Location) -> bool:
+        """Whether this job wrote at `out`, and nobody has edited that since."""
+        return bool(self.stored(out)) and not (out.exists() and self.missing(out))
+
+    def reason_to_run(self, request: Request) -> str | None:
+        """None if the result is there, whole and up to date."""
+        assert request.out
+        with error_context(request.out):
+            if not (stored := self.stored(request.out)):
+                return "there is no result"
+            if change := request.change_since(stored.get("fingerprint", {})):
+                return change
+            return self.missing(request.out) and "the result is incomplete"
 
 
-def ingest(request: Request[IngestSettings]) -> Outcome:
-    """Copy frames into a store, as kelvin or as counts."""
-    with error_context(request.source):
-        selection = select(request, ("temperature", "counts"))
-        copy = Computation(lambda block: [block.astype(selection.dtype, copy=False)])
-        return stream(request, Outcome(selection, [selection.quantity]), copy)
-
-
-JOBS: dict[str, tuple[type[SelectionSettings], Callable[..., Outcome]]] = {
-    "flux": (FluxSettings, flux),
-    "htc": (HtcSettings, htc),
-    "simulate": (SimulateSettings, simulate),
-    "ingest": (IngestSettings, ingest),
+JOBS = {
+    "flux": Job(flux),
+    "htc": Job(htc),
+    "gauge": Job(
+        gauge, ".csv", gauge_files.stored_attributes, gauge_files.changed_file, gauge_files.check_outputs
+    ),
+    "ingest": Job(ingest),
+    "simulate": Job(simulate),
 }

@@ -1,27 +1,32 @@
 """What a job is asked to do, and what tells whether that has been done."""
 
+import dataclasses
 import functools
 import json
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import xxhash
-from pydantic import BaseModel
 
 from irflux._version import RESULTS_VERSION
 from irflux.errors import IrfluxError, error_context
+from irflux.io.arrays import ArraySource
 from irflux.io.containers.zarr import is_zarr
 from irflux.io.digest import digest
+from irflux.io.recording import ReadOptions, Recording
+from irflux.io.sources import open_recording
 from irflux.io.store import draft_of
 from irflux.io.store.drafts import work_folder
-from irflux.io.store.layout import missing_file, stored_attributes
 from irflux.io.urls import Location
-from irflux.settings.commands import SelectionSettings
+from irflux.progress import Progress
+from irflux.settings.commands import JobSettings
+from irflux.settings.values import named_files, recorded
 
-Settings = TypeVar("Settings", bound=SelectionSettings, covariant=True)
-Progress = Callable[[int, int], None]  # frames written, and frames in all
+Settings = TypeVar("Settings", bound=JobSettings, covariant=True)
+Source = Location | ArraySource
 
 _CHANGES = {
     "input": "the input has changed",
@@ -33,27 +38,55 @@ _CHANGES = {
 
 @dataclass(frozen=True)
 class Request(Generic[Settings]):
+    """With no `out`, the result stays in memory."""
+
     command: str
-    source: Location
-    out: Location
+    source: Source
+    out: Location | None
     settings: Settings
     progress: Progress | None = None
+
+    @property
+    def can_resume(self) -> bool:
+        """To know a lazy array again takes a pass of its own, which is made only where `resume` asks."""
+        lazy = isinstance(self.source, ArraySource) and self.source.is_lazy
+        return self.out is not None and (not lazy or getattr(self.settings, "resume", False))
+
+    @property
+    def has_fingerprint(self) -> bool:
+        """All have one, but for a run from an array into memory."""
+        return self.out is not None or not isinstance(self.source, ArraySource)
 
     @functools.cached_property
     def fingerprint(self) -> dict[str, Any]:
         """All that a result depends on, beyond rounding. It is taken before the source is read."""
-        text = json.dumps([self.command, self.settings.record(for_fingerprint=True)], sort_keys=True)
+        if not isinstance(self.source, ArraySource):
+            content = digest(self.source)
+        else:
+            content = self.source.digest(self._read_options) if self.can_resume else secrets.token_hex(16)
+        text = json.dumps([self.command, recorded(self.settings, for_fingerprint=True)], sort_keys=True)
         return {
-            "input": digest(self.source),
+            "input": content,
             "settings": xxhash.xxh3_128_hexdigest(text.encode()),
             "files": file_digests(self.settings),
             "results_version": RESULTS_VERSION,
         }
 
+    def open(self) -> Recording:
+        if isinstance(self.source, ArraySource):
+            return self.source.open(self._read_options)
+        return open_recording(self.source, self._read_options)
+
     def run_with(self, **changes: Any) -> "Request[Settings]":
-        """This request, with other values for settings that have no effect on the result."""
-        other = replace(self, settings=self.settings.model_copy(update=changes))
+        """This request, with other values for those settings it has that have no effect on the result."""
+        known = {name: value for name, value in changes.items() if hasattr(self.settings, name)}
+        other = dataclasses.replace(self, settings=dataclasses.replace(self.settings, **known))
         vars(other)["fingerprint"] = self.fingerprint
+        return other
+
+    def watched_by(self, progress: Progress) -> "Request[Settings]":
+        other = dataclasses.replace(self, progress=progress)
+        vars(other).update({name: value for name, value in vars(self).items() if name == "fingerprint"})
         return other
 
     def change_since(self, earlier: Mapping[str, Any]) -> str | None:
@@ -62,20 +95,12 @@ class Request(Generic[Settings]):
             (text for key, text in _CHANGES.items() if earlier.get(key) != self.fingerprint[key]), None
         )
 
-    def reason_to_run(self) -> str | None:
-        """None if the result is there, with all its files."""
-        with error_context(self.out):
-            if not (stored := stored_attributes(self.out)):
-                return "there is no result"
-            if change := self.change_since(stored.get("fingerprint", {})):
-                return change
-            return missing_file(self.out) and "the result is incomplete"
-
     def clear_the_way(self) -> None:
-        """Refuse an output that overlaps the source or is being written, and tidy up after a crash."""
+        """Refuse a store that overlaps the source or is being written, and tidy up after a crash."""
+        assert self.out
         source, out = self.source.resolve(), self.out.resolve()
         with error_context(self.out):
-            if isinstance(source, Path) == isinstance(out, Path) and (
+            if type(source) is type(out) and (
                 source.is_relative_to(out) or (out.is_relative_to(source) and is_zarr(source))  # type: ignore[arg-type]
             ):
                 raise IrfluxError(
@@ -87,15 +112,10 @@ class Request(Generic[Settings]):
                 with draft_of(self.out).held():
                     pass
 
+    @property
+    def _read_options(self) -> ReadOptions:
+        return getattr(self.settings, "read_options", ReadOptions())
 
-def file_digests(settings: SelectionSettings) -> list[str]:
-    """Of the masks, maps and histories that the settings name."""
-    return [digest(path) for path in _files_in(settings)]
 
-
-def _files_in(value: object) -> Iterator[Path]:
-    if isinstance(value, Path):
-        yield value
-    elif isinstance(value, BaseModel | list | tuple):
-        for item in vars(value).values() if isinstance(value, BaseModel) else value:
-            yield from _files_in(item)
+def file_digests(settings: JobSettings) -> list[str]:
+    return [digest(path) for path in named_files(settings)]

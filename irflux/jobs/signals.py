@@ -30,12 +30,12 @@ class Signals:
     from_voltage: bool = False
 
     @property
-    def label(self) -> str:
-        return "heating rate (K/s)" if self.is_rate else "temperature (K)" if self.absolute else "rise (K)"
+    def name(self) -> str:
+        return "heating_rate" if self.is_rate else "temperature" if self.absolute else "rise"
 
     @property
     def shown(self) -> np.ndarray:
-        """The values that `label` describes."""
+        """The values that `name` describes."""
         return self.values if self.absolute or self.is_rate else self.values - self.initial
 
 
@@ -46,13 +46,13 @@ def read_signals(
     units = [_unit(heading, settings.unit) for heading in headings]
     if len(quantities := {unit.quantity for unit in units}) > 1:
         raise IrfluxError(
-            f"The channels mix {' and '.join(sorted(quantities))}. Choose some with --channels."
+            f"The channels mix {' and '.join(sorted(quantities))}. Choose some with `channels`."
         )
     scale, offset = np.array([(unit.scale, unit.offset) for unit in units]).T
     values = values * scale + offset
     before = values[: max(start, 1)].mean(axis=0)
     if "voltage" not in quantities and (settings.sensitivity or settings.tcr):
-        raise IrfluxError("--sensitivity and --tcr are for voltages, and these are not. Check the unit.")
+        raise IrfluxError("`sensitivity` and `tcr` are for voltages, and these are not. Check the unit.")
     if "temperature" in quantities:
         if values.min() < 0:
             name = headings[values.min(axis=0).argmin()].label[:30]
@@ -80,13 +80,13 @@ def _unit(heading: Heading, given: Unit | None) -> Unit:
     stated, name = find_unit(heading.unit), heading.label[:30]
     if stated and given and stated != given:
         raise IrfluxError(
-            f"The file gives {name!r} in {stated.name}, but --unit is {given.name}. Leave that out."
+            f"The file gives {name!r} in {stated.name}, but `unit` is {given.name}. Leave that out."
         )
     unit = stated or given
     if unit is None or unit.quantity not in _QUANTITIES:
         fault = f"is in {heading.unit[:20]!r}" if heading.unit else "has no unit that a gauge gives"
         raise IrfluxError(
-            f"{name!r} {fault}. Add --unit K, C, F, K/s, V or mV, or leave it out with --channels."
+            f"{name!r} {fault}. Add `unit`: K, C, F, K/s, V or mV, or leave it out with `channels`."
         )
     return unit
 
@@ -100,7 +100,7 @@ def _volts_per_kelvin(change: np.ndarray, before: np.ndarray, settings: GaugeSet
         return np.array(given)
 
     if bool(settings.sensitivity) == bool(settings.tcr):
-        raise IrfluxError("Voltages need a calibration. Add either --sensitivity, in V/K, or --tcr, in 1/K.")
+        raise IrfluxError("Voltages need a calibration. Add either `sensitivity`, in V/K, or `tcr`, in 1/K.")
     gain = each("gain") if settings.gain else 1.0
     if settings.sensitivity:
         return each("sensitivity") * gain
@@ -108,6 +108,6 @@ def _volts_per_kelvin(change: np.ndarray, before: np.ndarray, settings: GaugeSet
         return each("tcr") * each("film_voltage") * gain
     if not (np.abs(change).max(axis=0) < _LARGEST_SWING * np.abs(before)).all():
         raise IrfluxError(
-            "The voltages start near zero, so their offset was removed. Add --film-voltage and --gain."
+            "The voltages start near zero, so their offset was removed. Add `film_voltage` and `gain`."
         )
     return each("tcr") * before

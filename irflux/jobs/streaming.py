@@ -1,129 +1,139 @@
-"""Take a run's frames through a computation and into a store, with checkpoints on the way."""
+"""Take a run's frames through it, and into memory or into a store with checkpoints on the way."""
 
+import dataclasses
 import itertools
+import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from irflux.axis import dimensions
 from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
-from irflux.io.recording import Axis
 from irflux.io.store import draft_of
 from irflux.io.store.drafts import Draft, checkpoint_of
+from irflux.io.store.layout import VARIABLES, Variable
 from irflux.io.store.writer import StoreWriter
 from irflux.jobs import provenance
 from irflux.jobs.checkpoint import Checkpoint, pack
 from irflux.jobs.outcome import Outcome
 from irflux.jobs.overlap import run_overlapped
 from irflux.jobs.request import Request
-from irflux.settings.commands import StreamSettings
+from irflux.jobs.videos import OpenedVideo
+from irflux.runs.base import Blocks, Run
+from irflux.settings.commands import VideoSettings
 
 _USUAL_INTERVAL = 10.0  # s between checkpoints
 _MOST_TIME_SAVING = 0.05  # of the run. Where checkpoints would take more, they come less often
 
-
-@dataclass(frozen=True)
-class Computation:
-    """What a job does to its frames.
-
-    Attributes:
-        push: gives each variable's next frames, for the next block.
-        state: the objects that it changes, for checkpoints.
-        finish: is called after the last block.
-    """
-
-    push: Callable[[np.ndarray], list[np.ndarray]]
-    state: Sequence[Any] = ()
-    finish: Callable[[], None] = lambda: None
+Inspect = Callable[[Blocks], None]
 
 
-def stream(request: Request[StreamSettings], outcome: Outcome, computation: Computation) -> Outcome:
-    settings, selection = request.settings, outcome.selection
+def stream(
+    request: Request[VideoSettings], opened: OpenedVideo, run: Run, inspect: Inspect = lambda _: None
+) -> Outcome:
+    """`inspect` is shown each block of the result, and may refuse it."""
+    if request.out is None:
+        return _into_memory(request, opened, run, inspect)
+    settings = request.settings
     with draft_of(request.out).held() as draft:
-        run = _Run(request, outcome, computation, draft)
-        blocks = run.begin()
-        interval = _USUAL_INTERVAL if settings.checkpoint_every is None else settings.checkpoint_every
+        writing = _Writing(request, run, draft, inspect)
+        blocks = writing.begin()
+        interval = (settings.checkpoint_every or _USUAL_INTERVAL) if request.can_resume else math.inf
         while True:
-            run_overlapped(_for(interval, blocks), run.compute, run.write, threaded=run.threads != 1)
-            if run.frames == selection.shape[0]:
+            run_overlapped(_for(interval, blocks), writing.compute, writing.write, threaded=run.threads != 1)
+            if writing.frames == run.video.shape[0]:
                 break
             began = time.monotonic()
-            run.save()
+            writing.save()
             if settings.checkpoint_every is None:
                 interval = max(_USUAL_INTERVAL, (time.monotonic() - began) / _MOST_TIME_SAVING)
-        computation.finish()
-        run.store.seal(
-            _coordinates(outcome), provenance.extras(selection), provenance.attributes(request, outcome)
-        )
+        summary = run.finish()
+        attributes = provenance.attributes(request, opened, summary)
+        writing.store.seal(provenance.small_arrays(opened, run), attributes)
         draft.publish(settings.overwrite, durable=settings.resume)
-    return outcome
+    return Outcome(dataclasses.replace(summary, resumed_at=writing.resumed_at), attributes, (request.out,))
 
 
-class _Run:
+def _into_memory(request: Request[VideoSettings], opened: OpenedVideo, run: Run, inspect: Inspect) -> Outcome:
+    shape = run.video.shape
+    arrays = {name: np.empty(shape, run.video.dtype) for name in run.variables}
+    written = taken = 0
+
+    def write(pushed: tuple[int, Blocks]) -> None:
+        nonlocal written, taken
+        count, blocks = pushed
+        inspect(blocks)
+        run.track(blocks)
+        for name, block in blocks.items():
+            arrays[name][written : written + len(block)] = block
+        written, taken = written + max(map(len, blocks.values()), default=0), taken + count
+        if request.progress:
+            request.progress(taken, shape[0])
+
+    run_overlapped(run.reader.blocks(), lambda block: (len(block), run.push(block)), write, run.threads != 1)
+    summary = run.finish()
+    frames = {name: Variable(values, dimensions(shape), VARIABLES[name]) for name, values in arrays.items()}
+    attributes = provenance.attributes(request, opened, summary)
+    return Outcome(summary, attributes, variables=frames | provenance.small_arrays(opened, run))
+
+
+class _Writing:
     """`frames` counts those that have gone in. Smoothed ones come out later."""
 
-    def __init__(
-        self, request: Request[StreamSettings], outcome: Outcome, computation: Computation, draft: Draft
-    ) -> None:
-        selection = outcome.selection
-        self.frames = 0
-        self.threads = outcome.choice.threads if outcome.choice else None
+    def __init__(self, request: Request[VideoSettings], run: Run, draft: Draft, inspect: Inspect) -> None:
+        video = run.video
+        self.frames = self.resumed_at = 0
         self.store = StoreWriter(
             draft,
-            outcome.variables,
-            selection.shape,
-            selection.dtype,
-            block_length=selection.block_length,
-            threads=self.threads,
+            run.variables,
+            video.shape,
+            video.dtype,
+            block_length=video.block_length,
+            threads=run.threads,
         )
-        self._request, self._outcome, self._push, self._draft = request, outcome, computation.push, draft
-        self._backend = outcome.choice.backend.name if outcome.choice else ""
-        self._state = [selection, outcome, self.store, *computation.state]
+        self._request, self._run, self._draft, self._inspect = request, run, draft, inspect
 
     def begin(self) -> Iterator[np.ndarray]:
-        """Start, or take up the checkpoint. Gives the blocks that are left."""
-        request, selection = self._request, self._outcome.selection
-        with error_context(request.out, WRITE_REMEDY):
-            file = checkpoint_of(request.out)
+        """Start, or resume from the checkpoint. Gives the blocks that are left."""
+        request, run, out = self._request, self._run, self._draft.target
+        with error_context(out, WRITE_REMEDY):
+            file = checkpoint_of(out)
             if file and not (request.settings.resume or request.settings.overwrite):
                 raise IrfluxError(
-                    "An earlier run was cut short. Add --resume to continue it, or --overwrite to start "
-                    "again."
+                    "An earlier run was cut short. Add `resume=True` to continue it, or `overwrite=True` to "
+                    "start again."
                 )
-            saved = Checkpoint(file, request, self._backend) if file and request.settings.resume else None
+            saved = Checkpoint(file, request, run.backend) if file and request.settings.resume else None
         if saved:
-            self._push(next(selection.blocks()))  # much is built from the first frame
-        with error_context(request.out, WRITE_REMEDY):
+            run.push(next(run.reader.blocks()))  # much is built from the first frame
+        with error_context(out, WRITE_REMEDY):
             if saved:
-                saved.restore(self._state)
-                self.frames = self._outcome.resumed_at = saved.frames
+                saved.restore([run, self.store])
+                self.frames = self.resumed_at = saved.frames
             self._draft.begin(resume=saved is not None)
             for array in self.store.arrays:
                 array.resume()
-        return selection.blocks(self.frames)
+        return run.reader.blocks(self.frames)
 
-    def compute(self, block: np.ndarray) -> list[np.ndarray]:
+    def compute(self, block: np.ndarray) -> tuple[int, Blocks]:
         self.frames += len(block)
-        return self._push(block)
+        return self.frames, self._run.push(block)
 
-    def write(self, blocks: list[np.ndarray]) -> None:
-        selection = self._outcome.selection
-        if selection.mask:
-            for block in blocks:
-                selection.mask.blank(block)
-        self._outcome.observe(blocks[0], self.store.frames_written)
-        self.store.append(blocks)
+    def write(self, pushed: tuple[int, Blocks]) -> None:
+        frames, blocks = pushed
+        self._inspect(blocks)
+        self._run.track(blocks)
+        self.store.append(list(blocks.values()))
         if self._request.progress:
-            self._request.progress(self.store.frames_written, selection.shape[0])
+            self._request.progress(frames, self._run.video.shape[0])
 
     def save(self) -> None:
         """Only while nothing is being read, computed or written."""
-        with error_context(self._request.out, WRITE_REMEDY):
+        with error_context(self._draft.target, WRITE_REMEDY):
             for array in self.store.arrays:
                 array.sync()
-            self._draft.save(pack(self._request, self._backend, self.frames, self._state))
+            self._draft.save(pack(self._request, self._run.backend, self.frames, [self._run, self.store]))
 
 
 def _for(seconds: float, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
@@ -134,13 +144,3 @@ def _for(seconds: float, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
             assert count, "the frames ran out"
             return
         yield block
-
-
-def _coordinates(outcome: Outcome) -> dict[str, Axis | np.ndarray]:
-    timeline = outcome.selection.timeline
-    coordinates: dict[str, Axis | np.ndarray] = dict(outcome.selection.view.axes)
-    if timeline.axis and timeline.positions is not None and timeline.uneven:
-        coordinates["time"] = timeline.axis.first + timeline.axis.step * timeline.positions
-    elif timeline.axis:
-        coordinates["time"] = timeline.axis
-    return coordinates

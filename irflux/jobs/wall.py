@@ -5,26 +5,32 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError, error_context
-from irflux.io.recording import Axis, ReadOptions
+from irflux.io.recording import ReadOptions
 from irflux.io.text.channels import read_channels
 from irflux.physics.substrates import WallLike
 from irflux.physics.walls import Wall
 from irflux.settings.body_tables import ReadMap
-from irflux.settings.commands import WallSettings
+from irflux.settings.groups import WallKeys
 from irflux.units import find_unit
+from irflux.video.timeline import Timeline
 
 
 def build_wall(
-    settings: WallSettings, axis: Axis | None, frames: int, read_map: ReadMap, back: np.ndarray | None = None
+    settings: WallKeys, timeline: Timeline, read_map: ReadMap, back: np.ndarray | None = None
 ) -> WallLike:
-    """For that many frames at the times of `axis`. `back` is the back's temperature, if it is at hand."""
-    flat = settings.wall
-    if settings.body and (settings.back_temperature or back is not None):
-        raise IrfluxError(f"A {settings.body.name} body does not cover a back temperature. Leave that out.")
+    """`back` is the back's temperature in each frame, if it is at hand."""
+    flat, body = settings.wall, settings.python_wall or settings.body
+    if body and (settings.back_temperature or back is not None):
+        name = f"A {settings.body.name} body" if settings.body else "This wall"
+        raise IrfluxError(f"{name} does not cover a back temperature. Leave that out.")
+    if settings.python_wall:
+        return settings.python_wall
     if settings.body:
         return settings.body.build(flat, read_map)
-    if back is None and settings.back_temperature and axis:
-        back = read_history(settings.back_temperature, axis.first + axis.step * np.arange(frames), axis.step)
+    if back is None and settings.back_temperature and timeline.axis:
+        back = read_history(
+            settings.back_temperature, timeline.axis.values(len(timeline)), timeline.axis.step
+        )
     return Wall(flat.layers, flat.back_h, flat.surface_h, back_temperature=back)
 
 

@@ -1,5 +1,7 @@
 """Thermal properties of solids."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Mapping
@@ -15,13 +17,25 @@ _UNITS = {"k": "W/m/K", "rho": "kg/m³", "c": "J/kg/K", "k_lateral": "W/m/K"}
 
 @dataclass(frozen=True)
 class Material:
-    """A solid. All but `rho` may be tables {kelvin: value}, whose end values hold beyond their ends.
+    """The thermal properties of a solid.
 
-    Attributes:
-        k: conductivity through the depth, W/m/K.
-        rho: density, kg/m³.
-        c: specific heat, J/kg/K.
-        k_lateral: conductivity along the surface, W/m/K, where it differs from `k`.
+    All but `rho` may be tables of {kelvin: value}. Their end values hold beyond their ends.
+
+    Parameters
+    ----------
+    k : float or dict
+        The conductivity through the depth, in W/m/K.
+    rho : float
+        The density, in kg/m³.
+    c : float or dict
+        The specific heat, in J/kg/K.
+    k_lateral : float or dict, optional
+        The conductivity along the surface, in W/m/K, where it differs from `k`.
+
+    Examples
+    --------
+    >>> paint = irflux.Material(k=0.15, rho=1300, c=1190)
+    >>> mylar = irflux.Material(k={273: 0.168, 593: 0.04}, rho=1300, c={273: 1460, 593: 2740})
     """
 
     k: Property
@@ -48,14 +62,20 @@ class Material:
     def varies(self) -> bool:
         return bool(self.tables)
 
-    def at(self, kelvin: float) -> "Material":
+    def at(self, kelvin: float) -> Material:
         """The solid with the constant properties that this one has at that temperature."""
         values = {name: float(value_at(table, np.array(kelvin))) for name, table in self.tables.items()}
         return replace(self, **values)
 
-    def states(self) -> list["Material"]:
+    def states(self) -> list[Material]:
         """The solid at each point of its tables, which between them bound its properties."""
         return [self.at(kelvin) for kelvin in {t for table in self.tables.values() for t in table} or {0.0}]
+
+    def describe(self) -> str:
+        name = next((f"{name}, nominal " for name, nominal in NOMINAL.items() if nominal == self), "")
+        spans = {key: f"{min(at.values()):g} to {max(at.values()):g}" for key, at in self.tables.items()}
+        given = [key for key in _UNITS if getattr(self, key)]
+        return name + ", ".join(f"{key} {spans.get(key) or format(getattr(self, key), 'g')}" for key in given)
 
     @property
     def conductivity(self) -> float:

@@ -1,5 +1,7 @@
 """Flat walls made of layers."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Iterable
@@ -9,39 +11,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irflux.errors import IrfluxError, positive
-from irflux.physics.materials import Material, as_material
+from irflux.physics.base import Layer, Substrate
+from irflux.units import show_length
 
 
 @dataclass(frozen=True, init=False)
-class Layer:
-    """One layer of a wall.
+class Wall(Substrate):
+    """A flat wall, made of layers in perfect contact.
 
-    Attributes:
-        material: a `Material`, given as such or by a built-in name.
-        thickness: metres. None makes the layer a half space.
-    """
+    Parameters
+    ----------
+    layers : list of Layer
+        From the surface inward. Only the last one may be a half space.
+    back_h : float, default 0
+        The heat transfer coefficient behind a finite wall, in W/m²/K, to surroundings at the initial
+        temperature. 0 is an insulated back, and infinity is one that is held at the initial temperature.
+    surface_h : float, optional
+        The conductance, in W/m²/K, of a film on the surface that stores no heat.
+    back_temperature : array_like, shape (t,), optional
+        In kelvin, for each frame: the temperature of the back, or of the coolant if there is a `back_h`.
+        Its change from frame 0 is what counts.
 
-    material: Material
-    thickness: float | None
-
-    def __init__(self, material: Material | str, thickness: float | None = None) -> None:
-        object.__setattr__(self, "material", as_material(material))
-        object.__setattr__(
-            self, "thickness", None if thickness is None else positive("thickness", thickness, "m")
-        )
-
-
-@dataclass(frozen=True, init=False)
-class Wall:
-    """Layers in perfect contact, listed from the surface inward.
-
-    Attributes:
-        layers: only the last one may be a half space.
-        back_h: heat transfer coefficient behind a finite wall, W/m²/K, to surroundings at the initial
-            temperature. 0 is an insulated back, and infinity one held at the initial temperature.
-        surface_h: conductance, W/m²/K, of a film with no heat capacity on the surface.
-        back_temperature: kelvin, for each frame: of the back, or of the coolant if there is a `back_h`.
-            Its change from frame 0 is what counts.
+    Examples
+    --------
+    >>> painted = irflux.Wall([irflux.Layer("mylar", 120e-6), irflux.Layer("al6061", 9.5e-3)])
+    >>> len(painted.layers)
+    2
     """
 
     layers: tuple[Layer, ...]
@@ -85,6 +80,43 @@ class Wall:
     def back_conductance(self) -> float:
         """`back_h`, or infinity where the back itself is at `back_temperature`."""
         return self.back_h or (0.0 if self.back_temperature is None else math.inf)
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.layers[-1].thickness is None
+
+    @property
+    def has_surface_film(self) -> bool:
+        return self.surface_h is not None
+
+    @property
+    def back_history(self) -> tuple[float, ...] | None:
+        return self.back_temperature
+
+    @property
+    def nonlinear_part(self) -> str | None:
+        return super().nonlinear_part or (
+            None if self.back_history is None else "a measured back temperature"
+        )
+
+    def with_layers(self, layers: tuple[Layer, ...]) -> Wall:
+        return Wall(layers, self.back_h, self.surface_h, back_temperature=self.back_temperature)
+
+    def linearised(self, kelvin: float) -> Wall:
+        layers = [Layer(layer.material.at(kelvin), layer.thickness) for layer in self.layers]
+        return Wall(layers, self.back_conductance, self.surface_h)
+
+    def describe(self) -> list[str]:
+        lines = [f"surface film of {self.surface_h:g} W/m2/K"] if self.surface_h else []
+        for layer in self.layers:
+            depth = show_length(layer.thickness) if layer.thickness else "half space"
+            lines.append(f"{depth} of {layer.material.describe()}")
+        cooled = f"back with h = {self.back_h:g} W/m2/K"
+        if self.back_temperature is not None:
+            lines.append(f"{f'{cooled} to' if self.back_h else 'back at'} a measured temperature")
+        elif not self.is_unbounded:
+            lines.append(cooled if self.back_h else "insulated back")
+        return lines
 
     def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
         """Z(s, κ): the Laplace transform of surface temperature over that of flux, m²K/W.

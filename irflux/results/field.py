@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irflux.io.store.layout import VARIABLES
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 
 _VALUES_AT_ONCE = 1 << 22
 LABELS = {

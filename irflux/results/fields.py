@@ -12,11 +12,12 @@ import numpy as np
 
 from irflux.errors import IrfluxError, error_context, unknown
 from irflux.io.urls import Location
-from irflux.jobs.request import Progress
+from irflux.jobs.request import Request
 from irflux.jobs.wall import read_history
+from irflux.progress import Progress
 from irflux.results.field import LABELS, Field, Window
 from irflux.results.origin import Origin
-from irflux.results.store import open_store
+from irflux.results.store import Store, open_store
 from irflux.settings.run_file import run_file_text
 
 _PARTS = ("heat_flux_1d", "heat_flux_md")
@@ -30,18 +31,25 @@ class ResultFields:
         stored: the fields in the store. The first is the main one.
         names: of all the fields on offer.
         gas_temperature: kelvin, or a file of them against time, for h.
+        label: how a message names it.
     """
 
     def __init__(
-        self, path: Location, recording: Location | None = None, gas_temperature: float | Path | None = None
+        self,
+        store: Store | Location,
+        recording: Location | None = None,
+        gas_temperature: float | Path | None = None,
+        request: Request | None = None,
     ) -> None:
-        self._store = store = open_store(path)
-        self.path, self.attributes, self.grid, self.stored = path, store.attributes, store.grid, store.fields
+        self._store = store = store if isinstance(store, Store) else open_store(store)
+        self.notices = store.summary().notices
+        self.path, self.label = store.path, store.label
+        self.attributes, self.grid, self.stored = store.attributes, store.grid, store.fields
         self.gas_temperature = gas_temperature
         self.main = next(iter(self.stored.values()))
-        derived = ("temperature", *_PARTS, "h") if self.main.name == "heat_flux" else ()
+        derived = ("temperature", *_PARTS, "h") if self.attributes.get("command") == "flux" else ()
         self.names = [name for name in LABELS if name in self.stored or name in derived]
-        self._recording = recording
+        self._recording, self._request = recording, request
         self._origin: Origin | None = None
         self._parts = {name: field for name, field in self.stored.items() if name in _PARTS}
         self._finding, self._computing = threading.Lock(), threading.Lock()
@@ -54,9 +62,9 @@ class ResultFields:
 
     @property
     def warnings(self) -> list[str]:
-        checks = self.attributes.get("checks", {}).values()
-        doubts = [f"Doubt: {check['text']}." for check in checks if check["doubtful"]]
-        return [*doubts, *map(str, self.attributes.get("notices", []))]
+        """The notices' texts, with the doubts first."""
+        ordered = sorted(self.notices, key=lambda notice: not notice.doubt)
+        return [f"Doubt: {notice.text}" if notice.doubt else notice.text for notice in ordered]
 
     @property
     def run_file(self) -> str:
@@ -73,7 +81,7 @@ class ResultFields:
 
     def field(self, name: str, progress: Progress | None = None) -> Field:
         """Where the lateral term is not stored, this repeats the run, into the temporary folder."""
-        with error_context(self.path):
+        with error_context(self.label):
             if name not in self.names:
                 raise unknown("field", name, self.names)
             if name in self.stored:
@@ -85,12 +93,12 @@ class ResultFields:
     def one_d_history(self, row: int, column: int, progress: Progress | None = None) -> np.ndarray:
         if part := self._parts.get("heat_flux_1d"):
             return np.concatenate(list(part.blocks(Window.at(row, column), progress=progress))).ravel()
-        with error_context(self.path):
+        with error_context(self.label):
             return self._found_origin().one_d_history(row, column, progress)
 
     def _found_origin(self) -> Origin:
         with self._finding:
-            self._origin = self._origin or Origin(self.path, self._store, self._recording)
+            self._origin = self._origin or Origin(self._store, self._recording, self._request)
         return self._origin
 
     def _computed_parts(self, progress: Progress | None) -> dict[str, Field]:
@@ -106,7 +114,7 @@ class ResultFields:
         """q / (T_gas - T). Where a frame's flux is the mean over a step, so is the difference."""
         given, grid = self.gas_temperature, self.grid
         if given is None:
-            raise IrfluxError("h needs the gas's temperature. Give it, as in --gas-temperature 450K.")
+            raise IrfluxError('h needs the gas\'s temperature. Give it, as in `gas_temperature="450K"`.')
         gas = read_history(given, grid.times, grid.interval) if isinstance(given, Path) else given
         temperature = self._found_origin().temperature
         over_steps = self.attributes["settings"].get("scheme") == "impulse"

@@ -9,25 +9,26 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.analysis.posed import FluxConversion
+from irflux.analysis.uncertainty.widths import Widths
 from irflux.engine.choice import choose_backend
-from irflux.engine.smoothing import Smoother, Smoothing
 from irflux.errors import IrfluxError, error_context
+from irflux.io.arrays import ArraySource
 from irflux.io.digest import digest
-from irflux.io.sources import open_recording
 from irflux.io.urls import Location, locate
-from irflux.jobs.flux import flux
-from irflux.jobs.request import Progress, Request, file_digests
-from irflux.jobs.selection import Selection
-from irflux.jobs.steps import pose_run
+from irflux.jobs.flux import QUANTITIES, flux, with_initial
+from irflux.jobs.request import Request, Source, file_digests
+from irflux.jobs.steps import run_options, wall_for
+from irflux.jobs.videos import open_video
 from irflux.physics.curved import Curved
+from irflux.progress import Progress
 from irflux.results.field import Field, Window
 from irflux.results.store import Store
-from irflux.runs.noise import control_noise
+from irflux.runs.flux import FluxRun
+from irflux.runs.options import FluxOptions
 from irflux.settings.commands import FluxSettings
 from irflux.settings.run_file import GivenKeys, combine
 
-_NOT_REPEATED = ("noise", "monte_carlo", "uncertainty", "backend")
+_NOT_REPEATED = {"noise": None, "monte_carlo": None, "uncertainty": None, "backend": "auto", "resume": False}
 _MARGIN = 6  # standard deviations of a smoothing, beyond which a pixel adds nothing
 
 
@@ -36,98 +37,115 @@ class Origin:
 
     Args:
         recording: where it is now, if it is neither where it was nor beside the store.
+        request: that of the run, if this process made it. It may hold arrays, which no store records.
     """
 
-    def __init__(self, path: Location, store: Store, recording: Location | None) -> None:
+    def __init__(
+        self, store: Store, recording: Location | None, request: Request[FluxSettings] | None
+    ) -> None:
         self._grid, self._lock = store.grid, threading.Lock()
         fingerprint = store.attributes.get("fingerprint", {})
-        places: list[Location]
-        if recording is None:
-            stated = locate(store.attributes["source"]["path"])
-            places = [p for p in (stated, path.resolve().with_name(stated.name)) if isinstance(p, Path)]
-        else:
-            stated, places = recording, [recording]
-        source = next((place for place in places if _holds(place, fingerprint.get("input"))), None)
-        if source is None:
-            raise IrfluxError(
-                f"This needs the run's recording, {stated}, which is not at hand or has changed. Say where "
-                "it is with --recording."
-            )
-        self.source = source
-        recorded = {k: v for k, v in store.attributes["settings"].items() if k not in _NOT_REPEATED}
-        self._settings = settings = combine(FluxSettings, [GivenKeys(recorded, str(path))])
-        if file_digests(settings) != fingerprint["files"]:
+        source = _source(store, recording or (request.source if request else None), fingerprint.get("input"))
+        settings = dataclasses.replace(_settings(store, request), **_NOT_REPEATED)  # type: ignore[arg-type]
+        if fingerprint and file_digests(settings) != fingerprint["files"]:
             raise IrfluxError(
                 "A mask, map or history that the run read has changed. Restore it, or run again."
             )
-        with error_context(self.source):
-            opened = open_recording(self.source, settings.read_options)
-            self._selection = Selection(opened, settings, ("temperature", "heating_rate"))
-        if math.prod(self._selection.shape) != math.prod(self._grid.shape):
+        self._request = Request("flux", source, None, settings)
+        self._has_wall = bool(request) or "wall" not in store.attributes["settings"]
+        with error_context(source):
+            self._opened = open_video(self._request.open(), settings, QUANTITIES)
+        self._video = with_initial(self._opened.video, settings.initial)
+        if math.prod(self._video.shape) != math.prod(self._grid.shape):
             raise IrfluxError("This irflux reads the recording in another way than the run did. Run again.")
 
     @functools.cached_property
     def temperature(self) -> Field:
         """As the run saw it, after calibration."""
-        selection = self._selection
-        if selection.quantity != "temperature":
+        video = self._video
+        if video.quantity != "temperature":
             raise IrfluxError("The recording is of heating rates, so it has no temperature to show.")
-        outside = ~selection.inside.reshape(self._grid.shape[1:])
+        outside = ~video.surface.inside.reshape(self._grid.shape[1:])
 
         def read(start: int, stop: int, window: Window) -> np.ndarray:
-            parts = [block[:, *window].copy() for block in self._blocks(start, stop)]
+            frames = self._locked(video.blocks(start, stop))
+            parts = [block.reshape(-1, *outside.shape)[:, *window].copy() for block in frames]
             return np.where(outside[*window], np.nan, np.concatenate(parts))
 
-        return Field("temperature", self._grid.shape, read, selection.block_length, whole_frames=True)
+        return Field("temperature", self._grid.shape, read, video.block_length, whole_frames=True)
 
     def one_d_history(self, row: int, column: int, progress: Progress | None) -> np.ndarray:
         """The 1-D flux of one pixel, smoothed as the run's was."""
-        selection, settings, (frames, *sizes) = self._selection, self._settings, self._grid.shape
-        with error_context(self.source), self._lock:
-            choice = choose_backend("cpu")
-            whole = pose_run(selection, settings, choice).problem
-            assert whole
-            record = selection.record(whole, choice.another, settings.initial)
-            smoothing = control_noise(record, settings, selection.before_start).smoothing
+        self._check_wall()
+        video, settings, (frames, *sizes) = self._video, self._request.settings, self._grid.shape
+        widths = settings.smooth if isinstance(settings.smooth, Widths) else Widths()
+        length = widths.on(video.surface, 1).length
         # A narrow smoothing is cut off at the finest mode, which gives it a long, faint tail.
-        reaches = [math.ceil(_MARGIN * smoothing.length / pitch) for pitch in whole.pixel_size or (1, 1)]
+        reaches = [math.ceil(_MARGIN * length / pitch) for pitch in video.surface.pixel_size or (1, 1)]
         spans = zip((row, column), (reach and reach + 16 for reach in reaches), sizes, strict=True)
         window = Window(*(slice(max(at - reach, 0), min(at + reach + 1, size)) for at, reach, size in spans))
-
-        def cropped(values: np.ndarray | float) -> np.ndarray:
-            return np.broadcast_to(values, whole.frame_shape).reshape(sizes)[*window]
-
-        curved = whole.curved and Curved(
-            whole.curved.material, cropped(whole.curved.radius), whole.curved.shape
-        )
-        near = dataclasses.replace(whole, frame_shape=window.shape, curved=curved)
-        initial = None if record.initial is None else cropped(record.initial)
-        run = FluxConversion(dataclasses.replace(record, problem=near.one_d(), initial=initial), Smoothing())
-        smoother = Smoother(near, choice.another(), smoothing) if smoothing != Smoothing() else None
+        with error_context(self._request.source), self._lock:
+            wall = wall_for(self._opened, settings)
+            if isinstance(wall, Curved):
+                radii = np.broadcast_to(wall.radius, video.surface.shape).reshape(sizes)[*window]
+                wall = Curved(wall.material, radii, wall.shape)
+            options = FluxOptions(
+                **run_options(self._request, choose_backend("cpu")), lateral=False, checks=False
+            )
+            run = FluxRun(video.cropped(window), wall, options)
         history, done = [], 0
-        for block in self._blocks(0, frames):
-            (found,) = run.push(np.ascontiguousarray(block[:, *window]))
-            found = smoother.push(found) if smoother else found
+        for block in self._locked(run.reader.blocks()):
+            found = run.push(block)["heat_flux"]
             history.append(found[:, row - window.rows.start, column - window.columns.start].copy())
             if progress:
                 progress(done := done + len(block), frames)
-        return np.where(selection.inside.reshape(sizes)[row, column], np.concatenate(history), np.nan)
+        return np.where(video.surface.inside.reshape(sizes)[row, column], np.concatenate(history), np.nan)
 
     def write_parts(self, out: Path, progress: Progress | None) -> None:
         """A store with the 1-D flux and the lateral term."""
-        flux(Request("flux", self.source, out, self._settings.model_copy(update={"parts": True}), progress))
+        self._check_wall()
+        settings = dataclasses.replace(self._request.settings, parts=True)
+        flux(Request("flux", self._request.source, out, settings, progress))
 
-    def _blocks(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        blocks = self._selection.again(start)
-        while start < stop:
-            with error_context(self.source), self._lock:  # some readers have one open file
-                block = next(blocks)[: stop - start]
-            start += len(block)
-            yield block.reshape(-1, *self._grid.shape[1:])
+    def _check_wall(self) -> None:
+        if not self._has_wall:
+            raise IrfluxError(
+                "The run's wall was given in Python, and is not stored. Run again with `parts=True`."
+            )
+
+    def _locked(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        while True:
+            with error_context(self._request.source), self._lock:  # some readers have one open file
+                if (block := next(blocks, None)) is None:
+                    return
+            yield block
 
 
-def _holds(place: Location, expected: str | None) -> bool:
-    try:
-        return digest(place) == expected
-    except IrfluxError:
-        return False
+def _source(store: Store, given: Source | None, expected: str | None) -> Source:
+    if isinstance(given, ArraySource):
+        return given
+    if given is None and store.attributes["source"].get("format") in ("array", "DataArray"):
+        raise IrfluxError("This needs the run's recording, which was an array in Python and is not stored.")
+    stated = given or locate(store.attributes["source"]["path"])
+    beside = [store.path.resolve().with_name(stated.name)] if store.path else []
+    for place in [given] if given else [place for place in (stated, *beside) if isinstance(place, Path)]:
+        try:
+            if digest(place) == expected:
+                return place
+        except IrfluxError:
+            pass
+    raise IrfluxError(
+        f"This needs the run's recording, {stated}, which is not at hand or has changed. Say where "
+        "it is with `recording`."
+    )
+
+
+def _settings(store: Store, request: Request[FluxSettings] | None) -> FluxSettings:
+    """With the smoothing that the run chose."""
+    if request is None:
+        return combine(FluxSettings, [GivenKeys(store.attributes["settings"], str(store.path))])
+    resolution = store.summary().resolution
+    used = resolution.smoothing if resolution else None
+    return dataclasses.replace(
+        request.settings, smooth=Widths(used.time, used.length, None) if used else None
+    )

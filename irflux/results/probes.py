@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from irflux.io.sheets import write_rows
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid

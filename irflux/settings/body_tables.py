@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -25,8 +26,10 @@ from irflux.settings.tables import SettingsTable
 ReadMap = Callable[[Path], np.ndarray]
 
 
-def _words(value: object) -> list[str]:
-    return [str(word) for word in value] if isinstance(value, list | tuple) else str(value).split()
+def _words(value: object, *si_units: str) -> list[str]:
+    """Plain numbers from Python get those units, the last of which repeats."""
+    words = value if isinstance(value, list | tuple) else value.split() if isinstance(value, str) else [value]
+    return [str(units.with_unit(word, si_units[min(n, len(si_units) - 1)])) for n, word in enumerate(words)]
 
 
 def _distribution(value: Any) -> Any:
@@ -41,10 +44,16 @@ def _distribution(value: Any) -> Any:
 def _radius(value: object, info: ValidationInfo) -> Any:
     if isinstance(value, str) and re.search(r"\.[A-Za-z]\w*$", value):
         return str(fields.file(value, info))
-    return _words(value)
+    return [word.replace("infm", "inf") for word in _words(value, "m")]
 
 
-Words = Annotated[Any, PlainValidator(_words)]
+def _place_on_round_body(value: object) -> list[str]:
+    """An angle, or (r, φ, z)."""
+    return _words(value, "rad") if len(_words(value, "m")) == 1 else _words(value, "m", "rad", "m")
+
+
+Lengths = Annotated[Any, PlainValidator(lambda value: _words(value, "m"))]
+RoundPlace = Annotated[Any, PlainValidator(_place_on_round_body)]
 DistributionField = Annotated[Any, PlainValidator(_distribution)]
 
 
@@ -72,7 +81,7 @@ class SphereTable(BodyTable):
     name = "sphere"
     radius: fields.Length
     distribution: DistributionField = None
-    point: Words = None
+    point: RoundPlace = None
 
     def build(self, flat: Wall, read_map: ReadMap) -> WallLike:
         (point,) = _point(self.point or ["0rad"], units.angle)
@@ -95,9 +104,9 @@ class CylinderTable(SphereTable):
 
 class BoxTable(BodyTable):
     name = "box"
-    size: Words
+    size: Lengths
     distribution: DistributionField = None
-    point: Words = None
+    point: Lengths = None
 
     def build(self, flat: Wall, read_map: ReadMap) -> WallLike:
         size = _point(self.size, *[units.length] * 3)
@@ -134,7 +143,7 @@ class SkinTable(BodyTable):
     def build(self, flat: Wall, read_map: ReadMap) -> WallLike:
         (layer,) = flat.layers
         if layer.thickness is None:
-            raise IrfluxError("A thin skin needs its thickness. Add --thickness.")
+            raise IrfluxError("A thin skin needs its thickness. Add `thickness`.")
         losses = {key: getattr(self, key) for key in type(self).model_fields if key != "kind"}
         return ThinSkin(layer.material, layer.thickness, back_h=flat.back_h, **losses)
 
@@ -147,23 +156,42 @@ def _point(words: list[str], *readers: Callable[[object], float]) -> list[float]
     return [read(word) for read, word in zip(readers, words, strict=True)]
 
 
-def _by_angle(given: Any) -> Distribution:
+@dataclass(frozen=True)
+class _ByAngle:
     """Straight lines between the pairs. With no negative angle they hold on both sides."""
+
+    pairs: tuple[tuple[float, float], ...]
+
+    def __call__(self, angle: np.ndarray) -> np.ndarray:
+        angles, shares = np.array(self.pairs).T
+        return np.interp(angle if angles[0] < 0 else np.abs(angle), angles, shares)
+
+
+@dataclass(frozen=True)
+class _ByFace:
+    """Each face is where one coordinate has one value."""
+
+    faces: tuple[tuple[int, float], ...]
+    shares: tuple[float, ...]
+
+    def __call__(self, *place: np.ndarray) -> np.ndarray:
+        return np.select([place[axis] == level for axis, level in self.faces], self.shares)
+
+
+def _by_angle(given: Any) -> Distribution:
     if not isinstance(given, list):
         return given
     if not isinstance(given[0], list):
         raise IrfluxError('This distribution goes by angle. Give pairs, as [["0deg", 1], ["90deg", 0]].')
-    angles, shares = np.array(sorted((units.angle(angle), share) for angle, share in given)).T
-    return lambda angle: np.interp(angle if angles[0] < 0 else np.abs(angle), angles, shares)
+    return _ByAngle(tuple(sorted((units.angle(angle), share) for angle, share in given)))
 
 
 def _by_face(given: Any, faces: list[tuple[int, float]]) -> Distribution:
-    """Each face is where one coordinate has one value."""
     if not isinstance(given, list):
         return given
     if len(given) != len(faces) or isinstance(given[0], list):
         raise IrfluxError(f"This distribution goes by face. Give {len(faces)} numbers.")
-    return lambda *place: np.select([place[axis] == level for axis, level in faces], given)
+    return _ByFace(tuple(faces), tuple(given))
 
 
 BODIES = {table.name: table for table in (SphereTable, CylinderTable, BoxTable, CurvedTable, SkinTable)}
@@ -181,6 +209,6 @@ def _body(value: object, info: ValidationInfo) -> BodyTable:
     return BODIES[kind].read(keys | {"kind": kind}, info)
 
 
-Body = Annotated[
+BodyField = Annotated[
     BodyTable, PlainValidator(_body), PlainSerializer(lambda body: body.model_dump(exclude_none=True))
 ]

@@ -1,312 +1,199 @@
-"""The settings of each command. A field here is a key of the run file and a flag of the same name."""
+"""The settings of each command: the groups that it takes, and the keys that are its alone."""
 
-from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from __future__ import annotations
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from typing import TYPE_CHECKING
 
-from irflux.analysis.fits.htc.fit import FITS
-from irflux.backends import BACKENDS
-from irflux.engine.problem import METHODS, SCHEMES
 from irflux.errors import IrfluxError
-from irflux.io.containers.raw import RAW_TYPES
-from irflux.io.frames import CHANNELS
-from irflux.io.recording import ReadOptions
-from irflux.physics.walls import Layer, Wall
-from irflux.settings import body_tables, fields, noise_fields, tables, wall_fields
-from irflux.units import SECONDS
+from irflux.settings.groups import (
+    CameraKeys,
+    CheckKeys,
+    ClockKeys,
+    ColumnKeys,
+    EngineKeys,
+    FluxKeys,
+    GasKeys,
+    LayerKeys,
+    LayoutKeys,
+    OutputKeys,
+    PixelKeys,
+    ResultKeys,
+    ResumeKeys,
+    SeedKeys,
+    WallKeys,
+)
+from irflux.settings.keys import key, keys_of, switch, table
 
-_NO_EFFECT = ("overwrite", "quiet", "threads", "device", "resume", "checkpoint_every")
-
-
-class SourceSettings(BaseModel):
-    """How to read a file: the settings of `info`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
-
-    axes: fields.Axes | None = None
-    variable: str | None = None
-    channel: Annotated[str, fields.choice("channel", *CHANNELS)] | None = None
-    rows_are_frames: bool = False
-    skip_rows: fields.Count | None = None
-    decimal: Annotated[str, fields.choice("decimal sign", "point", "comma")] | None = None
-    frame_size: fields.FrameSize | None = None
-    dtype: Annotated[str, fields.choice("type", *RAW_TYPES)] | None = None
-    header_bytes: fields.Count | None = None
-    frame_header_bytes: fields.Count | None = None
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _from_its_own_folder(cls, value: object, info: ValidationInfo) -> object:
-        if info.context:
-            info.context["folder"] = info.context["folders"].get(info.field_name, Path())
-        return value
-
-    @property
-    def read_options(self) -> ReadOptions:
-        given = {
-            key: value for key in SourceSettings.model_fields if (value := getattr(self, key)) is not None
-        }
-        given["decimal"] = {"point": ".", "comma": ",", None: None}[self.decimal]
-        return ReadOptions(**given)
+if TYPE_CHECKING:
+    from irflux.settings import body_tables, fields, noise_fields, wall_fields
 
 
-class SelectionSettings(SourceSettings):
-    """What the values mean, which of them to take, and how to write."""
-
-    unit: fields.ValueUnit | None = None
-    fps: fields.Positive | None = None
-    pixel_size: fields.PixelSize | None = None
-    start: fields.Start | None = None
-    stop: fields.Moment | None = None
-    roi: fields.Region | None = None
-    max_gap: fields.Count = 5
-    ignore_stamps: bool = False
-    overwrite: bool = False
-    quiet: bool = False
-
-    def record(self, for_fingerprint: bool = False, **resolved: Any) -> dict[str, Any]:
-        """The run file that repeats a run, with the `resolved` settings in place of what was left open.
-
-        For a fingerprint, defaults are left out, so that a new setting makes no earlier result stale.
-        """
-        known = {key: value for key, value in resolved.items() if value is not None}
-        return self.model_copy(update=known).model_dump(
-            exclude_none=True,
-            exclude_defaults=for_fingerprint,
-            exclude={*_NO_EFFECT, *["backend"] * for_fingerprint},
-            by_alias=True,
-        )
+class JobSettings(ClockKeys, OutputKeys):
+    """Of the jobs, which turn a source into a result."""
 
 
-class StreamSettings(SelectionSettings):
-    """Of the jobs that write frames as they go."""
-
-    resume: bool = False
-    checkpoint_every: fields.Duration | None = None
+class VideoSettings(JobSettings, PixelKeys, LayoutKeys, ResumeKeys):
+    """Of the jobs that write a store."""
 
 
-class CameraSettings(SelectionSettings):
-    """From what a camera recorded to the temperature of the model's surface."""
-
-    may_keep_counts: ClassVar[bool] = False
-
-    emissivity: fields.Emissivity | None = None
-    reflected: fields.Kelvin | None = None
-    distance: fields.Distance | None = None
-    air: fields.Kelvin | None = None
-    humidity: fields.Fraction | None = None
-    window_transmission: fields.Transmission | None = None
-    window_temperature: fields.Kelvin | None = None
-    scale: fields.NotZero | None = None
-    offset: fields.Finite | None = None
-    calibration: tables.Stages | None = None
-    saturation: fields.Positive | None = None
-    repair: bool | None = None
-    mask: fields.File | None = None
-    register_on: Annotated[fields.Patch | None, Field(alias="register")] = None  # classes have a `register`
-    lens: tables.Lens | None = None
-    homography: tables.Homography | None = None
+class ModelSettings(WallKeys, EngineKeys):
+    """Of the jobs that have a wall."""
 
 
-class IngestSettings(CameraSettings, StreamSettings):
+class IngestSettings(VideoSettings, CameraKeys):
     may_keep_counts = True
 
-    raw: bool = False
+    raw: bool = switch("Keep the camera's own counts and times, with no calibration or repair.")
 
 
-class WallSettings(SelectionSettings):
-    """The wall and the method, which both directions share."""
-
-    material: wall_fields.MaterialField | None = None
-    thickness: fields.Length | None = None
-    layer: wall_fields.Layers | None = None
-    back_h: fields.BackH = 0.0
-    surface_h: fields.Positive | None = None
-    back_temperature: fields.File | None = None
-    body: body_tables.Body | None = None
-    method: Annotated[str, fields.choice("method", *METHODS)] | None = None
-    scheme: Annotated[str, fields.choice("scheme", *SCHEMES)] = "impulse"
-    backend: Annotated[str, fields.choice("back end", *BACKENDS)] = "auto"
-    threads: fields.UpTo1024 | None = None
-    device: fields.Count | None = None
-
-    @property
-    def wall(self) -> Wall:
-        """The flat wall, before any body or back temperature."""
-        if self.layer is None:
-            if self.material is None:
-                raise IrfluxError("No wall is given. Add --material, such as --material peek, or --layer.")
-            return Wall([Layer(self.material, self.thickness)], self.back_h, self.surface_h)
-        if self.material or self.thickness:
-            raise IrfluxError(
-                "The wall is given both by layers and by a material or thickness. Give only layers, "
-                "with the base as the last."
-            )
-        return Wall(self.layer, self.back_h, self.surface_h)
-
-    @model_validator(mode="after")
-    def _has_a_wall(self) -> Self:
-        flat = self.wall
-        if self.body:
-            self.body.check(flat)
-        return self
+class FluxSettings(VideoSettings, ModelSettings, FluxKeys, SeedKeys, CameraKeys):
+    parts: bool = switch("Also store the 1-D flux and the lateral term.")
+    uncertainty: noise_fields.Uncertainty | None = key(
+        "k=5%,...", "Standard uncertainties of k, rho, c, thickness and emissivity."
+    )
+    monte_carlo: fields.Runs | None = key(
+        "RUNS", "Take the error bars from this many noisy runs, as fem needs."
+    )
 
 
-class NoiseSettings(SourceSettings):
-    noise: noise_fields.Noise | None = None
-    smooth: noise_fields.Smooth | None = None
-    future_steps: fields.UpTo1024 = 1
+class SimulateSettings(VideoSettings, ModelSettings, SeedKeys):
+    """Its `initial` and `noise` are made, where those of `FluxKeys` are measured."""
+
+    initial: fields.Kelvin = key(
+        "TEMPERATURE", "Initial temperature, such as 20C. Default: 293K.", default=293.0
+    )
+    noise: fields.NotNegative = key("KELVIN", "Standard deviation of the camera noise to add.", default=0.0)
 
 
-class HtcSettings(WallSettings, CameraSettings):
-    gas_temperature: fields.KelvinOrFile | None = None
-    fit: Annotated[str, fields.choice("fit", *FITS)] = "flux"
-    fit_start: fields.Moment | None = None
-    fit_stop: fields.Moment | None = None
-    gas_density: fields.Positive | None = None
-    gas_velocity: fields.Positive | None = None
-    gas_cp: fields.Positive | None = None
-    gas_conductivity: fields.Positive | None = None
-    reference_length: fields.Length | None = None
+class HtcSettings(VideoSettings, ModelSettings, GasKeys, CheckKeys, CameraKeys):
+    fit: fields.FitName = key(
+        "flux|erfc|history",
+        "Regress the flux (the default), or match the temperature in 1-D.",
+        default="flux",
+    )
+    fit_start: fields.Moment | None = key(
+        "FRAME|TIME", "The first frame to fit. Default: the fourth after the start."
+    )
+    fit_stop: fields.Moment | None = key("FRAME|TIME", "The first frame to leave out of the fit.")
+    gas_density: fields.Positive | None = key("NUMBER", "kg/m3, for the Stanton number.")
+    gas_velocity: fields.Positive | None = key("NUMBER", "m/s, for the Stanton number.")
+    gas_cp: fields.Positive | None = key("NUMBER", "J/kg/K, for the Stanton number.")
+    gas_conductivity: fields.Positive | None = key("NUMBER", "W/m/K, for the Nusselt number.")
+    reference_length: fields.Length | None = key("LENGTH", "For the Nusselt number.")
 
-    @model_validator(mode="after")
-    def _has_whole_groups(self) -> Self:
+    def validate(self) -> None:
+        super().validate()
         groups = {
             "Stanton": ("gas_density", "gas_velocity", "gas_cp"),
             "Nusselt": ("gas_conductivity", "reference_length"),
         }
-        for name, keys in groups.items():
-            missing = [f"--{key.replace('_', '-')}" for key in keys if getattr(self, key) is None]
-            if 0 < len(missing) < len(keys):
-                raise IrfluxError(f"The {name} number needs more. Add {' and '.join(missing)}.")
-        return self
+        for number, names in groups.items():
+            missing = [f"`{name}`" for name in names if getattr(self, name) is None]
+            if 0 < len(missing) < len(names):
+                raise IrfluxError(f"The {number} number needs more. Add {' and '.join(missing)}.")
 
 
-class PlanSettings(WallSettings):
-    duration: fields.Duration
-    wavelength: fields.Length | None = None
-    spot_width: fields.Length | None = None
+class GaugeSettings(JobSettings, ColumnKeys, ModelSettings, FluxKeys):
+    back_channel: fields.Name | None = key("NAME", "The column that holds the back's temperature.")
+    sensitivity: fields.PerChannel | None = key(
+        "V/K", "Of thin films: one number, or one for each channel, with commas between."
+    )
+    tcr: fields.PerChannel | None = key(
+        "1/K", "In place of that: their temperature coefficient of resistance."
+    )
+    film_voltage: fields.PerChannel | None = key(
+        "VOLTS", "Across a film at the start. Default: the recorded voltage."
+    )
+    gain: fields.PerChannel | None = key("NUMBER", "Of an amplifier after `sensitivity` or `film_voltage`.")
+    plot: fields.File | None = key(
+        "FILE", "A .png, .pdf or .svg. Default: a .png beside OUT.csv.", affects_result=False
+    )
 
-    @model_validator(mode="after")
-    def _has_one_feature(self) -> Self:
+
+class PlanSettings(LayerKeys):
+    duration: fields.Duration | None = key("TIME", "Of the test, such as 12s.")
+    wavelength: fields.Length | None = key("LENGTH", "Of the finest streaks or waves in the flux.")
+    spot_width: fields.Length | None = key("LENGTH", "Or of the smallest hot spot, at half its height.")
+    body: body_tables.BodyField | None = table("Read only to be refused, as a plan is for a flat wall.")
+
+    def validate(self) -> None:
+        super().validate()
+        if self.duration is None:
+            raise IrfluxError("`duration` is missing. Add it, such as 12s.")
         if (self.wavelength is None) == (self.spot_width is None):
-            raise IrfluxError("The feature's size is needed. Give either --wavelength or --spot-width.")
+            raise IrfluxError("The feature's size is needed. Give either `wavelength` or `spot_width`.")
         if self.body:
             raise IrfluxError("A plan does not cover a body. Give a flat wall.")
-        return self
 
 
-class FluxSettings(WallSettings, CameraSettings, NoiseSettings, StreamSettings):
-    uncertainty: noise_fields.Uncertainty | None = None
-    monte_carlo: fields.Runs | None = None
-    seed: fields.Count = 0
-    real_thickness: fields.Length | None = None
-    parts: bool = False
-    initial: fields.Kelvin | None = None
+class PhosphorSettings(ColumnKeys, OutputKeys):
+    lifetimes: wall_fields.Lifetimes | None = table("Pairs of a temperature and the lifetime there.")
+    constant_lifetime: bool = switch("Hold dtau/dt at zero.")
 
 
-class SimulateSettings(WallSettings, StreamSettings):
-    initial: fields.Kelvin = 293.0
-    noise: fields.NotNegative = 0.0
-    seed: fields.Count = 0
-
-
-class ColumnSettings(SourceSettings):
-    """Which columns of a text file to read."""
-
-    channels: fields.Names | None = None
-    time_column: fields.Name | None = None
-    time_unit: Annotated[str, fields.choice("unit of time", *SECONDS)] | None = None
-
-
-class GaugeSettings(WallSettings, ColumnSettings, NoiseSettings):
-    initial: fields.Kelvin | None = None
-    back_channel: fields.Name | None = None
-    sensitivity: fields.PerChannel | None = None
-    tcr: fields.PerChannel | None = None
-    film_voltage: fields.PerChannel | None = None
-    gain: fields.PerChannel | None = None
-    plot: fields.File | None = None
-
-
-class PhosphorSettings(ColumnSettings):
-    lifetimes: wall_fields.Lifetimes | None = None
-    constant_lifetime: bool = False
-    overwrite: bool = False
-    quiet: bool = False
-
-
-class FarmSettings(SourceSettings):
+class BatchSettings(OutputKeys):
     """Those of `batch` that are not about one video."""
 
-    out: fields.Place
-    workers: fields.UpTo1024 | None = None
-    scheduler: fields.Name | None = None
-    retries: fields.Retries = 2
-    dry_run: bool = False
-    summary: fields.Place | None = None
-    quiet: bool = False
+    out: fields.Place | None = key("FOLDER", "Where to write each video's result, as a path or a URL.")
+    job: fields.JobName = key(
+        "flux|htc|gauge|ingest|simulate", "What to do with each video. Default: flux.", default="flux"
+    )
+    workers: fields.UpTo1024 | None = key(
+        "N", "Start this many on this machine. Default: one for each GPU, or else each core."
+    )
+    scheduler: fields.Name | None = key("ADDRESS", "Join a Dask cluster, such as tcp://host:8786.")
+    retries: fields.Retries = key(
+        "N", "More tries after a fault of the disk or network. Default: 2.", default=2
+    )
+    dry_run: bool = switch("Show what would be done, and write nothing.")
+    summary: fields.Place | None = key(
+        "FILE", "A .csv or .json file. Default: summary.csv in the output folder."
+    )
 
-    @model_validator(mode="after")
-    def _has_one_cluster(self) -> Self:
+    def validate(self) -> None:
+        if self.out is None:
+            raise IrfluxError("`out` is missing. Add it: the folder for the results.")
         if self.workers and self.scheduler:
-            raise IrfluxError("Both --workers and --scheduler are given. Give one of them.")
-        return self
+            raise IrfluxError("Both `workers` and `scheduler` are given. Give one of them.")
 
 
-class ResultSettings(SourceSettings):
-    """Of the commands that look at a store."""
-
-    recording: fields.Place | None = None
-    gas_temperature: fields.KelvinOrFile | None = None
-    overwrite: bool = False
-    quiet: bool = False
+class ViewSettings(ResultKeys):
+    port: fields.Port | None = key("N", "On 127.0.0.1. Default: any that is free.")
+    no_browser: bool = switch("Only print the address.")
 
 
-class ViewSettings(ResultSettings):
-    port: fields.Port | None = None
-    no_browser: bool = False
+class ReportSettings(ResultKeys, OutputKeys):
+    pixel: fields.Pixels | None = key(
+        "ROW,COLUMN",
+        "Of the store, for a history; repeat it for more. Default: the strongest.",
+        repeated=True,
+    )
 
 
-class ReportSettings(ResultSettings):
-    pixel: fields.Pixels | None = None
-
-
-class ExportSettings(ResultSettings):
+class ExportSettings(ResultKeys, OutputKeys):
     """Its keys differ from a run's, as they count the store's frames and pixels and not the recording's."""
 
-    field: fields.Names | None = None
-    frames: fields.Frames | None = None
-    crop: fields.Region | None = None
-    limits: fields.Limits | None = None
-    play_fps: fields.PlayRate | None = None
+    field: fields.Names | None = key(
+        "NAME,NAME", "Such as temperature or heat_flux_md. Default: those stored, or the first."
+    )
+    frames: fields.Frames | None = key(
+        "N|START:STOP:STEP", "Of the store, by number or by time: 120, 2.4s, 1s:2s or ::10."
+    )
+    crop: fields.Region | None = key("Y0:Y1,X0:X1", "The store's pixels to take; X0:X1 for a line profile.")
+    limits: fields.Limits | None = key(
+        "LOW:HIGH", "Of the colours, in SI units. Default: from the whole run."
+    )
+    play_fps: fields.PlayRate | None = key("NUMBER", "Frames per second of an MP4 or a GIF. Default: 25.")
 
 
-def keys_of(kind: type[BaseModel]) -> list[str]:
-    return [field.alias or name for name, field in kind.model_fields.items()]
-
-
-_COMMANDS = (
-    FluxSettings,
-    IngestSettings,
-    SimulateSettings,
-    HtcSettings,
-    PlanSettings,
-    GaugeSettings,
-    PhosphorSettings,
-    FarmSettings,
-    ViewSettings,
-    ReportSettings,
-    ExportSettings,
-)
-ALL_KEYS = tuple(dict.fromkeys(key for kind in _COMMANDS for key in keys_of(kind)))
-SCENE_KEYS = (
-    "emissivity",
-    "reflected",
-    "distance",
-    "air",
-    "humidity",
-    "window_transmission",
-    "window_temperature",
-)
+JOB_SETTINGS: dict[str, type[JobSettings]] = {
+    "flux": FluxSettings,
+    "htc": HtcSettings,
+    "gauge": GaugeSettings,
+    "ingest": IngestSettings,
+    "simulate": SimulateSettings,
+}
+_OTHERS = (PlanSettings, PhosphorSettings, BatchSettings, ViewSettings, ReportSettings, ExportSettings)
+_DECLARED = [keys_of(kind) for kind in (*JOB_SETTINGS.values(), *_OTHERS)]
+ALL_KEYS = tuple(dict.fromkeys(name for keys in _DECLARED for name in keys))
+FLAG_KEYS = frozenset(name for keys in _DECLARED for name, declared in keys.items() if declared.flag)

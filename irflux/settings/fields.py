@@ -7,21 +7,32 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
+import xxhash
 from pydantic import PlainSerializer, PlainValidator, ValidationError, ValidationInfo
 
 from irflux import units
+from irflux.analysis.fits.htc.fit import FITS
+from irflux.backends import BACKENDS
+from irflux.engine.problem import METHODS, SCHEMES
 from irflux.errors import IrfluxError, positive, unknown
+from irflux.io.containers.raw import RAW_TYPES
+from irflux.io.frames import CHANNELS
 from irflux.io.urls import Location, locate
 from irflux.limits import MOST_PIXELS
+from irflux.settings.commands import JOB_SETTINGS
+from irflux.video.timeline import AUTO, Seconds
 
-AUTO = "auto"
 
+@dataclass(frozen=True, eq=False)
+class ArrayMap:
+    """A map that a Python caller gives in place of a file. Its text differs wherever its values do."""
 
-@dataclass(frozen=True)
-class Seconds:
-    """A moment given as a time, where a plain integer is a frame number."""
+    values: np.ndarray
 
-    value: float
+    def __str__(self) -> str:
+        hashed = xxhash.xxh3_64_hexdigest(np.ascontiguousarray(self.values, np.float64).data)
+        return f"<an array from Python, {hashed}>"
 
 
 def plain_key(key: str) -> str:
@@ -30,7 +41,7 @@ def plain_key(key: str) -> str:
 
 
 def plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
-    plain = {plain_key(key): value for key, value in table.items()}
+    plain = {plain_key(str(key)): value for key, value in table.items()}
     if len(plain) < len(table):
         raise IrfluxError(f"A key is given twice, in two spellings, among {', '.join(table)}. Remove one.")
     return plain
@@ -102,7 +113,7 @@ def _points(value: object) -> tuple[tuple[float, ...], ...]:
 def _place(value: object, info: ValidationInfo) -> Location:
     """A run file's paths start from its own folder, which `info.context` has."""
     if not isinstance(value, str) or not value.strip() or "\0" in value:
-        raise IrfluxError(f"{value!r} is not a file's name. Give one, in quotes.")
+        raise IrfluxError(f"{value!r:.60} is not a file's name. Give one, in quotes.")
     return locate(value, (info.context or {}).get("folder", Path()))
 
 
@@ -112,8 +123,14 @@ def file(value: object, info: ValidationInfo) -> Path:
     return place.absolute()
 
 
+def _map(value: object, info: ValidationInfo) -> Path | ArrayMap:
+    return value if isinstance(value, ArrayMap) else file(value, info)
+
+
 def _number_or_file(accept: PlainValidator) -> PlainValidator:
-    def read(value: object, info: ValidationInfo) -> float | Path:
+    def read(value: object, info: ValidationInfo) -> float | Path | ArrayMap:
+        if isinstance(value, ArrayMap):
+            return value
         if isinstance(value, str) and not re.fullmatch(r"[-+\d.,\s%eE]*|nan|inf", value):
             return file(value, info)
         return accept.func(value)  # type: ignore[call-arg]
@@ -146,7 +163,7 @@ def _frame_size(value: object) -> tuple[int, int]:
 
 
 def _pixel_size(value: object) -> tuple[float, float]:
-    sizes = value if isinstance(value, list) else str(value).split(",")
+    sizes = value if isinstance(value, list) else str(units.with_unit(value, "m")).split(",")
     if len(sizes) not in (1, 2) or (len(sizes) == 2 and re.match(r"\s*\d+,\d", str(value))):
         raise IrfluxError(
             f"{value!r} cannot be read. Give one length such as 0.5mm, or dy,dx such as 1mm,2mm."
@@ -186,7 +203,7 @@ def _frames(value: object) -> tuple[int | Seconds | None, int | Seconds | None, 
     """One moment, or START:STOP:STEP."""
     first, *rest = (part.strip() for part in str(value).split(":"))
     if not rest:
-        return _moment(first)
+        return _moment(value)
     stop, step = (*rest, "")[:2]
     if len(rest) > 2 or not re.fullmatch(r"([1-9]\d{0,17})?", step):
         raise IrfluxError(f"{value!r} cannot be read. Give one such as 120, 2.4s, 1s:2s or 0:500:10.")
@@ -264,14 +281,15 @@ FrameSize = Annotated[
 
 _FINITE = _bounded(math.isfinite, "a finite number")
 _UP_TO_ONE = _bounded(lambda x: 0 < x <= 1, "a number above 0 and up to 1")
-_AS_GIVEN = PlainSerializer(lambda value: str(value) if isinstance(value, Path) else value)
+_AS_GIVEN = PlainSerializer(lambda value: str(value) if isinstance(value, Path | ArrayMap) else value)
 Finite = Annotated[float, _FINITE]
 NotZero = Annotated[float, _bounded(lambda x: 0 < abs(x) < math.inf, "a finite number other than zero")]
 Fraction = Annotated[float, _bounded(lambda x: 0 <= x <= 1, "a fraction from 0 to 1")]
 Transmission = Annotated[float, _UP_TO_ONE]
-Emissivity = Annotated[float | Path, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
+Emissivity = Annotated[Any, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
 NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
 File = Annotated[Path, PlainValidator(file), _AS_GIVEN]
+Map = Annotated[Any, PlainValidator(_map), _AS_GIVEN]
 Place = Annotated[Any, PlainValidator(_place)]
 Retries = Annotated[int, _bounded(lambda x: 0 <= x <= 10 and x.is_integer(), "0 to 10", int)]
 Port = Annotated[int, _bounded(lambda x: 0 <= x < 2**16 and x.is_integer(), "0 to 65535", int)]
@@ -292,3 +310,12 @@ KelvinOrFile = Annotated[
     PlainValidator(_temperature_or_file),
     PlainSerializer(lambda value: str(value) if isinstance(value, Path) else f"{value!r}K"),
 ]
+Colour = Annotated[str, choice("channel", *CHANNELS)]
+DecimalSign = Annotated[str, choice("decimal sign", "point", "comma")]
+RawType = Annotated[str, choice("type", *RAW_TYPES)]
+TimeUnit = Annotated[str, choice("unit of time", *units.SECONDS)]
+MethodName = Annotated[str, choice("method", *METHODS)]
+SchemeName = Annotated[str, choice("scheme", *SCHEMES)]
+BackendName = Annotated[str, choice("back end", *BACKENDS)]
+FitName = Annotated[str, choice("fit", *FITS)]
+JobName = Annotated[str, choice("job", *JOB_SETTINGS)]

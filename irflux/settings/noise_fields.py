@@ -2,38 +2,29 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
 from irflux import units
+from irflux.analysis.uncertainty.widths import Widths
 from irflux.errors import IrfluxError, bounded, unknown
 from irflux.settings import fields
+from irflux.video.timeline import AUTO
 
 _UNCERTAIN = ("k", "rho", "c", "thickness", "emissivity")
 _SMOOTH_FORM = "Give auto, none, or a time, a length or both, such as 40ms,1mm or 40ms,2px."
 
 
-@dataclass(frozen=True)
-class Widths:
-    """The standard deviations of a smoothing: seconds, and metres or pixels."""
-
-    time: float = 0.0
-    length: float = 0.0
-    in_pixels: bool = False
-
-    def __str__(self) -> str:
-        return f"{self.time!r}s,{self.length!r}{'px' if self.in_pixels else 'm'}"
-
-
 def _smooth(value: object) -> Widths | str:
+    if isinstance(value, Widths):
+        return value
     parts = [
         part.strip().lower()
         for part in (map(str, value) if isinstance(value, list) else str(value).split(","))
     ]
-    if parts in ([fields.AUTO], ["none"]):
-        return fields.AUTO if parts == [fields.AUTO] else Widths()
+    if parts in ([AUTO], ["none"]):
+        return AUTO if parts == [AUTO] else Widths()
     found: dict[str, Any] = {}
     for part in parts:
         unit = units.symbol(re.sub(r"^[-+\d.]+(e[-+]?\d+)?", "", part))
@@ -49,12 +40,14 @@ def _smooth(value: object) -> Widths | str:
 
 
 def _noise(value: object) -> float | str:
-    if str(value).strip().lower() == fields.AUTO:
-        return fields.AUTO
+    if str(value).strip().lower() == AUTO:
+        return AUTO
     return bounded("The noise", fields.number(str(value).strip().removesuffix("K")), 0, 1e6)
 
 
 def _percent(value: object) -> float:
+    if units.is_si_number(value):
+        return bounded("An uncertainty, as a fraction,", value, 0, 0.5)
     if not str(value).strip().endswith("%"):
         raise IrfluxError(f'{value!r} is not a percentage. Give each uncertainty as one, such as "5%".')
     return bounded("An uncertainty", fields.number(str(value).strip()[:-1]), 0, 50) / 100
@@ -68,6 +61,7 @@ def _uncertainty(value: object) -> dict[str, tuple[float, ...]]:
     for key, given in fields.plain_keys(value).items():
         if key not in _UNCERTAIN:
             raise unknown("uncertain quantity", key, _UNCERTAIN)
+        given = [given] if units.is_si_number(given) else given
         table[key] = tuple(
             map(
                 _percent,
@@ -78,7 +72,7 @@ def _uncertainty(value: object) -> dict[str, tuple[float, ...]]:
 
 
 Smooth = Annotated[Widths | str, PlainValidator(_smooth), PlainSerializer(str)]
-Noise = Annotated[float | str, PlainValidator(_noise)]
+NoiseField = Annotated[float | str, PlainValidator(_noise)]
 Uncertainty = Annotated[
     Any,
     PlainValidator(_uncertainty),

@@ -1,24 +1,27 @@
-"""Read a TOML run file, lay the flags over it, and check the result."""
+"""Read a TOML run file, lay the flags or keywords over it, and check the result."""
 
+import dataclasses
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
-
 from irflux.errors import IrfluxError, error_context, printable, unknown
 from irflux.io.text.encoding import open_text
-from irflux.settings.commands import ALL_KEYS, SourceSettings, keys_of
-from irflux.settings.fields import first_fault, plain_keys
+from irflux.settings.commands import ALL_KEYS
+from irflux.settings.fields import plain_keys
+from irflux.settings.keys import Keys, keys_of
+from irflux.settings.python_values import python_keys
+from irflux.settings.values import read_value
+from irflux.units import si_numbers
 
-Settings = TypeVar("Settings", bound=SourceSettings)
+Settings = TypeVar("Settings", bound=Keys)
 
 # A later layer that says something in one way displaces an earlier one that says it in the other.
 _DISPLACES = {
-    "material": ("layer",),
-    "layer": ("material", "thickness"),
+    "material": ("layer", "python_wall"),
+    "layer": ("material", "thickness", "python_wall"),
     "workers": ("scheduler",),
     "scheduler": ("workers",),
 }
@@ -29,18 +32,25 @@ class GivenKeys:
     """Settings from one place.
 
     Attributes:
-        origin: how a message names that place. None stands for the command line.
+        origin: how a message names that place. None stands for the caller's flags or keywords.
         folder: where its paths start from.
+        from_python: whether plain numbers are in SI units. There, a value of None takes away an earlier one.
     """
 
     values: Mapping[str, Any]
     origin: str | None = None
     folder: Path = Path()
+    from_python: bool = False
 
 
 def from_flags(flags: Mapping[str, Any]) -> GivenKeys:
     """Flags of None are not given."""
     return GivenKeys({key: value for key, value in flags.items() if value is not None})
+
+
+def from_python(keys: Mapping[str, Any]) -> GivenKeys:
+    values = python_keys(known_keys(keys, ("wall",)))
+    return GivenKeys(values, from_python=True)
 
 
 def from_file(path: Path | None) -> GivenKeys:
@@ -57,19 +67,38 @@ def load_settings(kind: type[Settings], run_file: Path | None, flags: Mapping[st
 def combine(kind: type[Settings], layers: Sequence[GivenKeys]) -> Settings:
     """The settings for one command. Later layers win, and other commands' keys are passed over."""
     origins: dict[str, GivenKeys] = {}
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
     for layer in layers:
         displaced = {other for key in layer.values for other in _DISPLACES.get(key, ())}
         origins = {key: origins[key] for key in origins if key not in displaced}
-        origins |= {key: layer for key in keys_of(kind) if key in layer.values}
-    values = {key: layer.values[key] for key, layer in origins.items()}
+        origins |= {key: layer for key in names if key in layer.values}
+    settings = kind(
+        **{key: _read(kind, key, layer) for key, layer in origins.items() if layer.values[key] is not None}
+    )
     try:
-        return kind.model_validate(values, context={"folders": {key: origins[key].folder for key in origins}})
-    except ValidationError as failure:
-        key, cause = first_fault(failure)
-        if key and (key not in origins or origins[key].origin is None):
-            raise IrfluxError(f"--{key.replace('_', '-')}: {cause}") from None
-        origin = origins[key].origin if key else next((g.origin for g in reversed(layers) if g.origin), None)
-        raise IrfluxError(": ".join(filter(None, [origin, key, cause]))) from None
+        settings.validate()
+    except IrfluxError as error:
+        origin = next((layer.origin for layer in reversed(layers) if layer.origin), None)
+        raise IrfluxError(f"{origin}: {error}" if origin else str(error)) from None
+    return settings
+
+
+def unused_keys(layer: GivenKeys, *kinds: type[Keys]) -> list[str]:
+    """Those of a layer that none of these settings has."""
+    known = {"python_wall", *(name for kind in kinds for name in keys_of(kind))}
+    return [name for name, value in layer.values.items() if value is not None and name not in known]
+
+
+def _read(kind: type[Keys], key: str, layer: GivenKeys) -> Any:
+    if key == "python_wall":
+        return layer.values[key]
+    try:
+        with si_numbers(layer.from_python):
+            return read_value(kind, key, layer.values[key], layer.folder)
+    except IrfluxError as error:
+        raise IrfluxError(
+            f"{layer.origin}: {key}: {error}" if layer.origin else f"`{key}`: {error}"
+        ) from None
 
 
 def run_file_text(settings: Mapping[str, Any], comments: Sequence[str] = ()) -> str:

@@ -145,5 +145,5 @@ Stages = Annotated[
     PlainValidator(lambda value, info: tuple(_stage(item, info) for item in _listed(value))),
     PlainSerializer(lambda stages: [*map(_dump, stages)]),
 ]
-Lens = Annotated[LensTable, PlainValidator(LensTable.read), PlainSerializer(_dump)]
+LensField = Annotated[LensTable, PlainValidator(LensTable.read), PlainSerializer(_dump)]
 Homography = Annotated[HomographyTable, PlainValidator(HomographyTable.read), PlainSerializer(_dump)]

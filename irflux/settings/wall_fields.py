@@ -8,8 +8,8 @@ from pydantic import PlainSerializer, PlainValidator
 
 from irflux import units
 from irflux.errors import IrfluxError, unknown
+from irflux.physics.base import Layer
 from irflux.physics.materials import Material, as_material
-from irflux.physics.walls import Layer
 from irflux.settings.fields import metres_text, number, plain_keys
 
 _PROPERTIES = ("k", "rho", "c", "k_lateral")
@@ -17,6 +17,8 @@ _PROPERTIES = ("k", "rho", "c", "k_lateral")
 
 def _material(value: object) -> Material:
     """A built-in name, a table of properties, or that table as "k=0.27,rho=1300,c=1100"."""
+    if isinstance(value, Material):
+        return value
     if isinstance(value, str) and "=" in value:
         pairs = [pair.partition("=") for pair in value.split(",")]
         value = {key.strip(): text for key, _, text in pairs}
@@ -55,6 +57,8 @@ def by_temperature(value: object, read: Callable[[object], float]) -> dict[float
 
 def _layer(value: object) -> Layer:
     """ "MATERIAL:THICKNESS", or a table with a thickness and either a material or its properties."""
+    if isinstance(value, Layer):
+        return value
     if isinstance(value, Mapping):
         table = plain_keys(value)
         thickness = table.pop("thickness", None)

@@ -32,7 +32,7 @@ def find_onset(blocks: Iterable[np.ndarray], outside: np.ndarray) -> int:
     noise = np.median(np.abs(np.diff(raw, 2))) / (0.6745 * np.sqrt(6)) if len(raw) > 2 else np.inf
     noise = max(noise, 1e-6 * peak)
     if not peak > _CLEAR * noise:
-        raise IrfluxError("No start of heating stands out from the noise. Give --start as a frame or a time.")
+        raise IrfluxError("No start of heating stands out from the noise. Give `start` as a frame or a time.")
     onset = int(np.argmax(signal - signal[0] > max(_CLEAR * noise, peak / 20)))
     while onset and signal[onset] > np.median(signal[:onset]) + _QUIET * noise:
         onset -= 1

@@ -3,149 +3,210 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from irflux.errors import IrfluxError
-from irflux.io.recording import Axis, Recording, Stamps
-from irflux.settings.commands import SelectionSettings
-from irflux.settings.fields import AUTO, Seconds
+from irflux.axis import Axis
+from irflux.errors import IrfluxError, positive
+from irflux.io.recording import Recording, Stamps
+from irflux.notices import Notice
 from irflux.video.timing import check_forward, check_gaps, even_grid
 
+AUTO = "auto"
 _SAME = 1e-3  # relative difference between two rates that is not worth a word
 _CLOSE = 0.05  # that below which a given rate is taken to be the stamps' own, and their gaps still count
 _COARSEST_STAMPS = 0.1  # of the run's length
 
 
-class Timeline:
-    """A rate in the settings wins over the time stamps, and they win over a header's rate.
+@dataclass(frozen=True)
+class Seconds:
+    """A moment given as a time, where a plain integer is a frame number."""
 
-    Args:
-        find_start: finds the start of heating among that many frames.
-        resample: put the frames on an even grid. If not, they keep their own times.
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A video's clock.
 
     Attributes:
         frames: those of the recording that are used.
-        axis: the even grid. It is None only for a single frame with no rate.
-        positions: where on it the frames are, in steps, unless they are one to a step.
-        stamps: the frames' own times, s, if they have any.
+        axis, fps: the even grid. They are None only for a single frame with no rate.
+        positions: where on that grid the recorded frames are, in steps, unless they are one to a step.
+        uneven: whether such frames keep their own times, and are not resampled onto the grid.
+        stamps: the recorded frames' own times, s, if they have any.
+        dropped: the number of frames that are missing.
     """
 
-    def __init__(
-        self,
-        recording: Recording,
-        settings: SelectionSettings,
-        find_start: Callable[[int], int],
-        resample: bool = True,
-    ) -> None:
-        self.notices: list[str] = []
-        count, given = recording.shape[0], settings.fps
-        if count == 0:
-            raise IrfluxError("There are no frames. Save or copy the file again.")
-        stamps = None if settings.ignore_stamps else recording.stamps
-        if (
-            stamps
-            and count > 1
-            and stamps.resolution > _COARSEST_STAMPS * np.ptp(stamps.seconds)
-            and stamps.origin is None
-        ):
-            stamps = None
-        if stamps and given and count > 1:
-            stamps = self._at_rate(stamps, given)
-        rate = given or recording.fps
-        if not stamps and not rate and count > 1:
-            raise IrfluxError("The file does not state its frame rate. Add --fps, in frames per second.")
-        if (
-            given
-            and recording.fps
-            and not recording.stamps
-            and not math.isclose(given, recording.fps, rel_tol=_SAME)
-        ):
-            self.notices.append(f"The file says {recording.fps:.6g} frames per second; {given:g} was used.")
+    frames: range
+    axis: Axis | None
+    fps: float | None
+    positions: np.ndarray | None = None
+    uneven: bool = False
+    stamps: np.ndarray | None = None
+    dropped: int = 0
+    notices: tuple[Notice, ...] = ()
 
-        times = stamps.times if stamps else None
-        stop = _index(settings.stop, count, times, rate, count)
-        if settings.start == AUTO:
-            start = find_start(min(max(stop, 1), count))
-            self.notices.append(f"The heating was found to begin after frame {start}.")
-        else:
-            start = _index(settings.start, 0, times, rate, count)
-        if not 0 <= start < stop <= count:
-            raise IrfluxError(
-                f"--start and --stop ask for frames {start} to {stop}. Choose a start before the stop, "
-                f"within 0 to {count}."
-            )
-        self.frames = range(start, stop)
-        self.stamps = None if recording.stamps is None else recording.stamps.times[start:stop]
-        self.positions: np.ndarray | None = None
-        self.dropped = 0
-        self._resample = resample
-        self.axis = (
-            None if rate is None else Axis(start / rate if times is None else times[start], 1 / rate, "s")
+    @classmethod
+    def at_rate(cls, frames: int, fps: object) -> "Timeline":
+        given = fps.item() if isinstance(fps, np.ndarray) and fps.ndim == 0 else fps
+        rate = positive("fps", given, "frames per second")
+        return cls(range(frames), Axis(0.0, 1 / rate, "s"), rate)
+
+    @classmethod
+    def at_times(cls, seconds: np.ndarray) -> "Timeline":
+        step = float(np.ptp(seconds)) / (len(seconds) - 1)
+        axis = Axis(float(seconds[0]), step, "s")
+        return cls(range(len(seconds)), axis, 1 / step, (seconds - seconds[0]) / step, True, seconds)
+
+    @property
+    def resampled(self) -> bool:
+        return self.positions is not None and not self.uneven
+
+    def __len__(self) -> int:
+        """The number of frames in the video."""
+        return (
+            round(self.positions[-1]) + 1
+            if self.positions is not None and self.resampled
+            else len(self.frames)
         )
-        if stamps and len(self.frames) > 1:
-            self._follow(
-                stamps.times[start:stop],
-                stamps.resolution,
-                rate,
-                given,
-                settings.max_gap if resample else None,
-            )
 
-    @property
-    def fps(self) -> float | None:
-        return float(f"{1 / self.axis.step:.11g}") if self.axis else None
+    def times(self) -> np.ndarray:
+        """Of the video's frames, in seconds."""
+        assert self.axis
+        return self.stamps if self.uneven and self.stamps is not None else self.axis.values(len(self))
 
-    @property
-    def uneven(self) -> bool:
-        """Whether the frames keep times of their own, which are off the grid."""
-        return self.positions is not None and not self._resample
+    def time_of(self, frame: int) -> float:
+        return float(self.times()[frame]) if self.uneven else self.axis.at(frame) if self.axis else 0.0
 
-    def _at_rate(self, stamps: Stamps, fps: float) -> Stamps | None:
-        """The stamps, on a clock that runs at the given rate; or None if that is not theirs."""
-        times = stamps.times
-        forward = np.r_[0, np.maximum(np.diff(times), 0).cumsum()]
-        own = 1 / even_grid(forward, stamps.resolution, 1 / fps).step if forward[-1] else math.inf
-        if not math.isclose(own, fps, rel_tol=_SAME):
-            self.notices.append(f"The file says {own:.6g} frames per second, by its times; {fps:g} was used.")
-        if not math.isclose(own, fps, rel_tol=_CLOSE):
-            return None
-        return Stamps(times[0] + (times - times[0]) * own / fps, stamps.resolution, origin=0.0)
+    def recorded_frame(self, frame: int) -> int:
+        """The number in the recording of the frame that is nearest to this one of the video."""
+        if self.positions is not None and self.resampled:
+            frame = int(np.abs(self.positions - frame).argmin())
+        return self.frames.start + frame
 
-    def _follow(
-        self,
-        times: np.ndarray,
-        resolution: float,
-        rate: float | None,
-        given: float | None,
-        max_gap: int | None,
-    ) -> None:
-        check_forward(times, self.frames.start)
-        if times[-1] == times[0]:
-            raise IrfluxError("These frames all have the same time stamp. Add --ignore-stamps and --fps.")
-        grid = even_grid(times, resolution, rate and 1 / rate)
-        if given and math.isclose(grid.step * given, 1, rel_tol=_SAME):
-            grid = dataclasses.replace(grid, step=1 / given)
-        self.axis = Axis(float(times[0]), grid.step, "s")
-        if rate and not given and not math.isclose(grid.step * rate, 1, rel_tol=_SAME):
-            self.notices.append(
-                f"The header says {rate:.6g} frames per second, but the time stamps give "
-                f"{1 / grid.step:.6g}. The stamps were used; --fps overrides them."
+    def frame_of(self, moment: int | Seconds | None) -> int | None:
+        """From the recording's own clock or frame numbers to the video's frame numbers."""
+        assert self.axis
+        if isinstance(moment, Seconds):
+            return round(min(max((moment.value - self.axis.first) / self.axis.step, -1e18), 1e18))
+        if moment is not None and self.positions is not None:
+            raise IrfluxError(
+                "The frames were resampled, so their numbers have changed. Give the window as times."
             )
-        elif not rate and (doubt := resolution / (times[-1] - times[0])) > 10 * _SAME and resolution >= 1e-3:
-            self.notices.append(
-                f"The times are rounded to {resolution:g} s, so the rate may be {doubt:.0%} off."
-            )
-        if grid.positions is None:
-            return
-        self.positions, self.dropped = grid.positions, grid.dropped
-        if max_gap is None:
-            self.notices.append(
-                f"The frames are not evenly spaced: {grid.faults}. They keep their own times."
-            )
-        else:
-            check_gaps(grid, max_gap, self.frames.start)
-            self.notices.append(f"The {len(times):,} frames were resampled onto an even grid: {grid.faults}.")
+        return None if moment is None else moment - self.frames.start
+
+
+def read_timeline(
+    recording: Recording,
+    find_start: Callable[[int], int],
+    *,
+    fps: float | None,
+    start: int | Seconds | str | None,
+    stop: int | Seconds | None,
+    ignore_stamps: bool,
+    max_gap: int | None,
+) -> Timeline:
+    """A given `fps` wins over the time stamps, and they win over a header's rate.
+
+    Args:
+        find_start: finds the start of heating among that many frames.
+        max_gap: the most missing frames in a row to fill in. With None, the frames keep their own times.
+    """
+    count, notices = recording.shape[0], list[Notice]()
+    if count == 0:
+        raise IrfluxError("There are no frames. Save or copy the file again.")
+    stamps = None if ignore_stamps else _usable_stamps(recording, fps, notices)
+    rate = fps or recording.fps
+    if not stamps and not rate and count > 1:
+        raise IrfluxError("The source does not state its frame rate. Add `fps`, in frames per second.")
+    if fps and recording.fps and not recording.stamps and not math.isclose(fps, recording.fps, rel_tol=_SAME):
+        text = f"The file says {recording.fps:.6g} frames per second; {fps:g} was used."
+        notices.append(Notice("rate_overridden", text))
+
+    times = stamps.times if stamps else None
+    last = _index(stop, count, times, rate, count)
+    if start == AUTO:
+        first = find_start(min(max(last, 1), count))
+        notices.append(Notice("start_found", f"The heating was found to begin after frame {first}."))
+    else:
+        first = _index(start, 0, times, rate, count)
+    if not 0 <= first < last <= count:
+        raise IrfluxError(
+            f"`start` and `stop` ask for frames {first} to {last}. Choose a start before the stop, "
+            f"within 0 to {count}."
+        )
+    timeline = Timeline(
+        range(first, last),
+        None if rate is None else Axis(first / rate if times is None else times[first], 1 / rate, "s"),
+        None,
+        stamps=None if recording.stamps is None else recording.stamps.times[first:last],
+    )
+    if stamps and last - first > 1:
+        timeline = _by_stamps(timeline, stamps, rate, fps, max_gap, notices)
+    rounded = float(f"{1 / timeline.axis.step:.11g}") if timeline.axis else None
+    return dataclasses.replace(timeline, fps=rounded, notices=tuple(notices))
+
+
+def _usable_stamps(recording: Recording, fps: float | None, notices: list[Notice]) -> Stamps | None:
+    """The stamps, on a clock that runs at the given rate; or None if that rate is not theirs."""
+    if not (stamps := recording.stamps) or recording.shape[0] == 1:
+        return stamps
+    if stamps.resolution > _COARSEST_STAMPS * np.ptp(stamps.seconds) and stamps.origin is None:
+        return None
+    if not fps:
+        return stamps
+    times = stamps.times
+    forward = np.r_[0, np.maximum(np.diff(times), 0).cumsum()]
+    own = 1 / even_grid(forward, stamps.resolution, 1 / fps).step if forward[-1] else math.inf
+    if not math.isclose(own, fps, rel_tol=_SAME):
+        text = f"The file says {own:.6g} frames per second, by its times; {fps:g} was used."
+        notices.append(Notice("rate_overridden", text))
+    if not math.isclose(own, fps, rel_tol=_CLOSE):
+        return None
+    return Stamps(times[0] + (times - times[0]) * own / fps, stamps.resolution, origin=0.0)
+
+
+def _by_stamps(
+    timeline: Timeline,
+    stamps: Stamps,
+    rate: float | None,
+    given: float | None,
+    max_gap: int | None,
+    notices: list[Notice],
+) -> Timeline:
+    frames, resolution = timeline.frames, stamps.resolution
+    times = stamps.times[frames.start : frames.stop]
+    check_forward(times, frames.start)
+    if times[-1] == times[0]:
+        raise IrfluxError("These frames all have the same time stamp. Add `ignore_stamps=True` and `fps`.")
+    grid = even_grid(times, resolution, rate and 1 / rate)
+    if given and math.isclose(grid.step * given, 1, rel_tol=_SAME):
+        grid = dataclasses.replace(grid, step=1 / given)
+    if rate and not given and not math.isclose(grid.step * rate, 1, rel_tol=_SAME):
+        text = (
+            f"The header says {rate:.6g} frames per second, but the time stamps give "
+            f"{1 / grid.step:.6g}. The stamps were used; `fps` overrides them."
+        )
+        notices.append(Notice("rate_disagrees", text))
+    elif not rate and (error := resolution / (times[-1] - times[0])) > 10 * _SAME and resolution >= 1e-3:
+        text = f"The times are rounded to {resolution:g} s, so the rate may be {error:.0%} off."
+        notices.append(Notice("rate_uncertain", text))
+    if grid.positions is not None and max_gap is None:
+        text = f"The frames are not evenly spaced: {grid.faults}. They keep their own times."
+        notices.append(Notice("uneven_times", text))
+    elif grid.positions is not None and max_gap is not None:
+        check_gaps(grid, max_gap, frames.start)
+        text = f"The {len(times):,} frames were resampled onto an even grid: {grid.faults}."
+        notices.append(Notice("resampled", text))
+    return dataclasses.replace(
+        timeline,
+        axis=Axis(float(times[0]), grid.step, "s"),
+        positions=grid.positions,
+        uneven=grid.positions is not None and max_gap is None,
+        dropped=grid.dropped,
+    )
 
 
 def _index(
@@ -159,5 +220,5 @@ def _index(
         edges = np.r_[times[0] - step, times, times[-1] + step, times[-1] + 2 * step]
         return int(np.abs(edges - moment.value).argmin()) - 1
     if rate is None:
-        raise IrfluxError("A single frame has no time to pick by. Leave out --start and --stop.")
+        raise IrfluxError("A single frame has no time to pick by. Leave out `start` and `stop`.")
     return round(min(max(moment.value * rate, -1e18), 1e18))

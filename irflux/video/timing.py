@@ -35,8 +35,8 @@ class EvenGrid:
 def check_forward(times: np.ndarray, first_frame: int) -> None:
     if len(back := np.flatnonzero(np.diff(times) < 0)):
         raise IrfluxError(
-            f"Time runs backward at frame {first_frame + back[0] + 1}. Pick one side with --start or --stop; "
-            "or, if the stamps are wrong, add --ignore-stamps and --fps."
+            f"Time runs backward at frame {first_frame + back[0] + 1}. Pick one side with `start` or `stop`; "
+            "or, if the stamps are wrong, add `ignore_stamps=True` and `fps`."
         )
 
 
@@ -82,17 +82,18 @@ def check_gaps(grid: EvenGrid, most: int, first_frame: int) -> None:
         steps = grid.positions[long[0] + 1] - grid.positions[long[0]]
         raise GapError(
             f"There is a gap of {steps * grid.step:.4g} s, about {steps - 1:.0f} frames, before frame "
-            f"{first_frame + long[0] + 1}. Pick one side with --start or --stop, or allow it with --max-gap."
+            f"{first_frame + long[0] + 1}. Pick one side with `start` or `stop`, "
+            "or allow it with `max_gap`."
         )
 
 
 def resample(
-    blocks: Iterator[np.ndarray], positions: np.ndarray, length: int, first: int = 0
+    blocks: Iterator[np.ndarray], positions: np.ndarray, length: int, first: int = 0, stop: float = np.inf
 ) -> Iterator[np.ndarray]:
-    """Frames at whole positions from `first`, `length` at a time, on lines between the recorded ones."""
+    """Frames `first` to `stop` of the grid, `length` at a time, on lines between the recorded ones."""
     done, ready, previous = first, [], None
     for number, frame in enumerate(frame for block in blocks for frame in block):
-        while done <= positions[number]:
+        while done <= positions[number] and done < stop:
             if previous is None or done == positions[number]:
                 ready.append(frame)
             else:

@@ -7,7 +7,7 @@ import numpy as np
 from bokeh.layouts import column
 from bokeh.models import Button, Range1d
 
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields

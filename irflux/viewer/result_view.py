@@ -10,16 +10,16 @@ from bokeh.models import Button, NumericInput, Select, Spinner, TextInput
 
 from irflux import units
 from irflux.errors import printable
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 from irflux.results.field import LABELS, Field, Window
 from irflux.results.fields import ResultFields
 from irflux.results.probes import Line
 from irflux.results.scale import Scale, scale_of
+from irflux.viewer.image_view import ImageView
 from irflux.viewer.panels import HistoryPanel, LinePanel
 from irflux.viewer.player import Player
 from irflux.viewer.plots import cursor
 from irflux.viewer.session import Session, text_box
-from irflux.viewer.surface import Surface
 
 _KEYS = ("field", "frame", "pixel", "box", "map")
 
@@ -40,7 +40,7 @@ class ResultView:
 
         self._player = Player(grid, self._want_frame)
         self._surface = (
-            Surface(grid, self._choose_pixel, self._choose_line, self._choose_box) if is_image else None
+            ImageView(grid, self._choose_pixel, self._choose_line, self._choose_box) if is_image else None
         )
         self._pixel_panel = HistoryPanel(session, result, "pixel", "Click a pixel for its history")
         self._box_panel = HistoryPanel(session, result, "box", "Drag a box for its mean")

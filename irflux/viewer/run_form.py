@@ -13,10 +13,12 @@ from irflux.engine.problem import METHODS
 from irflux.errors import IrfluxError
 from irflux.io.urls import locate
 from irflux.jobs.flux import flux
-from irflux.jobs.request import Progress, Request
+from irflux.jobs.request import Request
 from irflux.physics.materials import NOMINAL
+from irflux.progress import Progress
 from irflux.settings.commands import FluxSettings
 from irflux.settings.run_file import load_settings, run_file_text
+from irflux.settings.values import recorded
 from irflux.viewer.picker import Picker
 from irflux.viewer.session import Session
 
@@ -24,14 +26,14 @@ _PROPERTIES = {"k": "k, W/m/K", "rho": "rho, kg/m³", "c": "c, J/kg/K"}
 _OWN = "other"
 # Each key's title, and an example.
 _TEXTS = {
-    "fps": ("Frame rate (--fps)", "50"),
-    "pixel_size": ("Pixel size (--pixel-size)", "1mm"),
-    "start": ("Start of heating (--start)", "2.4s, 120 or auto"),
-    "stop": ("Stop (--stop)", "10s or 500"),
-    "offset": ("Add to rises (--offset)", "293"),
-    "noise": ("Noise, K (--noise)", "0.05 or auto"),
-    "smooth": ("Smoothing (--smooth)", "40ms,1mm or auto"),
-    "uncertainty": ("Of the wall (--uncertainty)", "k=5%,c=3%"),
+    "fps": ("Frame rate (fps)", "50"),
+    "pixel_size": ("Pixel size (pixel_size)", "1mm"),
+    "start": ("Start of heating (start)", "2.4s, 120 or auto"),
+    "stop": ("Stop (stop)", "10s or 500"),
+    "offset": ("Add to rises (offset)", "293"),
+    "noise": ("Noise, K (noise)", "0.05 or auto"),
+    "smooth": ("Smoothing (smooth)", "40ms,1mm or auto"),
+    "uncertainty": ("Of the wall (uncertainty)", "k=5%,c=3%"),
 }
 _WIDTH = 170
 
@@ -75,10 +77,10 @@ class RunForm:
         )
         self._inputs: dict[str, Any] = {key: _input(key, *texts) for key, texts in _TEXTS.items()}
         for key, unset, names in (("unit", "the file's own", "KCF"), ("method", "automatic", METHODS)):
-            options, title = [("", unset), *((name, name) for name in names)], f"{key.capitalize()} (--{key})"
+            options, title = [("", unset), *((name, name) for name in names)], f"{key.capitalize()} ({key})"
             self._inputs[key] = Select(title=title, name=key, options=options, value="", width=_WIDTH)
         self._parts = Checkbox(label="Also store the 1-D flux and the lateral term", active=True)
-        self._overwrite = Checkbox(label="Replace an earlier result (--overwrite)", name="overwrite")
+        self._overwrite = Checkbox(label="Replace an earlier result (overwrite)", name="overwrite")
         run, save = Button(label="Run", button_type="primary", width=120), Button(label="Save the run file")
         run.on_click(self._run)
         save.on_click(self._save)
@@ -127,15 +129,15 @@ class RunForm:
 
             def work(progress: Progress) -> None:
                 progress(0, 1)
-                flux(Request("flux", request.source, request.out, request.settings, progress))
+                flux(request.watched_by(progress))
 
             self._session.start("run", work, lambda _: self._finished(out), "Running")
 
     def _save(self) -> None:
         if request := self._request():
-            places = (str(place.resolve()) for place in (request.source, request.out))
+            places = (str(place.resolve()) for place in (request.source, request.out) if place)
             command = shlex.join(["irflux", "flux", *places, "--config", "run.toml"])
-            text = run_file_text(request.settings.record(), [command])
+            text = run_file_text(recorded(request.settings), [command])
             self._session.download_text("run.toml", text)
 
 

@@ -62,7 +62,7 @@ async def _serve(
         sockets = bind_sockets(settings.port or 0, _HOST)
     except OSError as error:
         raise IrfluxError(
-            f"Port {settings.port} cannot be used: {error.strerror}. Choose another --port."
+            f"Port {settings.port} cannot be used: {error.strerror}. Choose another `port`."
         ) from error
     port = sockets[0].getsockname()[1]
     application = BokehTornado(

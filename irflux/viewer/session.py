@@ -10,7 +10,7 @@ from typing import Any
 from bokeh.models import Button, CustomJS, Div, Row
 
 from irflux.errors import WRITE_REMEDY, IrfluxError, brief, error_context
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 
 DOWNLOADS = "downloads"
 _BETWEEN_UPDATES = 0.15  # s, of the progress bar

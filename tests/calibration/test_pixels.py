@@ -43,7 +43,7 @@ def test_a_real_narrow_peak_a_streak_and_a_step_are_left_alone(cli, width):
     peak = np.exp(-(Y**2 + X**2) / (2 * width**2))
     pattern = peak + np.exp(-((X - 15) ** 2) / (2 * width**2)) + (Y > 12)
     np.save("v.npy", 300 + 100 * np.sqrt(TIMES)[:, None, None] * (0.1 + pattern))
-    assert not cli(f"{FLUX} --repair").err
+    assert "Notice" not in cli(f"{FLUX} --repair").err
 
 
 def test_what_a_camera_marks_is_repaired_unasked_unless_the_patch_is_large(cli, spot):

@@ -33,7 +33,7 @@ def seen(emissivity=0.95, reflected=293.15, air=293.15, tau=1.0, window=1.0, gla
 
 def test_a_seq_goes_straight_to_flux_or_by_way_of_its_counts(cli):
     Path("a.seq").write_bytes(made.seq(seen().round(), TIMES))
-    assert not cli("flux a.seq q.zarr --material peek --pixel-size 1mm --start 0").err
+    assert "Notice" not in cli("flux a.seq q.zarr --material peek --pixel-size 1mm --start 0").err
     direct = xarray.open_zarr("q.zarr").heat_flux.values
     assert worst(direct, heat_flux(KELVIN, "peek", 50, 1e-3)) < 2e-3
     cli("ingest a.seq counts.zarr --raw")

@@ -6,7 +6,7 @@ import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 
-from irflux.jobs import selection
+from irflux.jobs import videos
 from irflux.video.onset import find_onset
 from irflux.video.timing import even_grid
 from tests import camera_files as made
@@ -17,7 +17,7 @@ INGEST = "ingest a.ptw out.zarr --scale 0.04 --unit K"
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(selection, "frames_per_block", lambda *_: 7)
+    monkeypatch.setattr(videos, "frames_per_block", lambda *_: 7)
 
 
 def record(times, **options):

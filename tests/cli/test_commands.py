@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 from irflux import Layer, Wall, heat_flux, heat_flux_parts, surface_temperature
-from irflux.jobs import selection
+from irflux.jobs import videos
 from tests.oracles import worst
 
 FLUX = "flux video.npy out.zarr --material peek --fps 50"
@@ -17,7 +17,7 @@ FLUX = "flux video.npy out.zarr --material peek --fps 50"
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(selection, "frames_per_block", lambda *_: 7)
+    monkeypatch.setattr(videos, "frames_per_block", lambda *_: 7)
 
 
 def stored(name="heat_flux", store="out.zarr"):
@@ -35,7 +35,9 @@ def test_flux_gives_what_the_array_function_does(cli, video, method, backend):
     frame, y, x = np.unravel_index(flux.argmax(), flux.shape)
     assert f"{flux.max() / 1e3:.4g} kW/m2 at {frame / 50:g} s (frame {frame}, y {y}, x {x})" in run.out
     assert f"Method      {method}\nBack end    {backend}\nEdge band" in run.out
-    assert not run.err
+    assert run.err == "DOUBT: The lateral term reaches 7.9% of the peak flux, and is left out.\n" * (
+        method == "1d"
+    )
 
 
 def test_the_store_has_coordinates_units_and_the_edge_band(cli, video):

@@ -25,6 +25,8 @@ from irflux.io.sheets import write_series
 from irflux.jobs.maps import read_points
 from irflux.physics.materials import NOMINAL
 from irflux.settings.commands import FluxSettings
+from irflux.settings.run_file import load_settings
+from irflux.settings.values import recorded
 from tests.oracles import step_rise, worst
 
 T = np.arange(40) / 100
@@ -201,8 +203,8 @@ def test_every_wall_is_reached_from_the_run_file_and_recorded_in_the_store(cli, 
     cli("flux line.npy out.zarr --config run.toml --unit K --fps 100")
     stored = xarray.open_zarr("out.zarr")
     assert worst(stored.heat_flux.values, expected) < 1e-5
-    again = FluxSettings.model_validate(stored.attrs["settings"])
-    assert again.record() == stored.attrs["settings"]
+    again = load_settings(FluxSettings, None, stored.attrs["settings"])
+    assert recorded(again) == stored.attrs["settings"]
 
 
 def test_the_back_may_be_a_channel(cli):

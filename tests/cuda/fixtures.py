@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from irflux import arguments
+from irflux.api import in_memory
 from irflux.engine import choice
 from tests.cuda import host_build
 from tests.cuda.stand_in import start
@@ -45,7 +45,7 @@ def _forget_cupy():
     for name in _BOUND_TO_CUPY:
         sys.modules.pop(name, None)
     choice._trusted.clear()
-    arguments._log_once.cache_clear()
+    in_memory._log_once.cache_clear()
 
 
 @pytest.fixture(autouse=True)

@@ -37,7 +37,7 @@ def test_a_csv_as_people_save_it(cli, text, encoding):
         (Path("lab/runs/a.npy").absolute(), "früh.zarr", 12.5, (5e-4, 5e-4)),
         (Path("lab/runs/b.npy").absolute(), "b.zarr", 50, None),
     ]
-    assert plan.notices == ["--fps is used only where the manifest gives none."]
+    assert [notice.text for notice in plan.notices] == ["`fps` is used only where the manifest gives none."]
 
 
 def test_toml_layers_its_settings_and_each_keeps_its_folder(cli):

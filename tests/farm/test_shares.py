@@ -13,7 +13,7 @@ def test_each_card_goes_to_one_worker(stand_in, tmp_path, monkeypatch):
     stand_in.cards = 2
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(shares, "_limit_libraries", lambda _: None)
-    settings, workers, found = FluxSettings(material="peek"), [[], [], []], []
+    settings, workers, found = FluxSettings(), [[], [], []], []
     for claims in [*workers, workers[1]]:
         monkeypatch.setattr(shares, "_claims", claims)
         with shares.own_share(3, settings) as first, shares.own_share(3, settings) as meanwhile:
@@ -23,7 +23,7 @@ def test_each_card_goes_to_one_worker(stand_in, tmp_path, monkeypatch):
     monkeypatch.setattr(shares, "_claims", [])
     with (
         pytest.raises(IrfluxError, match="no card"),
-        shares.own_share(1, FluxSettings(material="peek", backend="cuda")),
+        shares.own_share(1, FluxSettings(backend="cuda")),
     ):
         pass
 
@@ -36,10 +36,11 @@ import irflux, numpy
 from irflux.farm.video import process
 from irflux.jobs.request import Request
 from irflux.settings.commands import FluxSettings
+from irflux.settings.run_file import load_settings
 numpy.save("large.npy", numpy.tile(numpy.load("video.npy"), (4, 8, 8)))
 started, start = [], threading.Thread.start
 threading.Thread.start = lambda self: (started.append(self.name), start(self))
-settings = FluxSettings(material="peek", unit="K", fps=50, pixel_size="1mm")
+settings = load_settings(FluxSettings, None, dict(material="peek", unit="K", fps=50, pixel_size="1mm"))
 request = Request("flux", pathlib.Path("large.npy"), pathlib.Path("out.zarr"), settings)
 assert process(request, 1, 0, irflux.__version__).status == "done"
 assert not [name for name in started if name.startswith("irflux")], started

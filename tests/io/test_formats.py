@@ -121,7 +121,7 @@ def test_a_whole_file_is_told_by_its_content(read, name):
     data, options, timed, _ = FORMATS[name]
     recording, frames = read(data, 3, **options)
     np.testing.assert_allclose(frames, expected(name)[3:], rtol=1e-7)
-    assert not any("cut off" in notice for notice in recording.notices)
+    assert not any("cut off" in notice.text for notice in recording.notices)
     assert (recording.stamps is not None) == timed
     if timed:
         np.testing.assert_allclose(recording.stamps.times, TIMES, atol=2e-6)
@@ -133,7 +133,7 @@ def test_a_cut_off_recording_yields_its_whole_frames_with_a_notice(read, name):
     recording, frames = read(data[: len(data) * 5 // 8], **options)
     assert 6 <= len(frames) <= 10  # a TIFF can have all its directories at the end
     np.testing.assert_allclose(frames, expected(name)[: len(frames)], rtol=1e-7)
-    assert any("cut off" in notice for notice in recording.notices)
+    assert any("cut off" in notice.text for notice in recording.notices)
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -213,7 +213,7 @@ def test_pixels_that_spell_the_signature_do_not_start_a_frame(read):
 def test_a_csq_is_called_lossy_and_may_lack_its_last_padding(read):
     recording, frames = read(FORMATS["csq"][0][:-4])
     assert len(frames) == 12
-    assert ["lossy" in notice for notice in recording.notices] == [True]
+    assert ["lossy" in notice.text for notice in recording.notices] == [True]
 
 
 def test_a_radiometric_jpeg_is_joined_from_its_pieces(read):
@@ -300,10 +300,10 @@ def test_lossless_video_keeps_every_bit(read, tmp_path, suffix, dtype):
     recording, found = read(data, 3)
     np.testing.assert_array_equal(found, frames[3:], strict=True)
     assert recording.fps == 25
-    assert not any("lossy" in notice for notice in recording.notices)
+    assert not any("lossy" in notice.text for notice in recording.notices)
     recording, found = read(data[: len(data) - 1500])
     np.testing.assert_array_equal(found, frames[: len(found)])
-    assert any("cut off" in notice for notice in recording.notices)
+    assert any("cut off" in notice.text for notice in recording.notices)
 
 
 def test_ordinary_video_is_called_lossy_and_colour_needs_a_channel(read, tmp_path):
@@ -314,4 +314,4 @@ def test_ordinary_video_is_called_lossy_and_colour_needs_a_channel(read, tmp_pat
     recording, found = read(data, channel="red")
     assert len(found) == 12
     assert abs(found.mean() - 200) < 5
-    assert "lossy" in recording.notices[0]
+    assert "lossy" in recording.notices[0].text

@@ -68,7 +68,7 @@ def test_zarr_reads_back_blocks_of_any_length(tmp_path, monkeypatch, cuts, dtype
         writer = StoreWriter(draft, ["counts"], frames.shape, frames.dtype, block_length=5)
         for block in np.split(frames, sorted(cuts)):
             writer.append([block])
-        writer.seal({}, {}, {})
+        writer.seal({}, {"irflux_format": 1})
         draft.publish(overwrite=True, durable=False)
     array = zarr.open_array(tmp_path / "out.zarr/counts")
     assert array.chunks[0] < array.shards[0] < 23

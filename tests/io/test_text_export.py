@@ -77,7 +77,7 @@ def test_every_export_gives_its_frames_and_unit(read, name, encoding, end):
     recording, frames = read(text.replace("\n", end), encoding)
     np.testing.assert_array_equal(frames, FRAMES[:count])
     assert (recording.unit and recording.unit.name) == unit
-    assert not any("cut off" in notice for notice in recording.notices)
+    assert not any("cut off" in notice.text for notice in recording.notices)
 
 
 def test_times_and_rates_are_read(read):
@@ -93,7 +93,7 @@ def test_a_film_cut_anywhere_gives_true_frames_and_a_notice_or_a_clear_error(rea
         assert length < len(altair(FRAMES[:1]))
     else:
         np.testing.assert_array_equal(frames, FRAMES[: len(frames)])
-        assert "cut off" in recording.notices[0]
+        assert "cut off" in recording.notices[0].text
 
 
 @pytest.mark.parametrize(

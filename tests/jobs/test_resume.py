@@ -69,6 +69,11 @@ def test_every_kind_of_state_is_carried(cli, video, options):
     check_resumes(cli, f"flux video.npy out.zarr --unit K --fps 50 {options}")
 
 
+@pytest.mark.parametrize("options", ["", "--gas-temperature 450K --fit erfc", "--fit history --start 2"])
+def test_htc_resumes_to_the_same_bits(cli, video, options):
+    check_resumes(cli, f"htc video.npy out.zarr --unit K --fps 50 {PLAIN} {options}")
+
+
 def test_simulate_carries_its_noise(cli, video):
     check_resumes(cli, f"simulate video.npy out.zarr --unit W/m2 --fps 50 {PLAIN} --noise 0.1")
 

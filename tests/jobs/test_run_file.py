@@ -4,8 +4,8 @@ import pytest
 
 from irflux import IrfluxError, Layer, Material, Wall
 from irflux.cli import commands
-from irflux.jobs.registry import JOBS
-from irflux.settings.commands import FluxSettings, IngestSettings, keys_of
+from irflux.settings.commands import JOB_SETTINGS, FluxSettings, IngestSettings
+from irflux.settings.keys import keys_of
 from irflux.settings.run_file import load_settings
 
 RUN = """
@@ -61,10 +61,14 @@ def test_one_file_serves_every_command(load):
     assert load("noise = 0.1\n" + RUN, kind=IngestSettings).fps == 50
 
 
-@pytest.mark.parametrize("command", JOBS)
+@pytest.mark.parametrize("command", JOB_SETTINGS)
 def test_every_flag_is_a_key(command):
     flags = inspect.signature(getattr(commands, command)).parameters.keys() - {"source", "out", "config"}
-    assert flags == set(keys_of(JOBS[command][0])) - {"calibration", "lens", "homography"}  # these are tables
+    assert flags == set(keys_of(JOB_SETTINGS[command])) - {
+        "calibration",
+        "lens",
+        "homography",
+    }  # these are tables
 
 
 @pytest.mark.parametrize(

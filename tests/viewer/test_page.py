@@ -120,7 +120,7 @@ def test_a_run_from_the_form_is_repeated_by_its_run_file(cli, tab):
         viewer.type(**{"coating-thickness": "120um", "base-thickness": "9mm"}, start="0.5s", pixel_size="1mm")
         viewer.choose(unit="K")
         viewer.press("Run")
-        viewer.wait("message", "text.includes('--fps')")
+        viewer.wait("message", "text.includes('`fps`')")
         assert not Path("flux.zarr").exists()
         viewer.type(fps=10)
         viewer.screenshot("form")
@@ -180,7 +180,7 @@ def test_names_stay_text_and_faults_are_told(cli, tab):
     with viewing(tab, "q.zarr") as viewer:
         viewer.wait("moment", "tags[0] == 20")
         viewer.click(10, 3)
-        viewer.wait("pixel-remark", "text.includes('--recording')")
+        viewer.wait("pixel-remark", "text.includes('`recording`')")
         assert viewer.column("pixel-data", "y").size == 41
         viewer.type(store=name)
         viewer.press("Open")

@@ -3,6 +3,8 @@
 I = I₀ exp(-t / (τ + τ̇ t))        dT/dt = (dT/dτ) τ̇
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -80,12 +82,29 @@ class Decay:
 
 
 def fit_decay(times: ArrayLike, intensity: ArrayLike, *, constant: bool = False) -> Decay:
-    """Fit one decay by least squares. The intervals take the noise as equal and independent in all samples.
+    """Fit a phosphor's decay, I = I₀ exp(-t / (τ + τ̇ t)), by least squares.
 
-    Args:
-        times: seconds since the excitation ended. Earlier samples are left out.
-        intensity: with the background taken off.
-        constant: hold dτ/dt at zero, as in Eq. 13.
+    Parameters
+    ----------
+    times : array_like, shape (t,)
+        In seconds since the excitation ended. Earlier samples are left out.
+    intensity : array_like, shape (t,)
+        The light, in any unit, with the background taken off.
+    constant : bool, default False
+        Hold τ̇ at zero, as in Eq. 13 of Walker (2005).
+
+    Returns
+    -------
+    Decay
+        Its `intensity`, `lifetime` (s) and `lifetime_rate` are each a value and the half-width of its 95%
+        interval, which takes the noise as equal and independent in all samples. Its methods `temperature`
+        (K) and `heating_rate` (K/s) take a calibration of {kelvin: lifetime in seconds}.
+
+    Examples
+    --------
+    >>> t = np.linspace(0, 0.01, 200)
+    >>> round(irflux.fit_decay(t, np.exp(-t / 2e-3)).lifetime.value, 6)
+    0.002
     """
     t, signal = np.asarray(times), np.asarray(intensity)
     if (

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from irflux.analysis.posed import FluxConversion, PosedVideo
 from irflux.analysis.uncertainty.gains import Gains
-from irflux.engine.smoothing import REACH, Smoothing, gaussian_taps, most_look_ahead, surface_wavenumbers
+from irflux.engine.smoothing import REACH, Smoothing, gaussian_taps, most_look_ahead
 
 _VALUES_PER_PIECE = 1 << 24
 _LONGEST_PIECE, _SHORTEST_PIECE = 4096, 16
@@ -23,16 +23,14 @@ _NARROWEST = 0.25  # frames or pixels
 _CAUTION = 2.0  # standard errors of the estimate. Without it, a short record's noise can pass for a signal
 
 
-def choose_smoothing(
-    posed: PosedVideo, noise: float, *, on_surface: bool = True, future_steps: int = 1
-) -> Smoothing:
+def choose_smoothing(posed: PosedVideo, noise: float, *, future_steps: int = 1) -> Smoothing:
     """This reads the whole record once. With future steps, it chooses only the length."""
     problem, steps = posed.problem, posed.problem.frames - 1
     longest = min(max(_VALUES_PER_PIECE // math.prod(problem.grid), _SHORTEST_PIECE), _LONGEST_PIECE)
     pieces = math.ceil(steps / longest)
     length = steps // pieces
 
-    kappa = surface_wavenumbers(problem).ravel()
+    kappa = problem.surface.wavenumbers().ravel()
     edges = np.geomspace(kappa[kappa > 0].min(), kappa.max(), _RINGS) if len(kappa) > 1 else np.zeros(0)
     ring = np.unique(np.digitize(kappa, edges), return_inverse=True)[1]
     pool = scipy.sparse.csr_array((np.ones(len(ring)), (np.arange(len(ring)), ring)))
@@ -43,7 +41,7 @@ def choose_smoothing(
     times = _widths(_NARROWEST, min(length / 6, most_look_ahead(problem) / REACH) if future_steps == 1 else 0)
     lengths = (
         _widths(_NARROWEST * np.pi / kappa.max(), 0.5 / edges[0])
-        if on_surface and len(edges)
+        if problem.surface.contiguous and len(edges)
         else np.zeros(1)
     )
     in_time = np.array([_transfer(gaussian_taps(width), length) for width in times])

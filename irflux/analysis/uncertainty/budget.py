@@ -3,7 +3,6 @@
 Each one has a run of its own, with that quantity a little changed. They count as independent.
 """
 
-import copy
 import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,9 +15,8 @@ from irflux.analysis.posed import FluxConversion, PosedVideo
 from irflux.engine.problem import Problem
 from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError
-from irflux.physics.bodies.base import Body
+from irflux.physics.base import Layer
 from irflux.physics.curved import Curved
-from irflux.physics.walls import Layer
 
 NUDGE = -0.01  # the relative change. It is downward, as an emissivity may be 1
 
@@ -107,11 +105,9 @@ def _nudged(layer: Layer, key: str) -> Layer:
 
 
 def _with_layer(problem: Problem, number: int, layer: Layer) -> Problem:
-    wall, curved = copy.copy(problem.wall), problem.curved
-    if isinstance(wall, Body):
-        wall.material = layer.material
-    else:
-        vars(wall)["layers"] = (*wall.layers[:number], layer, *wall.layers[number + 1 :])
+    layers, curved = problem.wall.layers, problem.curved
     return dataclasses.replace(
-        problem, wall=wall, curved=curved and Curved(layer.material, curved.radius, curved.shape)
+        problem,
+        wall=problem.wall.with_layers((*layers[:number], layer, *layers[number + 1 :])),
+        curved=curved and Curved(layer.material, curved.radius, curved.shape),
     )

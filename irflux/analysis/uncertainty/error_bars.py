@@ -8,7 +8,7 @@ import scipy.fft
 from irflux.analysis.posed import FluxConversion, PosedVideo
 from irflux.analysis.uncertainty.gains import LONGEST, Gains
 from irflux.backends import get_backend
-from irflux.engine.smoothing import Smoothing, TimeKernel, mirrored, surface_wavenumbers
+from irflux.engine.smoothing import Smoothing, TimeKernel, mirrored
 
 _SAMPLES_PER_E_FOLD = 7
 
@@ -37,7 +37,7 @@ class ErrorBars:
             variances.append((gains.passed_back(weights, end) ** 2).sum(axis=-1))
         self._logs = np.log(np.maximum(variances, 1e-300))
 
-        passed = np.exp(-((smoothing.length * surface_wavenumbers(problem)) ** 2))
+        passed = np.exp(-((smoothing.length * problem.surface.wavenumbers()) ** 2))
         shares = gains.shares()
         maps = [
             _in_pixels(passed * shares[[node]].toarray().reshape(passed.shape))

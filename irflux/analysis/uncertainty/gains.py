@@ -13,25 +13,11 @@ import scipy.sparse
 from irflux.analysis.posed import PosedVideo
 from irflux.backends import get_backend
 from irflux.engine.filters.wall_filters import wall_filters
-from irflux.engine.problem import Problem
 from irflux.physics.response import tabulated_step
-from irflux.physics.skins import ThinSkin
-from irflux.physics.walls import Layer, Wall
+from irflux.surfaces.flat import Points
 
 LONGEST = 1 << 13  # frames of the past that count
 _NODES = 24
-
-
-def linearised(problem: Problem, kelvin: float) -> Problem:
-    """The problem for a filter in float64, with the properties and losses at that temperature."""
-    wall, method = problem.wall, "spectral" if problem.lateral else "1d"
-    if isinstance(wall, Wall):
-        layers = [Layer(layer.material.at(kelvin), layer.thickness) for layer in wall.layers]
-        wall = Wall(layers, wall.back_conductance, wall.surface_h)
-    elif isinstance(wall, ThinSkin):
-        slope = float(np.diff(wall.loss(np.array([kelvin - 0.5, kelvin + 0.5])))[0])
-        wall = ThinSkin(wall.material.at(kelvin), wall.thickness, back_h=max(slope, 0.0))
-    return dataclasses.replace(problem, wall=wall, method=method, dtype=np.dtype(np.float64))
 
 
 class Gains:
@@ -43,13 +29,13 @@ class Gains:
 
     def __init__(self, posed: PosedVideo, *, to_flux: bool = True) -> None:
         wall = posed.problem.wall
-        self._problem = problem = linearised(posed.problem, float(posed.start().mean()))
+        self._problem = problem = posed.problem.linearised(float(posed.start().mean()))
         modes = problem.wavenumbers()
         self.kappa = np.linspace(0, modes.max(), _NODES if problem.lateral else 1)
         self._modes = np.broadcast_to(modes, problem.grid[::-1])
         self._initial = 0.0 if posed.from_rate else posed.averaged**-0.5
         self._steady = np.zeros(len(self.kappa))
-        if isinstance(wall, ThinSkin) and not wall.starts_at_rest:
+        if not wall.starts_at_rest:
             self._steady = 1 / problem.wall.impedance(np.array(1e-100), self.kappa)
         self._step = None
         self._responses = np.zeros((min(problem.frames, LONGEST), len(self.kappa)))
@@ -61,7 +47,9 @@ class Gains:
         if problem.scheme == "constant-flux":
             self._step = tabulated_step(problem.wall.impedance, 1 / problem.fps, problem.duration)
         else:
-            lanes = dataclasses.replace(problem, frame_shape=self.kappa.shape, frames=len(self._responses))
+            lanes = dataclasses.replace(
+                problem, surface=Points(self.kappa.shape), frames=len(self._responses)
+            )
             wall_filters(lanes, self.kappa, get_backend("numpy"), to_flux=to_flux).apply(
                 self._responses, self._responses
             )

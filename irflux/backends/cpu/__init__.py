@@ -68,6 +68,10 @@ class CpuBackend(HostBackend):
         arguments = _flat(values), _flat(factors), _flat(out)
         share_out(lambda *part: elementwise.multiply(*arguments, *part), len(out), self._threads_for(out), 1)
 
+    def accumulate(self, frames: np.ndarray, total: np.ndarray, highest: np.ndarray) -> None:
+        arguments, threads = (_flat(frames), total.ravel(), highest.ravel()), self._threads_for(frames)
+        share_out(lambda *part: elementwise.accumulate(*arguments, *part), total.size, threads, 1024)
+
     def recursive_filter(
         self,
         signal: np.ndarray,

@@ -76,6 +76,13 @@ class CudaBackend:
         sizes = np.array([run, factors.size, out.size], np.int32)
         self.card.launch(instance("multiply", c_type(out.dtype)), out.size, values, factors, out, *sizes)
 
+    def accumulate(self, frames: Array, total: Array, highest: Array) -> None:
+        name, sizes = (
+            instance("accumulate", c_type(total.dtype)),
+            np.array([len(frames), total.size], np.int32),
+        )
+        self.card.launch(name, total.size, frames, total, highest, *sizes)
+
     def recursive_filter(
         self,
         signal: Array,

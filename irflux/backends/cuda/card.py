@@ -107,7 +107,7 @@ _card = functools.cache(Card)
 
 @contextmanager
 def _errors() -> Iterator[None]:
-    full = "The card is out of memory. Free some, crop the frames with --roi, or use the cpu back end."
+    full = "The card is out of memory. Free some, crop the frames with `roi`, or use the cpu back end."
     try:
         yield
     except cupy.cuda.memory.OutOfMemoryError as error:

@@ -29,7 +29,11 @@ def c_type(dtype: np.dtype) -> str:
 # Each instantiation, and its file.
 KERNELS = {
     **{instance("subtract_initial", wide, narrow): "elementwise.cu" for narrow, wide in _NARROW_WIDE},
-    **{instance(template, real): "elementwise.cu" for template in ("add", "multiply") for real in _REALS},
+    **{
+        instance(template, real): "elementwise.cu"
+        for template in ("add", "multiply", "accumulate")
+        for real in _REALS
+    },
     **{instance("convolve", real): "convolution.cu" for real in _REALS},
     **{instance("solve_columns", real, "double"): "columns.cu" for real in _REALS},
     **{

@@ -21,10 +21,10 @@ from irflux.engine.filters.bank import FilterBank
 from irflux.engine.filters.fitting import fit_tail, fitting_lags
 from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
-from irflux.physics.bodies.base import Body
 from irflux.physics.response import Contour
-from irflux.physics.skins import ThinSkin
+from irflux.surfaces.flat import Points
 
+_ANYWHERE = Points(())  # a design does not depend on the surface
 _TABLE_STEP = 0.15  # in ln κ². With a quintic spline, the table adds less than 1e-8 to the response's error
 _SPLINE_DEGREE = 5
 _LANES_AT_ONCE = 1 << 14
@@ -35,13 +35,14 @@ _MOST_GROWTH = 1.0  # e-folds of an error over the record
 def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_flux: bool) -> FilterBank:
     """The filters for wavenumbers `kappa` (rad/m): one for each pixel of a frame, or one for all."""
     invert = to_flux != (problem.scheme == "cook-felderman")
-    if isinstance(problem.wall, Body):
+    if problem.wall.is_solid_body:
         poles, taps = _stable_taps(problem, kappa) if invert else _lane_taps(problem, kappa)
     elif len(kappa) > _MOST_LANES_REMEMBERED:
         poles, taps = _lane_taps(problem, kappa)
     else:
         poles, taps = _remembered(
-            dataclasses.replace(problem, curved=None), kappa.astype(np.float64).tobytes()
+            dataclasses.replace(problem, curved=None, surface=_ANYWHERE, conducts=True),
+            kappa.astype(np.float64).tobytes(),
         )
     return FilterBank(backend, math.prod(problem.grid), taps[0], poles, taps[1:], invert=invert)
 
@@ -99,7 +100,7 @@ def design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.nd
 
     # The other schemes' filters take small differences of large terms, so their state is always float64.
     dtype = problem.dtype if scheme == "impulse" else np.dtype(np.float64)
-    first_tap = scheme == "linear" or (scheme == "impulse" and isinstance(problem.wall, ThinSkin))
+    first_tap = scheme == "linear" or (scheme == "impulse" and problem.wall.is_lumped)
     fit = fit_tail(lags, tail, np.maximum.accumulate(np.abs(sums)), dtype, first_tap=first_tap)
     weights = fit.projection @ tail
     if scheme != "cook-felderman":

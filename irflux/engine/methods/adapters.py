@@ -9,8 +9,12 @@ from irflux.backends.base import Array, Backend
 from irflux.engine.filters.bank import FilterBank
 from irflux.engine.methods.base import Method, Scratch
 from irflux.engine.problem import Problem
+from irflux.errors import IrfluxError
+from irflux.notices import Notice, doubt
 from irflux.physics.skins import ThinSkin
 from irflux.physics.tables import integral
+
+_DEEPEST_FOR_CURVED = 0.3  # sqrt(αt) / R, at which a cylinder's flux is off by about 1%
 
 
 class _Around(Method):
@@ -26,7 +30,7 @@ class _Around(Method):
     def check(self) -> None:
         self._inner.check()
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         return self._inner.doubts()
 
 
@@ -55,15 +59,43 @@ class CurvatureCorrection(_Around):
 
     carried = ("_inner", "_filters")
 
-    def __init__(self, inner: Method, problem: Problem, backend: Backend) -> None:
+    def __init__(self, inner: Method, problem: Problem, backend: Backend, *, to_flux: bool) -> None:
         super().__init__(inner)
         assert problem.curved
+        if not to_flux:
+            raise IrfluxError(
+                "A Curved wall corrects a flux, and gives no temperature. Use a Sphere or a Cylinder."
+            )
         conductance = np.broadcast_to(problem.curved.conductance, problem.frame_shape).ravel()
         earlier = conductance * (0.5 if problem.scheme == "impulse" else 0.0)
         no_memory = np.zeros(1, problem.dtype)
         self._filters = FilterBank(backend, len(earlier), conductance - earlier, no_memory, earlier[None])
         self._scratch = Scratch(backend, problem.grid, problem.dtype)
         self._backend = backend
+
+    @staticmethod
+    def check_problem(problem: Problem) -> None:
+        assert problem.curved
+        if fault := problem.wall.nonlinear_part or (problem.method == "fem" and "the fem method"):
+            raise IrfluxError(
+                f"A Curved wall does not cover {fault}. Give constant properties, and no method."
+            )
+        if (shape := problem.curved.radius.shape) not in ((), problem.frame_shape):
+            raise IrfluxError(
+                f"The radii have the shape {shape}, and the frames {problem.frame_shape}. "
+                "Give one radius, or one for each pixel."
+            )
+
+    @staticmethod
+    def problem_doubts(problem: Problem) -> list[Notice]:
+        curved = problem.curved
+        assert curved
+        depth = math.sqrt(curved.material.diffusivity * problem.duration) / np.abs(curved.radius).min()
+        text = (
+            f"The heat goes too deep for the radial correction: sqrt(alpha t) is {depth:.2g} of the radius, "
+            f"and above {_DEEPEST_FOR_CURVED} it goes wrong. Stop sooner, or use a sphere or a cylinder."
+        )
+        return [doubt("too_deep_for_radius", text)] if depth > _DEEPEST_FOR_CURVED else []
 
     def reserve(self, frames: int) -> None:
         super().reserve(frames)

@@ -5,6 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from irflux.backends.base import Array, Backend
+from irflux.engine.problem import Problem
+from irflux.errors import IrfluxError
+from irflux.notices import Notice
 
 
 class Method(ABC):
@@ -28,9 +31,41 @@ class Method(ABC):
         """Refuse the results so far if they cannot be right. This waits for the kernels."""
         return
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         """Reasons to distrust the results so far."""
         return []
+
+
+class Solver(Method):
+    """A method that a problem can name."""
+
+    @abstractmethod
+    def __init__(self, problem: Problem, backend: Backend, *, to_flux: bool) -> None: ...
+
+    @classmethod
+    @abstractmethod
+    def check_problem(cls, problem: Problem) -> None:
+        """Refuse a problem that this method cannot serve."""
+
+    @classmethod
+    def problem_doubts(cls, problem: Problem) -> list[Notice]:
+        """The reasons to distrust its result that are known before any frame is seen."""
+        return []
+
+
+def refuse_solid_body(problem: Problem) -> None:
+    if problem.wall.is_solid_body:
+        raise IrfluxError(
+            f"The {problem.method} method does not cover a {type(problem.wall).__name__}, whose distribution "
+            "of flux is given. Use the 1d method."
+        )
+
+
+def refuse_other_schemes(problem: Problem) -> None:
+    if problem.scheme != "impulse":
+        raise IrfluxError(
+            f"The {problem.method} method does not cover the {problem.scheme} scheme. Use the impulse scheme."
+        )
 
 
 class Scratch:

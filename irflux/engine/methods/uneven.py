@@ -15,7 +15,6 @@ from irflux.engine.problem import Problem
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError
 from irflux.physics.response import Contour
-from irflux.physics.skins import ThinSkin
 
 _RATES_PER_E_FOLD = (1.5, 2, 3, 4, 6)
 _TOLERANCE = 1e-6
@@ -38,6 +37,18 @@ def checked_times(times: object, frames: int) -> np.ndarray:
     return seconds
 
 
+def check_uneven(problem: Problem, smoothed: bool) -> None:
+    """Refuse what needs evenly spaced frames."""
+    if problem.scheme != "cook-felderman":
+        raise IrfluxError(f"The {problem.scheme} scheme does not cover uneven times. Use cook-felderman.")
+    if smoothed:
+        raise IrfluxError(
+            "Smoothing and error bars do not cover uneven times. Resample them onto an even grid."
+        )
+    if problem.lateral:
+        raise IrfluxError(f"The {problem.method} method does not cover uneven times. Use the 1d method.")
+
+
 def uneven_flux(
     problem: Problem, times: np.ndarray, temperature: np.ndarray, initial: np.ndarray | None = None
 ) -> np.ndarray:
@@ -53,7 +64,7 @@ def uneven_flux(
     )
     if problem.curved:
         flux -= np.broadcast_to(problem.curved.conductance, problem.frame_shape).ravel() * rise
-    if isinstance(problem.wall, ThinSkin) and not problem.wall.starts_at_rest:
+    if not problem.wall.starts_at_rest:
         flux[1:] += steady_flux(problem, start).ravel()
     return flux.reshape(temperature.shape).astype(problem.dtype, copy=False)
 

@@ -14,6 +14,7 @@ from irflux.errors import IrfluxError
 from irflux.io import frames
 from irflux.io.containers import png
 from irflux.io.recording import Camera, ReadOptions, Recording
+from irflux.notices import Notice
 from irflux.units import UNITS
 
 SIGNATURE = b"FFF\0"
@@ -92,7 +93,10 @@ def _open(opener: Callable[[], BinaryIO], name: str) -> Recording:
         swapped = first.coding == "png" and _is_swapped(_image(file, first))
     if first.coding == "jpeg-ls":
         notices.append(
-            "CSQ compression is lossy, and can add about 0.15 K of noise. PosedVideo SEQ where you can."
+            Notice(
+                "lossy",
+                "CSQ compression is lossy, and can add about 0.15 K of noise. PosedVideo SEQ where you can.",
+            )
         )
 
     def read(start: int, stop: int) -> frames.Frames:

@@ -9,6 +9,7 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.io import frames
 from irflux.io.recording import Camera, ReadOptions, Recording
+from irflux.notices import Notice
 from irflux.units import UNITS
 
 _HEADER_BYTES = 108  # as far as it is read
@@ -59,7 +60,10 @@ def open_hcc(path: Path, options: ReadOptions) -> Recording:
 
     if mode == 2:
         notices.append(
-            "No real HCC file in temperature mode has been checked. Compare a value with Reveal IR."
+            Notice(
+                "reader_unchecked",
+                "No real HCC file in temperature mode has been checked. Compare a value with Reveal IR.",
+            )
         )
     details = {
         "mode": _MODES[mode],

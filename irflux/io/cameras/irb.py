@@ -11,6 +11,7 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.io import frames
 from irflux.io.recording import Camera, ReadOptions, Recording
+from irflux.notices import Notice
 from irflux.units import UNITS
 
 SIGNATURE = b"\xffIRB\0"
@@ -40,9 +41,19 @@ def open_irb(path: Path, options: ReadOptions) -> Recording:
         raise frames.damaged("it lists no image")
     width, height, emissivity = struct.unpack_from("<HH16xf", first, 4)
     if len(images) > 1 or first[2]:
-        notices.append("No real IRB sequence or compressed IRB has been checked. Compare a frame with IRBIS.")
+        notices.append(
+            Notice(
+                "reader_unchecked",
+                "No real IRB sequence or compressed IRB has been checked. Compare a frame with IRBIS.",
+            )
+        )
     if emissivity != 1:
-        notices.append(f"The emissivity is {emissivity:.3g}. Check against IRBIS that the values include it.")
+        notices.append(
+            Notice(
+                "emissivity_in_file",
+                f"The emissivity is {emissivity:.3g}. Check against IRBIS that the values include it.",
+            )
+        )
 
     def read(start: int, stop: int) -> frames.Frames:
         with path.open("rb") as file:

@@ -7,6 +7,7 @@ import numpy as np
 
 from irflux.io import frames
 from irflux.io.recording import Camera, ReadOptions, Recording
+from irflux.notices import Notice
 from irflux.units import UNITS
 
 SIGNATURE = b"CED\0"
@@ -33,10 +34,15 @@ def open_ptw(path: Path, options: ReadOptions) -> Recording:
         )
         seconds = np.fromiter((_seconds(frames.read_at(file, at, _STAMP_BYTES)) for at in starts), float)
     if words > width * height:
-        notices.append("Each frame has an extra first row, taken to be lock-in data and left out.")
+        notices.append(
+            Notice("left_out", "Each frame has an extra first row, taken to be lock-in data and left out.")
+        )
     if any(main[277:279]):
         notices.append(
-            "The header marks these pixels as rescaled, so they may not be the camera's own counts."
+            Notice(
+                "rescaled",
+                "The header marks these pixels as rescaled, so they may not be the camera's own counts.",
+            )
         )
     details = {
         "model": frames.text_field(main[44:64]),

@@ -10,6 +10,7 @@ from irflux.io import frames
 from irflux.io.recording import Camera, ReadOptions, Recording
 from irflux.io.text.encoding import open_text
 from irflux.io.urls import Location, Url
+from irflux.notices import Notice
 from irflux.units import UNITS
 
 _LONGEST_HEADER = 1 << 20
@@ -53,7 +54,12 @@ def open_sfmov(path: Path, options: ReadOptions) -> Recording:
         frames.stamps(times[:count] @ [86400, 3600, 60, 1], 1e-6) if len(times) in (count, claimed) else None
     )
     if fps or stamps:
-        notices.append("The timing is from the .inc or .pod beside the film. No real one has been checked.")
+        notices.append(
+            Notice(
+                "reader_unchecked",
+                "The timing is from the .inc or .pod beside the film. No real one has been checked.",
+            )
+        )
     return Recording(
         format="ResearchIR SFMOV",
         shape=(count, height, width),

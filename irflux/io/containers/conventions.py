@@ -6,10 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from irflux.axis import Axis
 from irflux.errors import IrfluxError
 from irflux.io.containers.stored import Stored
-from irflux.io.recording import Axis, Layout, Recording, Stamps
+from irflux.io.recording import Layout, Recording, Stamps
 from irflux.limits import check_shape
+from irflux.notices import Notice
 from irflux.units import METRES, SECONDS, find_unit, symbol
 
 _LETTERS = {
@@ -42,7 +44,7 @@ def described(format_: str, array: Stored, others: Mapping[str, Stored], axes: s
         unit=unit,
         stamps=stamps,
         coordinates=coordinates,
-        notices=(f"The file's unit, {stated!r}, is not one that irflux knows.",)
+        notices=(Notice("unknown_unit", f"The file's unit, {stated!r}, is not one that irflux knows."),)
         if stated and not unit
         else (),
     )
@@ -56,7 +58,9 @@ def axis_letters(names: tuple[str | None, ...]) -> str | None:
     if len(letters) == 2 and letters.count("t") == 1:  # whatever the other is called, it is the line
         return "tx" if letters[0] == "t" else "xt"
     if "".join(sorted(letters)) not in ("t", "xy", "txy"):
-        raise IrfluxError(f"The dimensions are {names}. Say which is which with --axes, such as --axes tyx.")
+        raise IrfluxError(
+            f'The dimensions are {names}. Say which is which with `axes`, such as `axes="tyx"`.'
+        )
     return letters
 
 

@@ -36,7 +36,7 @@ def recording_from(
     if not matlab or options.axes or len(array.shape) == 1:
         return described(format_, array, siblings, options.axes)
     likely = "yxt" if len(array.shape) == 3 else "yx"
-    question = f"{name} has shape {array.shape}. Say which axis is which, such as --axes {likely}."
+    question = f'{name} has shape {array.shape}. Say which axis is which, such as `axes="{likely}"`.'
     return dataclasses.replace(described(format_, array, siblings, likely), open_question=question)
 
 
@@ -69,7 +69,7 @@ def _choose(arrays: Mapping[str, Stored], series: Mapping[str, list[tuple[int, s
         raise IrfluxError("The file holds no plain array of real numbers. Save the frames as one.")
     if len(candidates) > 1:
         raise IrfluxError(
-            f"The file's arrays are: {', '.join(candidates[:_MOST_LISTED])}. Name one with --variable."
+            f"The file's arrays are: {', '.join(candidates[:_MOST_LISTED])}. Name one with `variable`."
         )
     return candidates[0]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from irflux.io import frames
 from irflux.io.recording import ReadOptions, Recording
+from irflux.notices import Notice
 
 _LOSSLESS = {"ffv1", "hfyu", "ffvh", "mpng", "png", "y800", "y16", "grey", "dib", "raw", "rgba", "lags", ""}
 _COLOUR_NOISE = 6  # levels by which a lossy codec can tint a grey video
@@ -43,8 +44,14 @@ def open_video(path: Path, options: ReadOptions) -> Recording:
         notices.append(frames.cut_off(count, claimed))
     lossy = codec.lower() not in _LOSSLESS
     if lossy:
-        notices.append(f"The video's codec, {codec}, may be lossy, and flux amplifies what it loses.")
-    notices.append("A video's rate can be that of playback, not of recording. If it is, add --fps.")
+        notices.append(
+            Notice("lossy", f"The video's codec, {codec}, may be lossy, and flux amplifies what it loses.")
+        )
+    notices.append(
+        Notice(
+            "rate_uncertain", "A video's rate can be that of playback, not of recording. If it is, add `fps`."
+        )
+    )
 
     def read(start: int, stop: int) -> frames.Frames:
         with _opened(path) as (_, video):

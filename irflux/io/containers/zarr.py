@@ -29,7 +29,7 @@ def is_zarr(folder: Location) -> bool:
 def open_group(path: Location) -> tuple[dict[str, Stored], dict[str, Any]]:
     """A group's arrays of numbers, and its attributes if it is an irflux store."""
     if path.name.endswith(f".{UNFINISHED}") or (path / UNFINISHED).exists():
-        raise IrfluxError("The run that was writing this store did not finish. Repeat it with --resume.")
+        raise IrfluxError("The run that was writing this store did not finish. Repeat it with `resume=True`.")
     root = zarr.open_group(_store(path), mode="r", use_consolidated=False)
     provenance: dict[str, Any] = dict(root.attrs) if FORMAT_KEY in root.attrs else {}
     if provenance and provenance[FORMAT_KEY] > FORMAT_VERSION:

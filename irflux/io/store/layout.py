@@ -2,7 +2,10 @@
 
 import itertools
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from irflux.errors import IrfluxError, error_context
 from irflux.io.urls import Location, filled_files
@@ -36,6 +39,14 @@ VARIABLES = {
 }
 
 
+class Variable(NamedTuple):
+    """An array of a result that is held whole."""
+
+    values: np.ndarray
+    dimensions: tuple[str, ...]
+    attributes: Mapping[str, str]
+
+
 def stored_attributes(path: Location) -> dict[str, Any] | None:
     """Those of the irflux store at `path`, if there is one."""
     try:
@@ -56,7 +67,9 @@ def check_target(path: Location, overwrite: bool) -> None:
                 "It exists, and holds something other than an irflux store. Choose another name."
             )
         if not overwrite:
-            raise IrfluxError("It exists already. Choose another name, or add --overwrite to replace it.")
+            raise IrfluxError(
+                "It exists already. Choose another name, or add `overwrite=True` to replace it."
+            )
 
 
 def listed_arrays(path: Location) -> dict[str, Any]:

@@ -92,7 +92,7 @@ class ShardWriter:
         if self._size:
             path = self._draft.fetch(self._key)
             if path.stat().st_size < self._size:
-                raise IrfluxError("Its unfinished data are cut off. Start again, without --resume.")
+                raise IrfluxError("Its unfinished data are cut off. Start again, without `resume`.")
             os.truncate(path, self._size)
 
     @property

@@ -2,27 +2,19 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import zarr
 from zarr.storage import MemoryStore
 
-from irflux._version import __version__
+from irflux.axis import dimensions
 from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
-from irflux.io.recording import Axis, dimensions
 from irflux.io.store.drafts import Draft
-from irflux.io.store.layout import FORMAT_KEY, FORMAT_VERSION, VARIABLES
+from irflux.io.store.layout import VARIABLES, Variable
 from irflux.io.store.shards import CODECS, ShardWriter
 
 _TIMES_PER_CHUNK = 1 << 19
-
-
-class Extra(NamedTuple):
-    """A small array that is written whole, and the names of its dimensions."""
-
-    values: np.ndarray
-    names: tuple[str, ...]
 
 
 class StoreWriter:
@@ -49,28 +41,17 @@ class StoreWriter:
         with error_context(self._draft.target, WRITE_REMEDY):
             for array, block in zip(self.arrays, blocks, strict=True):
                 array.append(block)
-        self.frames_written += len(blocks[0])
+        self.frames_written += len(blocks[0]) if blocks else 0
 
-    def seal(
-        self,
-        coordinates: Mapping[str, Axis | np.ndarray],
-        extras: Mapping[str, Extra],
-        attributes: Mapping[str, Any],
-    ) -> None:
-        """Add all the rest. An array among the `coordinates` stands for times that are not evenly spaced."""
-        if self.frames_written != self._shape[0]:
+    def seal(self, whole: Mapping[str, Variable], attributes: Mapping[str, Any]) -> None:
+        """Add all the rest."""
+        if self.arrays and self.frames_written != self._shape[0]:
             raise IrfluxError(f"Only {self.frames_written} of {self._shape[0]} frames arrived. Run again.")
         files: dict[str, Any] = {}
-        header = {FORMAT_KEY: FORMAT_VERSION, "irflux_version": __version__}
-        group = zarr.create_group(MemoryStore(files), zarr_format=3, attributes={**header, **attributes})
+        group = zarr.create_group(MemoryStore(files), zarr_format=3, attributes=dict(attributes))
         names = dimensions(self._shape)
-        for name, size in zip(names, self._shape, strict=True):
-            if (axis := coordinates.get(name)) is not None:
-                values = axis.first + axis.step * np.arange(size) if isinstance(axis, Axis) else axis
-                unit = axis.unit if isinstance(axis, Axis) else "s"
-                _add_whole(group, name, Extra(values.astype(np.float64), (name,)), {"units": unit})
-        for name, extra in extras.items():
-            _add_whole(group, name, extra, VARIABLES[name])
+        for name, variable in whole.items():
+            _add_whole(group, name, variable)
         for name, array in zip(self._variables, self.arrays, strict=True):
             layout = {"shape": self._shape, "chunks": array.chunks, "shards": array.shards}
             _add(group, name, self._dtype, names, VARIABLES[name], **layout)
@@ -84,10 +65,10 @@ class StoreWriter:
                 self._draft.keep(key)
 
 
-def _add_whole(group: zarr.Group, name: str, extra: Extra, attributes: Mapping[str, str]) -> None:
-    values = extra.values
+def _add_whole(group: zarr.Group, name: str, variable: Variable) -> None:
+    values, names, attributes = variable
     chunks = (min(len(values), _TIMES_PER_CHUNK),) if values.ndim == 1 else values.shape
-    _add(group, name, values.dtype, extra.names, attributes, shape=values.shape, chunks=chunks)[...] = values
+    _add(group, name, values.dtype, names, attributes, shape=values.shape, chunks=chunks)[...] = values
 
 
 def _add(

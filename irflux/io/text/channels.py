@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError, unknown
-from irflux.io.recording import ReadOptions, Stamps
+from irflux.io.recording import ReadOptions, Recording, Stamps
 from irflux.io.text.columns import read_columns
 from irflux.io.text.headings import TIME_NAME, Heading, find_headings
+from irflux.notices import Notice
 from irflux.units import SECONDS, find_unit, symbol
 
 NO_TIMES = "none"
@@ -24,7 +25,35 @@ class Channels:
     headings: list[Heading]
     values: np.ndarray
     stamps: Stamps | None
-    notices: list[str]
+    notices: list[Notice]
+
+
+def array_channels(
+    recording: Recording, labels: Sequence[str] | None, names: Sequence[str] | None, last: str | None
+) -> Channels:
+    """Of an array of (samples,) or (samples, channels). `names` and `last` are as in `read_channels`."""
+    count, *across = recording.shape
+    if len(across) > 1 or not count:
+        raise IrfluxError(f"The shape is {recording.shape}. Give (samples,) or (samples, channels).")
+    values = next(recording.blocks(0, count, count)).reshape(count, -1).astype(np.float64)
+    unit = recording.unit.name if recording.unit else ""
+    columns = [Heading(n, "number", labels[n] if labels else "", unit) for n in range(values.shape[1])]
+    wanted = _with_last([_pick(columns, name) for name in names] if names else columns, columns, last)
+    chosen = values[:, [column.index for column in wanted]]
+    if not np.isfinite(chosen).all():
+        sample, column = np.argwhere(~np.isfinite(chosen))[0]
+        raise IrfluxError(
+            f"Sample {sample} of {wanted[column].label[:30]!r} is not finite. Correct it, or leave it out "
+            "with `channels`."
+        )
+    return Channels(wanted, chosen, recording.stamps, list(recording.notices))
+
+
+def _with_last(wanted: list[Heading], columns: list[Heading], last: str | None) -> list[Heading]:
+    if not last:
+        return wanted
+    picked = _pick(columns, last)
+    return [*(column for column in wanted if column != picked), picked]
 
 
 def read_channels(
@@ -54,7 +83,7 @@ def read_channels(
         else _time_column(columns)
     )
     if time is None and not has_rate:
-        raise IrfluxError("No column is headed as the time. Name one with --time-column, or give --fps.")
+        raise IrfluxError("No column is headed as the time. Name one with `time_column`, or give `fps`.")
     if names:
         wanted = [_pick(columns, name) for name in names]
     else:
@@ -62,13 +91,15 @@ def read_channels(
         others = [column for column in columns if column != time]
         wanted = [c for c in others if c.kind == "number" and not _is_bookkeeping(c, headed)]
         if left_out := [column.label[:30] for column in others if column not in wanted]:
-            notices.append(f"These columns are not channels, and were left out: {', '.join(left_out)}.")
-    if last:
-        picked = _pick(columns, last)
-        wanted = [*(column for column in wanted if column != picked), picked]
+            notices.append(
+                Notice(
+                    "left_out", f"These columns are not channels, and were left out: {', '.join(left_out)}."
+                )
+            )
+    wanted = _with_last(wanted, columns, last)
     if not wanted:
         raise IrfluxError(
-            "There is no channel beside the time. If the one column is a channel, add --time-column none."
+            'There is no channel beside the time. If the one column is a channel, add `time_column="none"`.'
         )
     scale = _time_scale(time, time_unit, has_rate) if time else None
     if time is None or scale is None:
@@ -118,14 +149,14 @@ def _time_scale(time: Heading, given: str | None, has_rate: bool) -> float | Non
     stated = symbol(time.unit or time.name)
     if stated in SECONDS and given not in (None, stated):
         raise IrfluxError(
-            f"The file gives its times in {stated}, but --time-unit is {given}. Leave that out."
+            f"The file gives its times in {stated}, but `time_unit` is {given}. Leave that out."
         )
     if stated in SECONDS or given:
         return SECONDS[given or stated]
     if has_rate:
         return None
     raise IrfluxError(
-        f"The times, in {time.label[:30]!r}, have no unit. Add --time-unit: {', '.join(SECONDS)}."
+        f"The times, in {time.label[:30]!r}, have no unit. Add `time_unit`: {', '.join(SECONDS)}."
     )
 
 

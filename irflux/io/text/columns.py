@@ -80,7 +80,7 @@ def _row(number: int, line: str, headings: Headings, numeric: list[int]) -> list
         if (value := headings.dialect.number(cell)) is None or not abs(value) < np.inf:
             raise IrfluxError(
                 f"Line {number}, column {index + 1} holds {cell.strip()[:40]!r}, which is not a number. "
-                "Correct it, or see --skip-rows and --decimal."
+                "Correct it, or see `skip_rows` and `decimal`."
             )
         values.append(value)
     return values

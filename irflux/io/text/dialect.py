@@ -68,7 +68,7 @@ class Dialect:
             column = columns[values.index(None)]
             raise IrfluxError(
                 f"Line {line_number}, column {column + 1} holds {cells[column].strip()[:40]!r}, which is not "
-                "a number. Correct it, or see --skip-rows and --decimal."
+                "a number. Correct it, or see `skip_rows` and `decimal`."
             )
         return np.array(values)
 
@@ -128,4 +128,4 @@ def _decimal_sign(cells: list[str], separator: str | None) -> str:
 
 
 def _ambiguous(text: str, readings: str) -> IrfluxError:
-    return IrfluxError(f"{text!r} could be {readings}. Name the decimal sign: --decimal point or comma.")
+    return IrfluxError(f'{text!r} could be {readings}. Name the decimal sign: `decimal="point"`, or comma.')

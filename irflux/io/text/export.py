@@ -15,6 +15,7 @@ from irflux.io.recording import ReadOptions, Recording
 from irflux.io.text.dialect import Dialect, sniff
 from irflux.io.text.header import Header
 from irflux.io.text.lines import FEWEST_TO_JUDGE, numbered_lines, sample_lines
+from irflux.notices import Notice
 
 _NEW_FRAME = re.compile(r"\W*(frame|image|time|rectime|data)", re.IGNORECASE)
 _FRAME_LABEL = re.compile(
@@ -88,7 +89,7 @@ def open_text_frames(path: Path, options: ReadOptions) -> Recording:
     )
 
 
-def _find_matrix(sample: list[tuple[int, str]], options: ReadOptions) -> tuple[_Matrix, int, list[str]]:
+def _find_matrix(sample: list[tuple[int, str]], options: ReadOptions) -> tuple[_Matrix, int, list[Notice]]:
     """The spelling of the rows, the line of the first, and notices."""
     no_numbers = IrfluxError("No rows of numbers were found. Give a text export with a matrix of pixels.")
     if not sample:
@@ -123,10 +124,10 @@ def _find_matrix(sample: list[tuple[int, str]], options: ReadOptions) -> tuple[_
 
     top = [cells[margin + (not cells[margin].strip()) :] for _, cells in numeric[:2] if len(cells) > margin]
     if [counts(cells) for cells in top] == [True, False] and not all(map(str.isdecimal, top[1][1:])):
-        notices.append(f"Line {numeric.pop(0)[0]} numbers the columns, and was left out.")
+        notices.append(Notice("left_out", f"Line {numeric.pop(0)[0]} numbers the columns, and was left out."))
     left = [[cells[i] for _, cells in numeric if len(cells) > i] for i in (margin, margin + 1)]
     if [counts(cells) for cells in left] == [True, False] and not all(map(str.isdecimal, left[1])):
-        notices.append("The first column numbers the rows, and was left out.")
+        notices.append(Notice("left_out", "The first column numbers the rows, and was left out."))
         margin += 1
     return _Matrix(dialect, width, margin), numeric[0][0], notices
 

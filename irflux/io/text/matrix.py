@@ -10,13 +10,16 @@ from irflux.errors import IrfluxError
 from irflux.io.frames import Frames, in_blocks
 from irflux.io.recording import ReadOptions, Recording
 from irflux.io.text.table import TextTable, find_table
+from irflux.notices import Notice
 
 _LONGEST_STEP = 2.5  # usual steps. Rounding a time in print can at most double a step
 
 
 def open_text_matrix(path: Path, options: ReadOptions) -> Recording:
     if options.axes not in (None, "tx"):
-        raise IrfluxError(f"--rows-are-frames means axes tx, but --axes is {options.axes}. Leave --axes out.")
+        raise IrfluxError(
+            f"`rows_are_frames=True` means axes tx, but `axes` is {options.axes}. Leave `axes` out."
+        )
     table = find_table(path, options)
     frames, last, times = 0, (0, ""), array.array("d")
     for last in table.rows():
@@ -35,7 +38,7 @@ def open_text_matrix(path: Path, options: ReadOptions) -> Recording:
     return Recording("text matrix", (frames, *shape), dtype, in_blocks(read, shape, dtype), notices=notices)
 
 
-def _check_times(table: TextTable, times: np.ndarray) -> list[str]:
+def _check_times(table: TextTable, times: np.ndarray) -> list[Notice]:
     """Refuse times with a gap or a step back, and give a notice for those that are merely uneven."""
     if len(times) < 2:
         return []
@@ -47,6 +50,10 @@ def _check_times(table: TextTable, times: np.ndarray) -> list[str]:
         raise IrfluxError(f"The times do not advance evenly at line {number}. Resample onto an even grid.")
     if np.ptp(steps) > usual / 2:
         return [
-            f"The times step by {steps.min():.4g} to {steps.max():.4g}, but the frames were taken as even."
+            Notice(
+                "taken_as_even",
+                f"The times step by {steps.min():.4g} to {steps.max():.4g}, but the frames were "
+                "taken as even.",
+            )
         ]
     return []

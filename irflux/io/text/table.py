@@ -12,6 +12,7 @@ from irflux.errors import IrfluxError
 from irflux.io.recording import ReadOptions
 from irflux.io.text.dialect import Dialect, sniff
 from irflux.io.text.lines import FEWEST_TO_JUDGE, numbered_lines, sample_lines
+from irflux.notices import Notice
 
 _TIME_LABEL = re.compile(r"\W*(time|zeit|temps|frames?|index|idx|samples?)(_?\w{0,6})?(\W.*)?", re.IGNORECASE)
 _MAYBE_TIME_LABEL = re.compile(r"\s*(t|n[or]?)?([ .(\[_].*)?", re.IGNORECASE)  # or temperature, or nothing
@@ -29,7 +30,7 @@ class TextTable:
     width: int
     columns: range
     time_column: int | None
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
     def rows(self) -> Iterator[tuple[int, str]]:
         return numbered_lines(self.path, self.first_line - 1)
@@ -66,20 +67,32 @@ def find_table(path: Path, options: ReadOptions) -> TextTable:
         first += 1
     headers, body, line = [row for row in rows[:first] if len(row) >= width], rows[first:], sample[first][0]
 
-    notices = [f"The numbers begin on line {line}; the lines above were left out."] if first else []
+    notices = (
+        [Notice("left_out", f"The numbers begin on line {line}; the lines above were left out.")]
+        if first
+        else []
+    )
     columns = range(margin, width)
     time_column = _time_column(dialect, headers[:1] + headers[-1:], body, columns)
     if time_column is not None:
         columns = columns[1:] if time_column == margin else columns[:-1]
-        notices.append(f"Column {time_column + 1} holds times or frame numbers, and was left out.")
+        notices.append(
+            Notice("left_out", f"Column {time_column + 1} holds times or frame numbers, and was left out.")
+        )
     elif len(columns) > 1 and [_even(_column(dialect, body, i)) for i in columns[:2]] == [True, False]:
-        notices.append("The first column rises evenly. If it holds times or frame numbers, add --roi 1:")
+        notices.append(
+            Notice(
+                "possible_time_column",
+                "The first column rises evenly. If it holds times or frame numbers, add "
+                '`roi="1:"` to leave it out.',
+            )
+        )
 
     top = [_even([dialect.number(cell) for cell in row[columns.start : columns.stop]]) for row in body[:2]]
     if options.skip_rows is None and top == [True, False]:
         raise IrfluxError(
-            f"Line {line} rises evenly, like a header of positions. Add --skip-rows {line} to leave it "
-            f"out, or --skip-rows {line - 1} if it is a frame."
+            f"Line {line} rises evenly, like a header of positions. Add `skip_rows={line}` to leave it "
+            f"out, or `skip_rows={line - 1}` if it is a frame."
         )
     return TextTable(path, dialect, line, width, columns, time_column, tuple(notices))
 

@@ -1,16 +1,20 @@
 """What the bodies share: the distribution of the flux, and the checks on their series."""
 
-from abc import ABC, abstractmethod
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import scipy.fft
 from scipy.special import ive
 
 from irflux.errors import IrfluxError, brief, unknown
+from irflux.physics.base import Layer, Substrate
 from irflux.physics.materials import Material, as_material
-from irflux.physics.walls import Layer
 
 Distribution = Callable[..., Any] | str | None
 
@@ -28,38 +32,18 @@ AROUND = UNIFORM | {"incompressible": _windward(-0.14, -0.037), "hypersonic": _w
 FACES = UNIFORM | {"front": lambda *place: place[-1] == 0}
 
 
-class Body(ABC):
-    """The flux at a place is q(t) times the distribution there, and irflux gives q(t)."""
+class Sampler:
+    """Evaluates a distribution, which may be written for arrays or for single numbers.
 
-    def __init__(
-        self, material: Material | str, distribution: Distribution, named: Mapping[str, Any]
-    ) -> None:
-        self.material = solid = as_material(material)
-        if solid.varies or solid.k_lateral not in (None, solid.k):
-            fault = "a table" if solid.varies else "k_lateral"
-            raise IrfluxError(f"A {type(self).__name__} does not cover {fault}. Give constant k, rho and c.")
-        if not callable(distribution):
-            name = "uniform" if distribution is None else distribution
-            if not isinstance(name, str) or name not in named:
-                raise unknown("distribution", name, named)
-            distribution = named[name]
+    Attributes:
+        largest: the largest size of a value so far.
+    """
+
+    def __init__(self, distribution: Callable[..., Any]) -> None:
         self._distribution = distribution
-        self._largest = 0.0
+        self.largest = 0.0
 
-    @property
-    def layers(self) -> tuple[Layer]:
-        return (Layer(self.material),)
-
-    def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
-        """Z(s) at the measuring point, (nodes, 1). A body has no lateral wavenumber."""
-        return self._series(s[:, 0] / self.material.diffusivity, 1.0)[:, None] / self.material.conductivity
-
-    @abstractmethod
-    def _series(self, p: np.ndarray, share: float) -> np.ndarray:
-        """k Z, in metres, at p = s/α, from that share of the modes."""
-
-    def _sample(self, *place: np.ndarray | float) -> np.ndarray:
-        """The distribution, which may be written for arrays or for single numbers."""
+    def __call__(self, *place: np.ndarray | float) -> np.ndarray:
         grids = np.broadcast_arrays(*place)
         try:
             try:
@@ -72,14 +56,59 @@ class Body(ABC):
             ) from error
         if not np.isfinite(values).all():
             raise IrfluxError("The distribution is not finite everywhere on the surface. Correct it.")
-        self._largest = max(self._largest, float(np.abs(values).max()))
+        self.largest = max(self.largest, float(np.abs(values).max()))
         return values
 
-    def _check_point(self, size: float) -> None:
+
+@dataclass(frozen=True, init=False)
+class Body(Substrate):
+    """The flux at a place is q(t) times the distribution there, and irflux gives q(t).
+
+    Its fields are its arguments. The terms of its series are worked out once, and kept beside them.
+    """
+
+    material: Material
+    distribution: Distribution
+
+    def _define(
+        self, material: Material | str, distribution: Distribution, named: Mapping[str, Any], **sizes: Any
+    ) -> Sampler:
+        """Set the fields, and give the distribution as a function."""
+        solid = as_material(material)
+        if solid.varies or solid.k_lateral not in (None, solid.k):
+            fault = "a table" if solid.varies else "k_lateral"
+            raise IrfluxError(f"A {type(self).__name__} does not cover {fault}. Give constant k, rho and c.")
+        given = "uniform" if distribution is None else distribution
+        if not callable(given) and (not isinstance(given, str) or given not in named):
+            raise unknown("distribution", given, named)
+        vars(self).update(material=solid, layers=(Layer(solid),), distribution=given, **sizes)
+        return Sampler(given if callable(given) else named[given])
+
+    @property
+    def is_solid_body(self) -> bool:
+        return True
+
+    def with_layers(self, layers: tuple[Layer, ...]) -> Self:
+        other = copy.copy(self)  # the series do not depend on the material
+        vars(other).update(material=layers[0].material, layers=layers)
+        return other
+
+    def describe(self) -> list[str]:
+        return [f"{type(self).__name__.lower()} of {self.material.describe()}"]
+
+    def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
+        """Z(s) at the measuring point, (nodes, 1). A body has no lateral wavenumber."""
+        return self._series(s[:, 0] / self.material.diffusivity, 1.0)[:, None] / self.material.conductivity
+
+    @abstractmethod
+    def _series(self, p: np.ndarray, share: float) -> np.ndarray:
+        """k Z, in metres, at p = s/α, from that share of the modes."""
+
+    def _check_point(self, size: float, largest: float) -> None:
         """At first, the response is a half space's times the distribution at the point."""
         gamma = 1e5 / size
         whole, half = (gamma * self._series(np.array([gamma**2 + 0j]), share)[0].real for share in (1, 0.5))
-        if not abs(whole) > _LEAST_SHARE * self._largest:
+        if not abs(whole) > _LEAST_SHARE * largest:
             raise IrfluxError(
                 "The response vanishes at the measuring point, as no flux falls there. Choose another point."
             )

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from irflux.io.sheets import check_new_file, new_file
-from irflux.io.urls import Location
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 from irflux.results.exports import arrays, movies, vtk
 from irflux.results.exports.extract import Extract
 from irflux.results.fields import ResultFields
@@ -26,9 +25,10 @@ _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
 }
 
 
-def export(store: Location, out: Path, settings: ExportSettings, progress: Progress | None = None) -> Extract:
+def export(
+    result: ResultFields, out: Path, settings: ExportSettings, progress: Progress | None = None
+) -> Extract:
     """Gives what was written."""
-    result = ResultFields(store, settings.recording, settings.gas_temperature)
     check_new_file(out, list(_WRITERS), settings.overwrite, result.inputs)
     extract = Extract(result, out, settings, progress)
     with new_file(out) as draft:

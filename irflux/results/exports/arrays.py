@@ -10,6 +10,7 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.io.sheets import write_rows
 from irflux.io.store.layout import FORMAT_KEY, VARIABLES
+from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
 from irflux.results.grid import Grid
 
@@ -24,10 +25,12 @@ def write_csv(extract: Extract, path: Path) -> None:
     if extract.values > _MOST_ROWS:
         raise IrfluxError(
             f"It would have {extract.values:,} rows, and the limit is {_MOST_ROWS:,}. Take fewer with "
-            "--frames or --crop, or export NetCDF."
+            "`frames` or `crop`, or export NetCDF."
         )
     if extract.values > _SPREADSHEET_ROWS:
-        extract.notices.append("It has more rows than a spreadsheet opens. --frames and --crop take fewer.")
+        extract.notices.append(
+            Notice("many_rows", "It has more rows than a spreadsheet opens. `frames` and `crop` take fewer.")
+        )
     places = [axis.ravel() for axis in np.meshgrid(*(r.values for r in grid.rulers), indexing="ij")]
     headings = ["time (s)"] * grid.timed + [ruler.heading for ruler in grid.rulers]
 
@@ -68,8 +71,8 @@ def write_mat(extract: Extract, path: Path) -> None:
 
     if extract.values * len(extract.fields) > _MOST_MAT_VALUES:
         raise IrfluxError(
-            f"A MAT file takes up to {_MOST_MAT_VALUES:,} values. Take fewer with --frames, --crop or "
-            "--field; or export .h5, which MATLAB's h5read opens."
+            f"A MAT file takes up to {_MOST_MAT_VALUES:,} values. Take fewer with `frames`, `crop` or "
+            "`field`; or export .h5, which MATLAB's h5read opens."
         )
     grid = extract.grid
     coordinates, order = _coordinates(grid), [ruler.name for ruler in grid.rulers] + ["time"] * grid.timed

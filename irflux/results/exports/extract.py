@@ -8,12 +8,13 @@ import numpy as np
 
 from irflux.errors import IrfluxError, error_context
 from irflux.jobs.framing import region
-from irflux.jobs.request import Progress
+from irflux.notices import Notice
+from irflux.progress import Progress
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid
 from irflux.settings.commands import ExportSettings
-from irflux.settings.fields import Seconds
+from irflux.video.timeline import Seconds
 
 
 class Extract:
@@ -27,11 +28,11 @@ class Extract:
         self, result: ResultFields, out: Path, settings: ExportSettings, progress: Progress | None
     ) -> None:
         self.result, self.out, self.settings, self.progress = result, out, settings, progress
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         grid = result.grid
-        with error_context(result.path):
+        with error_context(result.label):
             self.frames = _frames(grid, settings.frames)
-            spans = region(tuple(len(ruler.values) for ruler in grid.rulers), settings.crop, "--crop")
+            spans = region(tuple(len(ruler.values) for ruler in grid.rulers), settings.crop, "crop")
         self.window = Window(*(slice(span.start, span.stop) for span in [range(1), range(1), *spans][-2:]))
         names = dict.fromkeys(name.lower() for name in settings.field or result.stored)
         self.fields = [result.field(name, progress) for name in names]
@@ -47,14 +48,14 @@ class Extract:
 
     def one_field(self) -> Field:
         if self.settings.field and len(self.fields) > 1:
-            raise IrfluxError("A picture shows one field. Give --field one name.")
+            raise IrfluxError("A picture shows one field. Give `field` one name.")
         del self.fields[1:]
         return self.fields[0]
 
     def one_frame(self) -> None:
         """Keep the last, unless one was asked for."""
         if self.settings.frames is not None and len(self.frames) > 1:
-            raise IrfluxError("This format holds one frame. Give --frames one, such as 120 or 2.4s.")
+            raise IrfluxError("This format holds one frame. Give `frames` one, such as 120 or 2.4s.")
         self.frames = self.frames[-1:]
 
     def each_frame(self) -> Iterator[tuple[int, list[np.ndarray]]]:
@@ -76,7 +77,7 @@ def _frames(grid: Grid, asked: tuple | int | Seconds | None) -> range:
     if asked is None:
         return range(count)
     if not grid.timed:
-        raise IrfluxError("It holds maps, with no frames. Leave --frames out.")
+        raise IrfluxError("It holds maps, with no frames. Leave `frames` out.")
 
     def index(moment: int | Seconds) -> int:
         if isinstance(moment, int):
@@ -93,7 +94,7 @@ def _frames(grid: Grid, asked: tuple | int | Seconds | None) -> range:
         frames = range(index(asked), index(asked) + 1)
     if not 0 <= frames.start < frames.stop <= count:
         raise IrfluxError(
-            f"--frames is empty or out of range. Choose from frames 0 to {count - 1}, which are at "
+            f"`frames` is empty or out of range. Choose from frames 0 to {count - 1}, which are at "
             f"{grid.times[0]:.6g} to {grid.times[-1]:.6g} s."
         )
     return frames

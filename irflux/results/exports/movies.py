@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError
+from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
 from irflux.results.field import Field, Window
 from irflux.results.pictures import MAP_TIMES, FramePicture, map_picture
@@ -61,12 +62,14 @@ def write_gif(extract: Extract, path: Path) -> None:
 
     if extract.settings.frames is None and (step := math.ceil(len(extract.frames) / _USUAL_GIF_FRAMES)) > 1:
         extract.frames = extract.frames[::step]
-        extract.notices.append(f"One frame in {step} was taken. --frames chooses others.")
+        extract.notices.append(
+            Notice("frames_thinned", f"One frame in {step} was taken. `frames` chooses others.")
+        )
     rate = extract.settings.play_fps or _USUAL_RATE
     if len(extract.frames) > _MOST_GIF_FRAMES or rate > _MOST_GIF_RATE:
         raise IrfluxError(
             f"A GIF takes up to {_MOST_GIF_FRAMES:,} frames, at up to {_MOST_GIF_RATE:g} a second. Export an "
-            "MP4, or fewer, as in --frames ::10."
+            'MP4, or fewer, as in `frames="::10"`.'
         )
     images: list[Image.Image] = []
     palette = None

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import numpy as np
 
 from irflux.errors import IrfluxError
+from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
 
 _MOST_FILES = 20_000
@@ -43,7 +44,7 @@ def write_legacy(extract: Extract, path: Path) -> None:
 def write_series(extract: Extract, path: Path) -> None:
     """An index, and a folder beside it with a file for each frame."""
     if len(extract.frames) > _MOST_FILES:
-        raise IrfluxError(f"It would be over {_MOST_FILES:,} files. Take fewer, as in --frames ::10.")
+        raise IrfluxError(f'It would be over {_MOST_FILES:,} files. Take fewer, as in `frames="::10"`.')
     plane, folder = _Plane(extract), extract.out.with_name(f"{extract.out.stem}-frames")
     if folder.exists():
         ours = folder.is_dir() and all(_FRAME_FILE.fullmatch(file.name) for file in folder.iterdir())
@@ -74,7 +75,9 @@ class _Plane:
         if not grid.rulers:
             raise IrfluxError("A single gauge has no surface. Export a CSV.")
         if not grid.x.metric:
-            extract.notices.append("The store has no pixel size, so the coordinates are in pixels.")
+            extract.notices.append(
+                Notice("no_pixel_size", "The store has no pixel size, so the coordinates are in pixels.")
+            )
         dy = grid.y.step if "y" in grid.dimensions else grid.x.step
         self.origin = f"{grid.x.values.min():.15g} {grid.y.values.min():.15g} 0"
         self.spacing = f"{abs(grid.x.step):.15g} {abs(dy):.15g} {abs(grid.x.step):.15g}"

@@ -9,8 +9,8 @@ import numpy as np
 
 from irflux._version import __version__
 from irflux.io.sheets import check_new_file, new_file
-from irflux.io.urls import Location
-from irflux.jobs.request import Progress
+from irflux.notices import Notice
+from irflux.progress import Progress
 from irflux.results.fields import ResultFields
 from irflux.results.probes import mean
 from irflux.results.report.figures import Figures
@@ -19,17 +19,16 @@ from irflux.units import show_flux, show_length
 
 
 def report(
-    store: Location, out: Path, settings: ReportSettings, progress: Progress | None = None
-) -> list[str]:
+    result: ResultFields, out: Path, settings: ReportSettings, progress: Progress | None = None
+) -> list[Notice]:
     """Gives what had to be left out."""
-    result = ResultFields(store, settings.recording, settings.gas_temperature)
     check_new_file(out, (".html", ".htm"), settings.overwrite, result.inputs)
     figures = Figures(result, settings.pixel, progress)
     sections = figures.sections()
     source = files(__name__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
     text = page.render(
-        name=store.name,
+        name=result.path.name if result.path else "A result",
         version=__version__,
         warnings=result.warnings,
         summary=_summary(result) + figures.findings,
@@ -42,14 +41,14 @@ def report(
     )
     with new_file(out) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
-    return figures.left_out
+    return [Notice("not_in_report", text) for text in figures.left_out]
 
 
 def _summary(result: ResultFields) -> list[tuple[str, str]]:
     grid, stated = result.grid, result.attributes
     source: dict[str, Any] = stated.get("source", {})
     rows = [
-        ("Store", str(result.path.resolve())),
+        ("Store", str(result.path.resolve()) if result.path else "none: the result is in memory"),
         ("Recording", f"{source.get('path')} ({source.get('format')})"),
         ("Made by", f"irflux {stated.get('command')}, version {stated.get('irflux_version')}"),
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from irflux.errors import IrfluxError, error_context, is_transient
-from irflux.jobs.request import Progress
+from irflux.progress import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
@@ -87,9 +87,9 @@ class Figures:
 
     def _checked(self, pixel: Sequence[int]) -> tuple[int, int]:
         sizes = [len(ruler.values) for ruler in self._grid.rulers]
-        with error_context(self._result.path):
+        with error_context(self._result.label):
             if len(pixel) != len(sizes) or any(at >= size for at, size in zip(pixel, sizes, strict=True)):
-                raise IrfluxError(f"--pixel does not fit frames of shape {tuple(sizes)}. Count from 0.")
+                raise IrfluxError(f"`pixel` does not fit frames of shape {tuple(sizes)}. Count from 0.")
         row, column = (0, 0, *pixel)[-2:]
         return row, column
 

@@ -24,6 +24,8 @@ class Means:
         values: (bins, pixels).
     """
 
+    carried = ("values", "_done")
+
     def __init__(self, bins: Bins, pixels: int) -> None:
         self.values = np.zeros((len(bins.counts), pixels))
         self._bins = bins
@@ -40,13 +42,15 @@ class Means:
 class StepMeans:
     """The mean over the step before each frame, which is what an `impulse` flux goes with."""
 
+    carried = ("_before", "_started")
+
     def __init__(self, start: np.ndarray) -> None:
-        self._before = start
+        self._before = start[None].copy()
         self._started = False
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
-        frames = np.concatenate([self._before[None], block])
+        frames = np.concatenate([self._before, block])
         if not self._started:
             frames[1], self._started = frames[0], True
-        self._before = frames[-1]
+        self._before[0] = frames[-1]
         return (frames[1:] + frames[:-1]) / 2

@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irflux.analysis.fits.htc.bins import Bins
-from irflux.analysis.fits.htc.direct import fit_flux
+from irflux.analysis.fits.htc.direct import Direct, FluxRegression
 from irflux.analysis.fits.htc.indirect import Erfc, History
-from irflux.analysis.posed import PosedVideo
+from irflux.analysis.fits.htc.regression import Solution
+from irflux.analysis.posed import FluxConversion, PosedVideo
+from irflux.backends.base import Backend
+from irflux.engine.conversion import Observer
+from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError, positive, unknown
+from irflux.notices import Notice
 
 FITS = ("flux", "erfc", "history")
 _SETTLING_FRAMES = 3  # left out by default: a sudden start is not a constant flux over each of them
@@ -50,24 +55,61 @@ class HFit:
         return self.h * positive("length", length, "m") / positive("conductivity", conductivity, "W/m/K")
 
 
-def fit_video(
-    posed: PosedVideo, gas_temperature: ArrayLike | None, window: tuple[int | None, int | None], fit: str
-) -> tuple[HFit, list[str]]:
-    """The fit, and reasons to doubt it. `window` has the first frame to use and the first to leave out."""
-    problem = posed.problem
-    if fit not in FITS:
-        raise unknown("fit", fit, FITS)
-    if fit != "flux" and problem.lateral:
-        raise IrfluxError(
-            f"The {fit} fit does not cover lateral conduction. Use the flux fit, or no pixel size."
-        )
-    if problem.scheme == "constant-flux":
-        raise IrfluxError("A fit of h does not cover the constant-flux scheme. Use the impulse scheme.")
-    bins, gas = _bins(problem.frames, *window), _gas(gas_temperature, problem.frames, problem.scheme)
-    match = None if fit == "flux" else (Erfc if fit == "erfc" else History)(posed, bins, gas)
-    direct = fit_flux(posed, bins, gas)
-    solution, fitted = match.fit(direct.solution) if match else (direct.solution, direct.flux)
+class HFitter:
+    """Takes a video's frames from frame 0 on, and then gives the fit.
 
+    Args:
+        window: the first frame to use, and the first to leave out.
+        observer: is shown the rise of each block, on `backend`.
+    """
+
+    carried = ("_regression",)
+
+    def __init__(
+        self,
+        posed: PosedVideo,
+        gas_temperature: ArrayLike | None,
+        window: tuple[int | None, int | None],
+        fit: str,
+        backend: Backend,
+        observer: Observer | None,
+    ) -> None:
+        problem = posed.problem
+        if fit not in FITS:
+            raise unknown("fit", fit, FITS)
+        if fit != "flux" and problem.lateral:
+            raise IrfluxError(
+                f"The {fit} fit does not cover lateral conduction. Use the flux fit, or no pixel size."
+            )
+        if problem.scheme == "constant-flux":
+            raise IrfluxError("A fit of h does not cover the constant-flux scheme. Use the impulse scheme.")
+        bins, gas = _bins(problem.frames, *window), _gas(gas_temperature, problem.frames, problem.scheme)
+        self._posed, self._bins, self._gas = posed, bins, gas
+        self._match = None if fit == "flux" else (Erfc if fit == "erfc" else History)(posed, bins, gas)
+        run = FluxConversion(posed, Smoothing(), backend=backend, observer=observer)
+        self._regression = FluxRegression(posed, bins, gas, run)
+
+    def push(self, block: np.ndarray) -> None:
+        self._regression.push(block)
+
+    def doubts(self) -> list[Notice]:
+        return self._regression.run.conversion.doubts()
+
+    def finish(self) -> HFit:
+        direct = self._regression.finish()
+        solution, fitted = self._match.fit(direct.solution) if self._match else (direct.solution, direct.flux)
+        return _maps(self._posed, self._bins, self._gas, direct, solution, fitted)
+
+
+def _maps(
+    posed: PosedVideo,
+    bins: Bins,
+    gas: np.ndarray | None,
+    direct: Direct,
+    solution: Solution,
+    fitted: np.ndarray,
+) -> HFit:
+    problem = posed.problem
     with np.errstate(divide="ignore", invalid="ignore"):
         h, h_std = solution.values[0], np.sqrt(solution.covariance[0, 0])
         if gas is None:
@@ -88,7 +130,7 @@ def fit_video(
     maps = [
         np.where(np.isfinite(x), x, np.nan).astype(problem.dtype) for x in (h, h_std, t_aw, t_aw_std, misfit)
     ]
-    return HFit(*(x.reshape(problem.frame_shape) for x in (*maps, ~settled))), direct.doubts
+    return HFit(*(x.reshape(problem.frame_shape) for x in (*maps, ~settled)))
 
 
 def _bins(frames: int, first: int | None, stop: int | None) -> Bins:

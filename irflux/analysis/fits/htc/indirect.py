@@ -12,7 +12,6 @@ from irflux.analysis.fits.htc.regression import Noise, SharedNoise, Solution, so
 from irflux.analysis.posed import PosedVideo
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError
-from irflux.physics.walls import Wall
 
 _MOST_ITERATIONS = 12
 _SETTLED = 1e-5  # of h
@@ -64,7 +63,7 @@ class Erfc(Match):
     def __init__(self, posed: PosedVideo, bins: Bins, gas: np.ndarray | None) -> None:
         super().__init__(posed, bins, gas)
         problem, wall = posed.problem, posed.problem.wall
-        plain = isinstance(wall, Wall) and not (wall.layers[0].thickness or wall.surface_h or problem.curved)
+        plain = wall.is_unbounded and len(wall.layers) == 1 and not (wall.has_surface_film or problem.curved)
         if not plain or wall.layers[0].material.varies or (gas is not None and np.ptp(gas[1:])):
             raise IrfluxError(
                 "The erfc fit covers only a uniform half space and a steady gas. Use the history fit."

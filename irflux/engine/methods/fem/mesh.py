@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.errors import IrfluxError
+from irflux.physics.base import Layer
 from irflux.physics.materials import Material
 from irflux.physics.response import step_response
-from irflux.physics.walls import Layer, Wall
+from irflux.physics.walls import Wall
 
 _TOLERANCE = 1e-3  # of the step response
 _FIRST_CELL = 0.12  # in sqrt(α dt), before any refinement

@@ -6,19 +6,20 @@ import numpy as np
 
 from irflux.backends.base import Array, Backend
 from irflux.backends.columns import ColumnState
-from irflux.engine.methods.base import Method
+from irflux.engine.methods.base import Solver, refuse_other_schemes, refuse_solid_body
 from irflux.engine.methods.fem.chain import STAGE_TIMES, Chain, zeros
 from irflux.engine.methods.fem.lateral import make_lateral
 from irflux.engine.methods.fem.mesh import choose_mesh
 from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
+from irflux.notices import Notice, doubt
 from irflux.physics.skins import ThinSkin
 from irflux.physics.walls import Wall
 
 _SLACK = 0.5  # K past the end of a table that is not worth a warning, as noise does that much
 
 
-class Fem(Method):
+class Fem(Solver):
     """Each pixel has a column of nodes. With a pixel size, `Lateral` couples the columns."""
 
     carried = ("_frames_done", "_nodes", "_extremes", "_lateral")
@@ -33,7 +34,7 @@ class Fem(Method):
         dt, kappa = 1 / problem.fps, float(problem.wavenumbers().max())
         mesh = choose_mesh(wall, dt, problem.duration, kappa) if isinstance(wall, Wall) else None
         self._chain = chain = Chain(wall, [layer.material for layer in wall.layers], mesh, dt)
-        history = wall.back_temperature if isinstance(wall, Wall) else None
+        history = wall.back_history
         self._back = None if history is None else np.subtract(history, history[0])
         lanes = math.prod(problem.grid)
         self._nodes = nodes = zeros(backend, len(chain), lanes)
@@ -41,6 +42,16 @@ class Fem(Method):
         fault = backend.array(np.zeros(1), np.dtype(np.int32))
         self._state = ColumnState(nodes, nodes, None, None, extremes, fault)
         self._lateral = make_lateral(problem, backend, chain, mesh, to_flux) if problem.lateral else None
+
+    @classmethod
+    def check_problem(cls, problem: Problem) -> None:
+        refuse_solid_body(problem)
+        refuse_other_schemes(problem)
+        if (history := problem.wall.back_history) is not None and len(history) != problem.frames:
+            raise IrfluxError(
+                f"back_temperature has {len(history):,} values, and there are {problem.frames:,} frames. "
+                "Give one for each frame."
+            )
 
     def start(self, initial: np.ndarray) -> None:
         self._initial = initial.ravel()
@@ -71,7 +82,7 @@ class Fem(Method):
                 "tables."
             )
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         if not self._frames_done:
             return []
         low, high = self._backend.read(self._state.extremes)
@@ -79,10 +90,12 @@ class Fem(Method):
         ranges = self._chain.layer_ranges(self._initial, np.minimum(low, now), np.maximum(high, now))
         layers = self._problem.wall.layers
         return [
-            f"{f'Layer {number}' if len(layers) > 1 else 'The wall'} went from {coldest:.0f} to "
-            f"{hottest:.0f} K, but "
-            f"its table of {name} covers {min(table):g} to {max(table):g} K. The end values were used beyond "
-            "that. Extend the table, and check that it is in kelvin."
+            doubt(
+                "outside_table",
+                f"{f'Layer {number}' if len(layers) > 1 else 'The wall'} went from {coldest:.0f} to "
+                f"{hottest:.0f} K, but its table of {name} covers {min(table):g} to {max(table):g} K. "
+                "The end values were used beyond that. Extend the table, and check that it is in kelvin.",
+            )
             for number, (layer, (coldest, hottest)) in enumerate(zip(layers, ranges, strict=True), 1)
             for name, table in layer.material.tables.items()
             if coldest < min(table) - _SLACK or hottest > max(table) + _SLACK

@@ -23,7 +23,7 @@ outline.setv({data: cb_obj.event_name == "panend" ? {x: [], y: []} : shape}, {sy
 """
 
 
-class Surface:
+class ImageView:
     """Row 0 is at the top, as the camera has it."""
 
     def __init__(

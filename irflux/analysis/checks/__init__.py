@@ -1,0 +1,1 @@
+"""Checks of whether a run is what its model assumes."""

@@ -1,0 +1,28 @@
+"""The outcome of one check."""
+
+from dataclasses import dataclass
+
+from irflux.notices import Notice, doubt
+
+# The code of the doubt that each check raises.
+_CODES = {
+    "lateral_share": "lateral_left_out",
+    "depth_reached_m": "wall_too_thin",
+    "largest_rise_K": "large_rise",
+    "fine_detail_share": "fine_detail",
+    "early_rise_share": "late_start",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """`value` is None where the check could not be made."""
+
+    name: str
+    value: float | None
+    doubtful: bool
+    text: str
+
+    def notice(self) -> Notice:
+        """For a check that is doubtful."""
+        return doubt(_CODES.get(self.name, self.name), f"{self.text[:1].upper()}{self.text[1:]}.")

@@ -1,0 +1,173 @@
+"""Check a run against the assumptions of its model, from a few time-averaged frames."""
+
+import contextlib
+import dataclasses
+import math
+
+import numpy as np
+import scipy.fft
+
+from irflux.analysis.checks.averages import RiseAverages
+from irflux.analysis.checks.check import Check
+from irflux.analysis.posed import PosedVideo
+from irflux.analysis.uncertainty.noise import noise_in_run
+from irflux.backends.base import Array, Backend
+from irflux.backends.placement import to_host
+from irflux.engine.conversion import Conversion
+from irflux.errors import IrfluxError
+from irflux.units import show_length
+
+_MOST_LATERAL = 0.05  # of the peak flux, where it is left out
+_FELT_DEPTH = 2.0  # in sqrt(αt). A back at that depth changes the flux by 1%
+_MOST_RISE = 50.0  # K. Polymers and ceramics change their effusivity by about 5% in that
+_FINE = 0.7  # of the highest wavenumber that the pixels hold
+_MOST_FINE = 0.1  # of the peak flux
+_MOST_EARLY = 0.01  # of the largest rise
+_FEWEST_PIXELS, _LEAST_CONTRAST = 8, 0.05  # for a pattern to be known by its shape
+_SIGNIFICANT = 6.0  # standard deviations
+_NOISE_FRAMES = 4096  # of a few gauges, from which their noise is measured
+_VALUES_AT_ONCE = 1 << 20
+
+
+class ModelChecks:
+    """`start` takes the first block of temperatures, and `averages.observe` all the blocks of their rise.
+
+    Args:
+        real_thickness: metres, of a wall that is modelled as a half space.
+    """
+
+    carried = ("averages",)
+
+    def __init__(
+        self, posed: PosedVideo, backend: Backend, real_thickness: float | None, open_ended: bool = False
+    ) -> None:
+        self.averages = RiseAverages(posed.problem, backend, open_ended)
+        self._posed, self._surface = posed, posed.problem.surface
+        self._inside = self._surface.inside.reshape(self._surface.grid)
+        self._real_thickness = real_thickness
+
+    def start(self, block: Array) -> None:
+        grid, initial = self._surface.grid, self._posed.initial
+        self._first = to_host(block[:1]).astype(np.float64).reshape(grid)
+        given = (
+            self._first if initial is None else np.broadcast_to(to_host(initial), self._surface.shape or grid)
+        )
+        self._start = np.asarray(given, np.float64).reshape(grid)
+        few = self._inside.sum() < _FEWEST_PIXELS or not self._surface.contiguous
+        self._histories = to_host(block[:_NOISE_FRAMES]).reshape(-1, *grid)[:, self._inside] if few else None
+
+    def results(self) -> list[Check]:
+        if not len(rises := self.averages.means()):
+            return []
+        pattern = max(rises, key=lambda rise: float(np.square(rise * self._inside).sum()))
+        largest = max(self._peak(self.averages.highest()), *map(self._peak, rises))
+        lateral = sharpness = None
+        if self._surface.has_neighbours and not self._posed.problem.wall.is_solid_body:
+            with contextlib.suppress(IrfluxError):  # a check that cannot be made refuses no run
+                lateral, sharpness = self._lateral_and_sharpness(rises)
+        found = [lateral, self._depth(), self._rise(largest), sharpness, self._early(pattern)]
+        return [check for check in found if check]
+
+    def _lateral_and_sharpness(self, rises: np.ndarray) -> tuple[Check, Check | None]:
+        fluxes = one_d = self._quarters(rises, "1d")
+        if self._surface.has_scale:
+            fluxes = self._quarters(rises, "spectral")
+        flux = max(fluxes, key=self._peak)
+        return self._lateral(flux, one_d - fluxes if self._surface.has_scale else None), self._sharpness(flux)
+
+    def _quarters(self, rises: np.ndarray, method: str) -> np.ndarray:
+        """The mean flux in each quarter of the run."""
+        problem = self._posed.problem.linearised(float(self._start.mean() + rises.mean()))
+        coarse = dataclasses.replace(
+            problem,
+            method=method,
+            scheme="impulse",
+            frames=len(rises) + 1,
+            fps=problem.fps / self.averages.width,
+            curved=None,
+            dtype=rises.dtype,
+        )
+        length = max(_VALUES_AT_ONCE // rises[0].size, 1)
+        conversion = Conversion(coarse, self._posed.backend(), to_flux=True, block_length=length)
+        level = np.full((1, *rises.shape[1:]), max(-rises.min(), 0), rises.dtype)  # no value may be negative
+        conversion.push(level)
+        means = []
+        for quarter in np.array_split(rises, min(4, len(rises))):
+            blocks = np.split(quarter, range(length, len(quarter), length))
+            means.append(sum(conversion.push(level + part)[0].sum(axis=0) for part in blocks) / len(quarter))
+        return np.array(means)
+
+    def _peak(self, values: np.ndarray) -> float:
+        return float(np.abs(values * self._inside).max())
+
+    def _lateral(self, flux: np.ndarray, lateral: np.ndarray | None) -> Check:
+        if lateral is None:
+            return Check("lateral_share", None, False, "the lateral term is not known, with no pixel size")
+        share, included = self._peak(lateral) / (self._peak(flux) or 1), self._posed.problem.lateral
+        text = f"the lateral term reaches {share:.1%} of the peak flux, and is "
+        text += "included" if included else "left out"
+        return Check("lateral_share", share, not included and share > _MOST_LATERAL, text)
+
+    def _depth(self) -> Check | None:
+        wall, real = self._posed.problem.wall, self._real_thickness
+        if not wall.is_unbounded:
+            return None
+        depth, left = 0.0, _FELT_DEPTH * math.sqrt((self.averages.frames - 1) / self._posed.problem.fps)
+        for layer in wall.layers:
+            root = math.sqrt(max(solid.diffusivity for solid in layer.material.states()))
+            crossed = min(left * root, layer.thickness or math.inf)
+            depth, left = depth + crossed, left - crossed / root
+        if real is None:
+            text = f"the wall must be over {show_length(depth)} thick (`real_thickness`)"
+        else:
+            text = f"heat is felt to {show_length(depth)}, in a wall of {show_length(real)}"
+        reached = real is not None and real < depth
+        return Check("depth_reached_m", depth, reached, text + "; give it a thickness" * reached)
+
+    def _rise(self, largest: float) -> Check:
+        doubtful = largest > _MOST_RISE and not self._posed.problem.wall.has_tables
+        remedy = "; properties may vary, so give tables" * doubtful
+        return Check(
+            "largest_rise_K", largest, doubtful, f"the temperature changes by up to {largest:.3g} K{remedy}"
+        )
+
+    def _sharpness(self, flux: np.ndarray) -> Check | None:
+        if max(flux.shape) < 8:
+            return None
+        fineness = np.maximum.outer(*(np.arange(n) / n for n in flux.shape))
+        fine = scipy.fft.idctn(scipy.fft.dctn(flux) * np.clip((fineness - _FINE) / 0.2 + 0.5, 0, 1))
+        share = self._peak(fine) / (self._peak(flux) or 1)
+        noise = np.median(np.abs(fine[self._inside])) / 0.6745
+        doubtful = bool(share > _MOST_FINE and self._peak(fine) > _SIGNIFICANT * noise)
+        text = f"detail under 3 pixels wide is {share:.1%} of the peak flux"
+        if share > _MOST_FINE:
+            text += "; features are too sharp for the pixels" if doubtful else ", and looks like noise"
+        return Check("fine_detail_share", share, doubtful, text)
+
+    def _early(self, pattern: np.ndarray) -> Check:
+        """How much of the run's own pattern the start frame has gained; or with nothing before it, shows."""
+        first, pattern = self._first[self._inside], pattern[self._inside].astype(np.float64)
+        has_shape = self._histories is None and pattern.std() > _LEAST_CONTRAST * abs(pattern.mean())
+        if self._posed.initial is not None:
+            change = first - self._start[self._inside]
+        elif has_shape:
+            change, pattern = first - first.mean(), pattern - pattern.mean()
+        else:
+            text = "with no frames before the start, the wall is taken to be at rest"
+            return Check("early_rise_share", None, False, text)
+        groups = [slice(None)] if self._surface.contiguous else [slice(n, n + 1) for n in range(len(first))]
+        clear, share = max(self._early_share(change[group], pattern[group], group) for group in groups)
+        if clear:
+            text = f"the first frame already shows {share:.1%} of the run's heating; start sooner"
+            return Check("early_rise_share", share, True, text)
+        return Check("early_rise_share", share, False, "the first frame shows no heating")
+
+    def _early_share(self, change: np.ndarray, pattern: np.ndarray, pixels: slice) -> tuple[bool, float]:
+        """Whether it stands out, and the share of the pattern in the change."""
+        norm = math.sqrt(np.square(pattern).sum()) or 1.0
+        share = float((change * pattern).sum()) / norm**2
+        noise = math.sqrt(np.square(change - share * pattern).sum() / max(len(change) - 1, 1))
+        if share > _MOST_EARLY and self._histories is not None:  # too few pixels to show their noise
+            with contextlib.suppress(IrfluxError):  # too few frames
+                noise = max(noise, noise_in_run(iter([self._histories[:, pixels]])))
+        return bool(share > _MOST_EARLY and share * norm > _SIGNIFICANT * noise), share

@@ -1,0 +1,187 @@
+"""What the `run_` functions give, and `open_result`."""
+
+from __future__ import annotations
+
+import functools
+import html
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from irflux.api.arguments import PathLike, as_location, given_keys, local_path, settings_from
+from irflux.io.sources import reading
+from irflux.io.urls import Location, Url
+from irflux.notices import Notice
+from irflux.progress import progress_bar
+from irflux.results.fields import ResultFields
+from irflux.results.store import Store, open_store
+from irflux.runs.summary import Summary
+from irflux.runs.summary_text import Row, labelled, summary_rows, table_text
+from irflux.settings.commands import ExportSettings, ReportSettings
+
+if TYPE_CHECKING:
+    import xarray
+
+    from irflux.jobs.request import Request
+
+
+class Result:
+    """A finished run. Printing it shows its summary. It comes from a `run_` function or from `open_result`.
+
+    Attributes
+    ----------
+    data : xarray.Dataset
+        The arrays, such as ``heat_flux`` (time, y, x) in W/m². They are lazy if the result is in a store,
+        and else in memory. Its ``attrs`` hold the settings, the ``checks`` and the ``uncertainty_budget``.
+    notices : tuple of Notice
+        All that the run had to say, with its doubts.
+
+    Examples
+    --------
+    >>> result = irflux.run_flux("video.npy", material="peek", unit="K", fps=50, pixel_size="1mm")
+    >>> result.data.heat_flux.dims
+    ('time', 'y', 'x')
+    >>> [notice.code for notice in result.notices if notice.doubt]
+    []
+    """
+
+    def __init__(
+        self,
+        summary: Summary,
+        store: Store | Location,
+        written: tuple[Location, ...] = (),
+        request: Request[Any] | None = None,
+    ) -> None:
+        self.notices = summary.notices
+        self._summary, self._given, self._written, self._request = summary, store, written, request
+
+    @functools.cached_property
+    def data(self) -> xarray.Dataset:
+        import xarray
+
+        store = self._store
+        if store.variables is not None:
+            arrays = {
+                name: (v.dimensions, v.values, dict(v.attributes)) for name, v in store.variables.items()
+            }
+            return xarray.Dataset(arrays, attrs=store.attributes)
+        assert store.path
+        with reading(store.path):
+            for array in store.arrays.values():  # xarray would fill a missing chunk in, and run any codec
+                array.read((slice(0, 0),) * len(array.shape))
+            place = store.path.zarr_store() if isinstance(store.path, Url) else store.path
+            return xarray.open_zarr(place, consolidated=False)
+
+    def export(self, path: PathLike, **keys: Any) -> Path:
+        """Write the result as a video, a picture, a table or arrays.
+
+        Parameters
+        ----------
+        path : str or path
+            A local file that ends in .mp4, .gif, .png, .csv, .nc, .h5, .mat, .pvd, .vti or .vtk.
+        **keys
+            Those of ``irflux export``, such as `field`, `frames`, `crop` and `overwrite`. Frames and pixels
+            are counted in the result. An integer is a frame, and a float is a time in seconds.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> result = irflux.run_flux("video.npy", material="peek", unit="K", fps=50)
+        >>> result.export("last.png", frames=39).name
+        'last.png'
+        """
+        from irflux.results.exports import export
+
+        settings, out = settings_from(ExportSettings, given_keys(None, keys)), local_path(path)
+        with progress_bar("export", settings.quiet) as progress:
+            _log(export(self._fields(settings), out, settings, progress).notices)
+        return out
+
+    def report(self, path: PathLike, **keys: Any) -> Path:
+        """Write the result's report, as one HTML file.
+
+        Parameters
+        ----------
+        path : str or path
+            A local file that ends in .html.
+        **keys
+            Those of ``irflux report``, such as `overwrite`, or `pixel` as (row, column) in the result.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> result = irflux.run_flux("video.npy", material="peek", unit="K", fps=50)
+        >>> result.report("report.html", pixel=(4, 6)).name
+        'report.html'
+        """
+        from irflux.results.report import report
+
+        settings, out = settings_from(ReportSettings, given_keys(None, keys)), local_path(path)
+        with progress_bar("report", settings.quiet) as progress:
+            _log(report(self._fields(settings), out, settings, progress))
+        return out
+
+    def __repr__(self) -> str:
+        checked = {check.notice() for check in self._summary.checks if check.doubtful}
+        said = [str(notice) for notice in self.notices if notice not in checked]
+        return table_text([*rows_of(self), *labelled("Notices", (x.removeprefix("Notice: ") for x in said))])
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(repr(self))}</pre>'
+
+    @functools.cached_property
+    def _store(self) -> Store:
+        return self._given if isinstance(self._given, Store) else open_store(self._given)
+
+    def _fields(self, settings: ExportSettings | ReportSettings) -> ResultFields:
+        return ResultFields(self._store, settings.recording, settings.gas_temperature, self._request)
+
+
+def rows_of(result: Result) -> list[Row]:
+    """Its summary, as labels and texts."""
+    summary, given = result._summary, result._given
+    names = ", ".join(summary.variables)
+    if result._written:
+        files = " and ".join(map(str, result._written))
+        return [("Wrote", files if summary.channels else f"{files} ({names})"), *summary_rows(summary)]
+    path = given.path if isinstance(given, Store) else given
+    return [("Result", f"{path or 'in memory'} ({names})"), *summary_rows(summary)]
+
+
+def open_result(store: PathLike) -> Result:
+    """Open a result that a run has written, with its summary and its notices.
+
+    Parameters
+    ----------
+    store : str or path
+        The path or URL of a Zarr store from any release of irflux, or of the CSV file of a gauge run.
+
+    Returns
+    -------
+    Result
+        Its `data` is lazy, for a store.
+
+    Examples
+    --------
+    >>> _ = irflux.run_flux("video.npy", "flux.zarr", material="peek", unit="K", fps=50)
+    >>> result = irflux.open_result("flux.zarr")
+    >>> result.data.heat_flux.shape, result.notices[0].code
+    ((40, 9, 12), 'no_pixel_size')
+    """
+    place = as_location(store)
+    opened = open_store(place.absolute() if isinstance(place, Path) else place)
+    return Result(opened.summary(), opened)
+
+
+def _log(notices: list[Notice]) -> None:
+    """They are no reason to doubt the result, so they are not warnings."""
+    for notice in notices:
+        logging.getLogger("irflux").warning(notice.text)

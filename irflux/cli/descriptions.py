@@ -1,0 +1,103 @@
+"""A recording, a plan, a phosphor's decays and the demo, in words."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from irflux.api.result import rows_of
+from irflux.axis import Axis
+from irflux.cli.output import show_notices, show_table
+from irflux.errors import printable
+from irflux.io.recording import Recording
+from irflux.jobs.stored_summary import stored_summary
+from irflux.notices import Notice
+from irflux.runs.summary_text import MOST_LISTED, Row, grid_rows, labelled, more_rows, time_text
+from irflux.units import show_flux
+from irflux.video.timing import even_grid
+
+if TYPE_CHECKING:
+    from irflux.analysis.planning import LateralLoss
+    from irflux.demo import DemoResult
+    from irflux.jobs.phosphor import PhosphorOutcome
+
+_GOOD_ENOUGH = 0.02
+
+
+def show_recording(recording: Recording, source: object) -> None:
+    unit = recording.unit
+    rows = [
+        ("File", str(source)),
+        ("Format", recording.format),
+        (
+            "Values",
+            f"{unit.quantity} in {unit.name}".removesuffix(" in counts") if unit else "unit not stated",
+        ),
+        ("Type", recording.dtype.name),
+        *grid_rows(recording.shape, recording.coordinates, _recorded_time(recording)),
+        *((key.capitalize(), str(value)) for key, value in recording.camera.details.items()),
+    ]
+    if recording.camera.flir:
+        scene = (
+            "FLIR's own; emissivity {emissivity:.3g}, reflected {reflected:.5g} K, distance {distance:.3g} "
+            "m, window transmission {window_transmission:.3g}"
+        )
+        rows.append(("Calibration", scene.format(**recording.camera.flir[0][1])))
+    for key, value in recording.provenance.items():
+        if key == "settings" and isinstance(value, Mapping):
+            rows += labelled(key, (f"{name} = {json.dumps(given)}" for name, given in value.items()))
+        elif key != "summary":
+            rows.append((key, json.dumps(value)))
+    show_table(rows)
+    question = [Notice("open_question", recording.open_question)] if recording.open_question else []
+    show_notices([*recording.notices, *question, *stored_summary(recording.provenance).doubts])
+
+
+def plan_rows(loss: "LateralLoss") -> list[Row]:
+    enough = abs(loss.exact) < _GOOD_ENOUGH
+    return [
+        (
+            "Estimate",
+            f"{loss.estimate:.1%}, from q'' alpha t / 2 in the top layer, which holds while it is small",
+        ),
+        ("1-D loses", f"{loss.exact:.1%} of the feature's amplitude by the end"),
+        ("Verdict", "1-D will do" if enough else "include lateral conduction: record the pixel size"),
+    ]
+
+
+def decay_rows(outcome: "PhosphorOutcome", out: object) -> list[Row]:
+    rows = [("Wrote", f"{out}, with 95% intervals")]
+    for name, estimates in zip(outcome.names[:MOST_LISTED], outcome.estimates, strict=False):
+        parts = (
+            f"{quantity} {value:.5g} +- {interval:.2g}"
+            for quantity, (value, interval) in zip(outcome.quantities, estimates, strict=True)
+        )
+        rows.append((printable(name[:40]), ", ".join(parts)))
+    return rows + more_rows(len(outcome.names))
+
+
+def show_demo(demo: "DemoResult") -> None:
+    print("Mach 6 turbulent wedge on PEEK (Buttsworth and Buttsworth 2024, section 6)\n")
+    show_table(rows_of(demo.result))
+    print(f"\nError in % of the true peak, {show_flux(demo.true_peak)}, outside the edge band:\n")
+    print(f"{'':10}{'without noise':>15}{f'with {demo.noise:g} K of noise':>38}")
+    print(f"{'method':10}{'worst pixel':>15}{'peak, last 4 s':>20}{'rms, each frame':>18}")
+    for method, errors in demo.errors.items():
+        print(f"{method:10}{errors.worst_clean:15.2%}{errors.peak_noisy:+20.2%}{errors.rms_noisy:18.2%}")
+    print()
+    show_table([("Figure", str(demo.figure)), ("Repeat it", demo.command)])
+    show_notices(demo.result.notices)
+
+
+def _recorded_time(recording: Recording) -> str:
+    frames, stamps, fps = recording.shape[0], recording.stamps, recording.fps
+    if stamps is None or frames < 2:
+        return time_text(frames, Axis(0.0, 1 / fps, "s") if fps else None)
+    times = stamps.times
+    if times[-1] <= times[0] or (times[1:] < times[:-1]).any():
+        return "the time stamps run backward"
+    grid = even_grid(times, stamps.resolution, fps and 1 / fps)
+    text = f"{times[0]:.6g} to {times[-1]:.6g} s, {1 / grid.step:.6g} frames/s by the time stamps"
+    if fps and not math.isclose(grid.step * fps, 1, rel_tol=1e-3):
+        text += f", but {fps:.6g} by the header"
+    return text if grid.positions is None else f"{text}; {grid.faults}"

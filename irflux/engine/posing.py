@@ -1,0 +1,89 @@
+"""Pose a problem, and choose and build its method. Each method says itself what it cannot serve.
+
+docs/methods.md has the combinations that are refused, as a table.
+"""
+
+import numpy as np
+
+from irflux.backends.base import Backend
+from irflux.engine.methods.adapters import CurvatureCorrection, FromRate, SteadyFlux
+from irflux.engine.methods.base import Method, Solver
+from irflux.engine.methods.fem.solver import Fem
+from irflux.engine.methods.linear import ConstantFlux, OneD, Pixel, Spectral
+from irflux.engine.problem import METHODS, SCHEMES, Problem, working_dtype
+from irflux.errors import IrfluxError, positive, unknown
+from irflux.limits import check_shape
+from irflux.notices import Notice
+from irflux.physics.curved import Curved
+from irflux.physics.substrates import WallLike, as_substrate
+from irflux.surfaces.base import BaseSurface
+
+_SOLVERS: dict[str, type[Solver]] = {"1d": OneD, "spectral": Spectral, "pixel": Pixel, "fem": Fem}
+
+
+def pose(
+    frames: int,
+    surface: BaseSurface,
+    dtype: np.dtype,
+    wall: WallLike,
+    *,
+    fps: float | None,
+    method: str | None = None,
+    scheme: str = "impulse",
+) -> Problem:
+    """Check the arguments for that many frames of this type, and choose the method if none is named."""
+    check_length((frames, *surface.shape))
+    if scheme not in SCHEMES:
+        raise unknown("scheme", scheme, SCHEMES)
+    substrate = as_substrate(wall)
+    if method is None:
+        spreads = surface.has_scale and surface.shape and not substrate.is_solid_body
+        lateral = spreads and scheme != "constant-flux"
+        method = "fem" if substrate.nonlinear_part else "spectral" if lateral else "1d"
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    problem = Problem(
+        wall=substrate,
+        curved=wall if isinstance(wall, Curved) else None,
+        surface=surface,
+        fps=positive("fps", fps, "frames per second"),
+        frames=frames,
+        method=method,
+        scheme=scheme,
+        dtype=working_dtype(dtype),
+    )
+    if problem.curved:
+        CurvatureCorrection.check_problem(problem)
+    _SOLVERS[method].check_problem(problem)
+    if scheme == "constant-flux":
+        ConstantFlux.check_problem(problem)
+    return problem
+
+
+def check_length(shape: tuple[int, ...]) -> None:
+    """Refuse a shape that is not that of two or more frames."""
+    check_shape(shape)
+    if shape[0] < 2:
+        raise IrfluxError(
+            f"There {'is one frame' if shape[0] else 'are no frames'}. Give at least two, with time as the "
+            "first axis: frame 0 is the initial state."
+        )
+
+
+def problem_doubts(problem: Problem) -> list[Notice]:
+    """The reasons to distrust a result that are known before any frame is seen."""
+    curvature = CurvatureCorrection.problem_doubts(problem) if problem.curved else []
+    return _SOLVERS[problem.method].problem_doubts(problem) + curvature
+
+
+def make_method(problem: Problem, backend: Backend, *, to_flux: bool, from_rate: bool = False) -> Method:
+    """Design the problem's method. With a single pixel, the three that are filters are the same."""
+    solver = _SOLVERS[problem.method if problem.lateral or problem.method == "fem" else "1d"]
+    if problem.scheme == "constant-flux":
+        solver = ConstantFlux
+    method: Method = solver(problem, backend, to_flux=to_flux)
+    if problem.curved:
+        method = CurvatureCorrection(method, problem, backend, to_flux=to_flux)
+    if not problem.wall.starts_at_rest:
+        method = SteadyFlux(method, problem, backend, to_flux=to_flux)
+    return FromRate(method, problem, backend) if from_rate else method

@@ -1,0 +1,31 @@
+"""The `simulate` job: heat flux to temperature."""
+
+import dataclasses
+
+from irflux.errors import IrfluxError, error_context
+from irflux.jobs.outcome import Outcome
+from irflux.jobs.request import Request
+from irflux.jobs.steps import backend_for, open_source, run_options, wall_for
+from irflux.jobs.streaming import stream
+from irflux.runs.base import Blocks
+from irflux.runs.options import TemperatureOptions
+from irflux.runs.temperature import TemperatureRun
+from irflux.settings.commands import SimulateSettings
+
+
+def simulate(request: Request[SimulateSettings]) -> Outcome:
+    settings, backend = request.settings, backend_for(request.settings)
+    with error_context(request.source):
+        opened = open_source(request, ("heat_flux",))
+        video = dataclasses.replace(opened.video, initial=settings.initial)
+        options = TemperatureOptions(
+            **run_options(request, backend), noise=settings.noise, seed=settings.seed
+        )
+        return stream(
+            request, opened, TemperatureRun(video, wall_for(opened, settings), options), _refuse_cold
+        )
+
+
+def _refuse_cold(blocks: Blocks) -> None:
+    if (blocks["temperature"] < 0).any():
+        raise IrfluxError("This flux cools the wall below 0 K. Check its unit and sign, and `initial`.")

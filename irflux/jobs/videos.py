@@ -1,0 +1,204 @@
+"""Reconcile a recording and the settings into a video."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from irflux.calibration.repair import Repair
+from irflux.engine.conversion import frames_per_block
+from irflux.engine.problem import working_dtype
+from irflux.engine.values import RANGES
+from irflux.errors import IrfluxError
+from irflux.geometry.registration import Registration
+from irflux.io.recording import Recording
+from irflux.jobs.calibration import Calibration
+from irflux.jobs.framing import Framing, region
+from irflux.notices import Notice, doubt
+from irflux.settings.commands import IngestSettings, VideoSettings
+from irflux.settings.groups import CameraKeys, ClockKeys
+from irflux.surfaces.flat import Plane
+from irflux.surfaces.mask import Mask
+from irflux.units import UNITS
+from irflux.video.onset import find_onset
+from irflux.video.stages import Crop, StagedReader, Stages
+from irflux.video.timeline import Timeline, read_timeline
+from irflux.video.video import Video, mean_frame
+
+_PIXELS_PER_BLOCK = 1 << 21  # about eight blocks are in memory at once
+_SURVEYED_FRAMES = 100
+_COLDEST_UNSTATED = 150.0  # K. Values with no unit that start below this are more likely in °C
+
+
+@dataclass(frozen=True)
+class OpenedVideo:
+    """A video, and what a job needs to know of where it came from.
+
+    Attributes:
+        resolved: the settings that the recording may have supplied, where they are not better left to it.
+        untouched: whether the frames are the recording's own values, one for one.
+    """
+
+    video: Video
+    recording: Recording
+    framing: Framing
+    resolved: dict[str, Any]
+    untouched: bool
+
+
+def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[str, ...]) -> OpenedVideo:
+    """`quantities` are what the values may be. The first is that of an array which states no unit."""
+    if recording.open_question:
+        raise IrfluxError(recording.open_question)
+    only_stored = isinstance(settings, IngestSettings)
+    raw = isinstance(settings, IngestSettings) and settings.raw
+    camera = settings if isinstance(settings, CameraKeys) and not raw else IngestSettings(repair=False)
+    unit = (recording.unit or settings.unit or UNITS["counts"]) if raw else settings.unit
+    calibrated = camera.calibration or camera.scale is not None or camera.offset is not None
+    if assumed := recording.si_by_default and not (unit or recording.unit or calibrated):
+        unit = next(known for known in UNITS.values() if known.quantity == quantities[0])
+
+    framing = Framing(recording, settings, camera)
+    largest = max(recording.shape[1:], framing.shape, key=math.prod)
+    crop = Crop(recording, framing.crop, frames_per_block(largest, _PIXELS_PER_BLOCK))
+    camera_mask = Mask(framing.camera_mask) if framing.camera_mask.any() else None
+    mask = camera_mask if not framing.warp else Mask(framing.mask) if framing.mask.any() else None
+
+    def find_start(stop: int) -> int:
+        return find_onset((block for _, block in crop.blocks(0, stop)), framing.camera_mask)
+
+    timeline = timeline_of(recording, settings, find_start, resample=not raw)
+
+    def mean_up_to_start() -> Any:
+        start = timeline.frames.start
+        return mean_frame(block for _, block in crop.blocks(start if framing.warp else 0, start + 1))
+
+    calibration = Calibration(recording, camera, unit, framing.read_map, mean_up_to_start)
+    quantity = _quantity(calibration.quantity, quantities)
+    changed = calibration.names or framing.warp or mask or timeline.resampled or camera.repair
+    untouched = quantity == "counts" and not changed
+    whole_counts = untouched and recording.dtype.kind in "iu"
+    saturation = None if untouched else camera.saturation or recording.camera.saturation
+    repair = _repair(camera.repair, saturation, framing, quantity)
+    stages = Stages(
+        crop=crop,
+        timeline=timeline,
+        dtype=recording.dtype.newbyteorder("=") if whole_counts else working_dtype(recording.dtype),
+        allowed=RANGES[quantity],
+        remedy=_remedy(quantity, framing, bool(repair), bool(calibration.names or saturation)),
+        sensor=calibration.sensor,
+        calibrate=None if untouched else calibration.rest,
+        saturation=saturation,
+        camera_mask=camera_mask,
+        registration=_registration(camera.register, crop, timeline, calibration),
+        repair=repair,
+        warp=framing.warp,
+        warped_mask=mask,
+        keeps_nan=only_stored and bool(repair or untouched),  # no flux is computed from a NaN
+    )
+    if repair and camera.repair:
+        _survey(repair, stages)
+    video = Video(
+        quantity,
+        stages.dtype,
+        timeline,
+        Plane(framing.shape, framing.pixel_size, framing.axes, mask),
+        functools.partial(StagedReader, stages),
+        crop.block_length,
+        corner=None if camera.homography else framing.corner,
+        calibration=tuple(calibration.names),
+        interpolated=bool(framing.warp) or timeline.resampled,
+        notices=(*recording.notices, *framing.notices, *timeline.notices, *calibration.notices),
+    )
+    if assumed and unit:
+        video = dataclasses.replace(video, notices=(_assumed_unit(video, unit.name), *video.notices))
+    resolved: dict[str, Any] = {"unit": calibration.unit, "pixel_size": framing.pixel_size}
+    resolved |= {} if recording.stamps else {"fps": timeline.fps}
+    return OpenedVideo(video, recording, framing, resolved, untouched)
+
+
+def timeline_of(
+    recording: Recording, settings: ClockKeys, find_start: Callable[[int], int], resample: bool
+) -> Timeline:
+    return read_timeline(
+        recording,
+        find_start,
+        fps=settings.fps,
+        start=settings.start,
+        stop=settings.stop,
+        ignore_stamps=settings.ignore_stamps,
+        max_gap=settings.max_gap if resample else None,
+    )
+
+
+def unit_notice(unit: str, first_frame: np.ndarray) -> Notice:
+    """For an array that states no unit, and so is in SI units like any other in Python."""
+    text = f"The array states no unit, so it was taken to be in {unit}"
+    if unit == "K" and (usual := float(np.nanmedian(first_frame))) < _COLDEST_UNSTATED:
+        return doubt("unit_assumed", f"{text}, but it starts at {usual:.4g}. Give `unit`.")
+    return Notice("unit_assumed", f"{text}. If it is not, give `unit`.")
+
+
+def _assumed_unit(video: Video, unit: str) -> Notice:
+    return unit_notice(unit, next(video.blocks())[0])
+
+
+def _quantity(found: str | None, wanted: tuple[str, ...]) -> str:
+    choices = ", ".join(name for name, unit in UNITS.items() if unit.quantity in wanted)
+    if found is None:
+        raise IrfluxError(f"The file does not state its unit. Add `unit`, one of {choices}.")
+    if found == "counts" and found not in wanted:
+        raise IrfluxError(
+            "The values are counts, not temperatures. Calibrate them, with `scale`, `offset` and `unit` or "
+            "with [[calibration]] stages in a run file."
+        )
+    if found not in wanted:
+        raise IrfluxError(
+            f"The values are a {found}, but this job needs {choices}. Check the file and `unit`."
+        )
+    return found
+
+
+def _remedy(quantity: str, framing: Framing, repairs: bool, calibrated: bool) -> str:
+    """For a value that is out of range."""
+    if quantity == "heat_flux" or not framing.shape:
+        remedy = "Correct such values, or leave them out"
+    elif repairs:
+        remedy = "Add `repair=True`; or, for a large patch, use `mask`, `roi` or `stop`"
+    else:
+        remedy = "Add `repair=True`, or leave such values out with `mask` or `roi`"
+    return "It may be saturated, or outside the calibration. " * calibrated + remedy
+
+
+def _registration(
+    on: tuple[slice, ...] | None, crop: Crop, timeline: Timeline, calibration: Calibration
+) -> Registration | None:
+    if on is None:
+        return None
+    spans = region(crop.recording.shape[1:], on, "register")
+    _, reference = next(crop.blocks(timeline.frames.start, timeline.frames.start + 1))
+    return Registration(calibration.sensor(reference)[0], tuple(slice(s.start, s.stop) for s in spans))
+
+
+def _repair(asked: bool | None, saturation: float | None, framing: Framing, quantity: str) -> Repair | None:
+    """Unasked, only what the camera marks as bad is repaired."""
+    if not framing.shape and asked:
+        raise IrfluxError("A single gauge has no neighbours to repair it from. Leave `repair` out.")
+    if not framing.shape or asked is False or (asked is None and saturation is None):
+        return None
+    ny, nx = (1, *framing.camera_mask.shape)[-2:]
+    return Repair((ny, nx), framing.camera_mask, RANGES[quantity].low)
+
+
+def _survey(repair: Repair, stages: Stages) -> None:
+    frames, reader = stages.timeline.frames, StagedReader(stages)
+    every = math.ceil(len(frames) / _SURVEYED_FRAMES)
+    repair.survey(
+        reader.calibrated(block[n : n + 1], first + n)[0][0]
+        for first, block in stages.crop.blocks(frames.start, frames.stop)
+        for n in range((frames.start - first) % every, len(block), every)
+    )

@@ -1,0 +1,164 @@
+"""What every run does: take a video block by block, and end with a summary."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from irflux.analysis.checks.model import ModelChecks
+from irflux.analysis.posed import PosedVideo
+from irflux.backends.base import Array
+from irflux.backends.placement import to_host
+from irflux.engine.posing import pose, problem_doubts
+from irflux.engine.problem import Problem
+from irflux.notices import Notice, doubt
+from irflux.physics.substrates import WallLike
+from irflux.runs.extremes import Extremes
+from irflux.runs.options import RunOptions
+from irflux.runs.summary import Summary
+from irflux.video.video import Reader, Video
+
+Blocks = dict[str, Array]  # the next frames of each variable
+
+_HOTTEST_SOLID = 4500.0  # K
+
+
+class Run(ABC):
+    """The caller pushes the blocks of `reader`, or frames of its own that stand for them, and then finishes.
+
+    Attributes:
+        variables: the names of the blocks that `push` gives.
+        maps: results with no time axis, once the run has finished.
+        notices: the run's own, so far.
+        backend, threads: the name of the one that computes, if any does, and its threads.
+    """
+
+    carried: tuple[str, ...] = ("reader", "_extremes")
+
+    def __init__(self, video: Video, variables: tuple[str, ...], computed: bool = False) -> None:
+        self.video, self.variables = video, variables
+        self.reader = video.reader()
+        self.maps: dict[str, np.ndarray] = {}
+        self.notices: list[Notice] = []
+        self.backend = ""
+        self.threads: int | None = None
+        self._extremes = Extremes(video, variables[:1] == ("heat_flux",), must_be_finite=computed)
+
+    def push(self, block: Array) -> Blocks:
+        """The frames that are ready, with NaN under the mask. Smoothed frames come late, but all come."""
+        return self._named(self._compute(block))
+
+    def track(self, blocks: Blocks) -> None:
+        """Note the extremes of what `push` gave, for the summary. This may be done on another thread."""
+        if self.variables:
+            self._extremes.observe(blocks[self.variables[0]])
+
+    def finish(self) -> Summary:
+        video, mask = self.video, self.video.surface.mask
+        return Summary(
+            variables=(*self.variables, *self.maps),
+            shape=video.shape,
+            time=video.timeline.axis,
+            axes=video.surface.axes,
+            calibration=video.calibration,
+            masked=float(mask.outside.mean()) if mask else 0.0,
+            lowest=self._extremes.lowest(),
+            highest=self._extremes.highest(),
+            notices=(*video.notices, *self.reader.notices(), *self.notices),
+        )
+
+    @abstractmethod
+    def _compute(self, block: Array) -> list[Array]:
+        """The next frames of each variable."""
+
+    def _named(self, results: list[Array]) -> Blocks:
+        if mask := self.video.surface.mask:
+            for result in results:
+                mask.blank(result)
+        return dict(zip(self.variables, results, strict=True))
+
+
+class CopyRun(Run):
+    """Gives the video's own frames."""
+
+    def __init__(self, video: Video) -> None:
+        super().__init__(video, (video.quantity,))
+
+    def _compute(self, block: Array) -> list[Array]:
+        return [block.astype(self.video.dtype, copy=False)]
+
+
+class WallRun(Run):
+    """A run that has a wall, and so a problem."""
+
+    carried = (*Run.carried, "_watchers")
+
+    def __init__(self, video: Video, wall: WallLike, options: RunOptions, variables: tuple[str, ...]) -> None:
+        super().__init__(video, variables, computed=True)
+        self.problem = problem = pose_video(video, wall, options)
+        self.posed = posed_video(video, problem, options, self.reader)
+        self.backend, self.threads = options.backend.backend.name, options.backend.threads
+        self.notices += problem_doubts(problem)
+        if options.backend.notice:
+            self.notices.append(Notice("no_gpu", options.backend.notice))
+        if video.surface.has_neighbours and not video.surface.has_scale and not problem.wall.is_solid_body:
+            text = "No pixel size is given, so lateral conduction is ignored. Add `pixel_size` to include it."
+            self.notices.append(Notice("no_pixel_size", text))
+        self._options = options
+        self._checks: ModelChecks | None = None
+        self._started = False
+
+    @property
+    def _watchers(self) -> list[ModelChecks | None]:
+        return [self._checks]
+
+    def push(self, block: Array) -> Blocks:
+        blocks = super().push(block)
+        if self._checks and not self._started and len(block):
+            self._started = True
+            self._checks.start(block)
+            if self.video.is_absolute and float(to_host(block[:1]).min()) > _HOTTEST_SOLID:
+                text = f"The first frame is all above {_HOTTEST_SOLID:g} K. Check that it is not in counts."
+                self.notices.append(doubt("too_hot", text))
+        return blocks
+
+    def finish(self) -> Summary:
+        summary, problem = super().finish(), self.problem
+        checks = tuple(self._checks.results()) if self._checks and self._started else ()
+        return dataclasses.replace(
+            summary,
+            wall=(*problem.wall.describe(), *([problem.curved.describe()] if problem.curved else [])),
+            method=problem.method,
+            scheme=problem.scheme,
+            backend=self.backend,
+            backend_remark=self._options.backend.remark,
+            edge_band=problem.edge_band if problem.lateral else None,
+            checks=checks,
+            notices=(*summary.notices, *(check.notice() for check in checks if check.doubtful)),
+        )
+
+
+def pose_video(video: Video, wall: WallLike, options: RunOptions) -> Problem:
+    fps, method, scheme = video.timeline.fps, options.method, options.scheme
+    problem = pose(video.shape[0], video.surface, video.dtype, wall, fps=fps, method=method, scheme=scheme)
+    return problem if options.lateral else problem.one_d()
+
+
+def posed_video(
+    video: Video, problem: Problem, options: RunOptions, reader: Reader | None = None
+) -> PosedVideo:
+    """`reader` reads the frames before the start, so that their repairs count."""
+
+    def blocks() -> Iterator[np.ndarray]:
+        done = 0
+        for block in video.blocks():
+            yield block
+            if options.progress:
+                options.progress(done := done + len(block), problem.frames)
+
+    initial = video.initial
+    if initial is None and video.quantity == "temperature":
+        initial = (reader or video.reader()).mean_before_start()
+    averaged, from_rate = max(video.timeline.frames.start, 1), video.quantity == "heating_rate"
+    return PosedVideo(problem, blocks, options.backend.another, initial, averaged, from_rate)

@@ -1,0 +1,139 @@
+"""From temperature or heating rate to heat flux, with its error bars, its budget and its checks."""
+
+import dataclasses
+
+import numpy as np
+
+from irflux.analysis.checks.model import ModelChecks
+from irflux.analysis.posed import FluxConversion
+from irflux.analysis.uncertainty.budget import Budget, Term, wall_terms
+from irflux.analysis.uncertainty.error_bars import ErrorBars, MonteCarlo
+from irflux.backends import get_backend
+from irflux.backends.base import Array
+from irflux.backends.placement import placed_like, to_host
+from irflux.engine.methods.uneven import check_uneven, checked_times, uneven_flux
+from irflux.engine.smoothing import Smoothing
+from irflux.errors import IrfluxError
+from irflux.notices import Notice
+from irflux.physics.substrates import WallLike
+from irflux.runs.base import Blocks, WallRun, pose_video, posed_video
+from irflux.runs.noise import resolution, settle_noise, settle_smoothing
+from irflux.runs.options import FluxOptions
+from irflux.runs.summary import Summary
+from irflux.video.timeline import AUTO
+from irflux.video.video import Video
+
+_CHECKED_SAMPLES = 2001  # onto which uneven times are interpolated for the checks, at most
+
+
+def flux_run(video: Video, wall: WallLike, options: FluxOptions) -> "FluxRun | UnevenFluxRun":
+    return (UnevenFluxRun if video.timeline.uneven else FluxRun)(video, wall, options)
+
+
+def flux_std(video: Video, wall: WallLike, options: FluxOptions) -> np.ndarray:
+    """The error bars of a `FluxRun`, with no need to work out its flux."""
+    posed = posed_video(video, pose_video(video, wall, options), options)
+    noise = settle_noise(video, posed, options)
+    assert noise
+    return ErrorBars(posed, settle_smoothing(posed, options, noise), noise.std).std(0, video.shape[0])
+
+
+class FluxRun(WallRun):
+    carried = (*WallRun.carried, "_flux", "_companions")
+
+    def __init__(self, video: Video, wall: WallLike, options: FluxOptions) -> None:
+        super().__init__(video, wall, options, ("heat_flux",))
+        if options.monte_carlo and not options.error_bars:
+            raise IrfluxError("`monte_carlo` needs the noise. Add `noise`, in kelvin or as auto.")
+        posed, terms = self.posed, self._terms(options)
+        self._noise = settle_noise(video, posed, options)
+        self._smoothing = smoothing = settle_smoothing(posed, options, self._noise)
+        self._smoothed = smoothing != Smoothing() or options.smooth == AUTO
+        backend = posed.backend()
+        if options.checks and not posed.from_rate:
+            self._checks = ModelChecks(posed, backend, options.real_thickness, options.open_ended)
+        observer = self._checks.averages.observe if self._checks else None
+        self._flux = FluxConversion(posed, smoothing, parts=options.parts, backend=backend, observer=observer)
+        bars = self._error_bars(options) if options.error_bars else None
+        self._budget = Budget(terms, smoothing, posed, video.surface.inside) if terms else None
+        self._companions = [companion for companion in (bars, self._budget) if companion]
+        self.variables += ("heat_flux_1d", "heat_flux_md") * options.parts
+        self.variables += ("heat_flux_std",) * bool(bars) + ("heat_flux_systematic",) * bool(terms)
+
+    @property
+    def frames_done(self) -> int:
+        return self._flux.conversion.frames_done
+
+    def doubts(self) -> list[Notice]:
+        """Those that the method has so far."""
+        return self._flux.conversion.doubts()
+
+    def flush(self) -> Blocks:
+        """End an open-ended run that has only a flux, and give the frames that the smoothing held back."""
+        if self._flux.smoothers and self.frames_done:
+            return self._named([self._flux.smoothers[0].finish()])
+        return self._named([np.zeros((0, *self.problem.frame_shape), self.problem.dtype)])
+
+    def finish(self) -> Summary:
+        self._flux.conversion.release()
+        self.notices += self.doubts()
+        return dataclasses.replace(
+            super().finish(),
+            noise=self._noise,
+            resolution=resolution(self.problem, self._smoothing) if self._smoothed else None,
+            budget=self._budget.shares() if self._budget else {},
+        )
+
+    def _compute(self, block: Array) -> list[Array]:
+        results = self._flux.push(block)
+        return results + [companion.push(block, results[0]) for companion in self._companions]
+
+    def _terms(self, options: FluxOptions) -> list[Term]:
+        quiet = dataclasses.replace(options, progress=None)  # these videos are read beside the main one
+        others = [
+            Term(name, posed_video(video, self.problem, quiet), uncertainty)
+            for name, (video, uncertainty) in options.other_videos.items()
+        ]
+        return [*wall_terms(self.posed, options.uncertainty), *others]
+
+    def _error_bars(self, options: FluxOptions) -> ErrorBars | MonteCarlo:
+        assert self._noise
+        if self.video.interpolated:
+            text = "The frames were interpolated, so their noise is not white, and the error bars are rough."
+            self.notices.append(Notice("error_bars_rough", text))
+        if options.monte_carlo:
+            return MonteCarlo(self.posed, self._smoothing, self._noise.std, options.monte_carlo, options.seed)
+        if self.problem.method == "fem" and self.problem.wall.needs_initial:
+            text = "The error bars take the wall as it is at the start. `monte_carlo=50` follows its changes."
+            self.notices.append(Notice("error_bars_linearised", text))
+        return ErrorBars(self.posed, self._smoothing, self._noise.std)
+
+
+class UnevenFluxRun(WallRun):
+    """For frames that keep their own times. It takes them all in one block, and computes with NumPy."""
+
+    def __init__(self, video: Video, wall: WallLike, options: FluxOptions) -> None:
+        super().__init__(video, wall, options, ("heat_flux",))
+        check_uneven(self.problem, bool(options.smooth or options.error_bars or options.future_steps > 1))
+        if self.posed.from_rate:
+            raise IrfluxError("A heating rate does not cover uneven times. Use the impulse scheme.")
+        self.backend = "numpy"
+        self._times = times = checked_times(video.timeline.times(), video.shape[0])
+        self._even = np.linspace(times[0], times[-1], min(len(times), _CHECKED_SAMPLES))
+        even = dataclasses.replace(self.problem, frames=len(self._even), fps=1 / np.diff(self._even)[0])
+        if options.checks:
+            self._checks = ModelChecks(self.posed.posing(even), get_backend("numpy"), options.real_thickness)
+
+    def _compute(self, block: Array) -> list[Array]:
+        assert len(block) == len(self._times)
+        frames, initial = to_host(block), self.posed.initial
+        flux = uneven_flux(
+            self.problem, self._times, frames, None if initial is None else np.asarray(initial)
+        )
+        if self._checks:
+            places = np.interp(self._even, self._times, np.arange(len(frames)))
+            before = np.minimum(places.astype(int), len(frames) - 2)
+            share = (places - before).reshape(-1, *[1] * (frames.ndim - 1))
+            rise = (1 - share) * frames[before] + share * frames[before + 1] - self.posed.start()
+            self._checks.averages.observe(rise.reshape(-1, *self.problem.grid))
+        return [placed_like(block, flux)]

@@ -1,0 +1,82 @@
+"""What a run is asked to do, beside its video and its wall."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from irflux.analysis.uncertainty.widths import Widths
+from irflux.engine.choice import BackendChoice
+from irflux.progress import Progress
+from irflux.video.video import Video
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """Of all the runs that have a wall.
+
+    Attributes:
+        lateral: False leaves out the conduction between pixels, whatever the method.
+        checks: check a run of temperatures against its model.
+        real_thickness: metres, of a wall that is modelled as a half space, for those checks.
+        progress: is told of each pass over the video that the run makes by itself.
+    """
+
+    backend: BackendChoice
+    method: str | None = None
+    scheme: str = "impulse"
+    lateral: bool = True
+    checks: bool = True
+    real_thickness: float | None = None
+    progress: Progress | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FluxOptions(RunOptions):
+    """Of a run from temperature, or heating rate, to flux.
+
+    Attributes:
+        noise: kelvin, or "auto".
+        error_bars: give the standard deviation that this noise brings about, by `monte_carlo` runs if any.
+        uncertainty: the relative standard uncertainties of the wall's k, rho, c and thickness.
+        other_videos: by the name of an uncertain quantity, the video with that quantity changed by the
+            budget's `NUDGE`, and its relative standard uncertainty.
+        open_ended: the frames may stop coming before the video's last.
+    """
+
+    parts: bool = False
+    smooth: Widths | str | None = None
+    future_steps: int = 1
+    noise: float | str | None = None
+    error_bars: bool = False
+    monte_carlo: int | None = None
+    seed: int = 0
+    uncertainty: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    other_videos: Mapping[str, tuple[Video, float]] = field(default_factory=dict)
+    open_ended: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class TemperatureOptions(RunOptions):
+    """`noise` is the standard deviation, K, of the noise to add."""
+
+    noise: float = 0.0
+    seed: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class HtcOptions(RunOptions):
+    """Of a fit of h.
+
+    Attributes:
+        gas_temperature: kelvin, as one number or one for each frame. None fits it too.
+        window: the first frame to fit, and the first to leave out.
+        stanton: the gas's density, velocity and specific heat.
+        nusselt: the reference length and the gas's conductivity.
+    """
+
+    gas_temperature: np.ndarray | float | None = None
+    window: tuple[int | None, int | None] = (None, None)
+    fit: str = "flux"
+    stanton: tuple[float, float, float] | None = None
+    nusselt: tuple[float, float] | None = None

@@ -1,0 +1,119 @@
+"""What a run did and found, as a frozen value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from irflux.analysis.checks.check import Check
+from irflux.axis import Axis
+from irflux.engine.smoothing import Smoothing
+from irflux.notices import Notice, doubts_in
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """A value, and where it is.
+
+    Attributes:
+        time: seconds.
+        index: its frame and pixel in the result. `export` and `report` take these numbers.
+        recorded: those in the recording, which `start`, `stop` and `roi` take. Where the result's pixels are
+            not the camera's, this is the frame alone.
+    """
+
+    value: float
+    time: float
+    index: tuple[int, ...]
+    recorded: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    """The standard deviation of the frames' noise, and where that figure came from."""
+
+    std: float
+    unit: str
+    origin: str
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """What a smoothing leaves resolved: seconds, and metres if `metric` or else pixels."""
+
+    time: float
+    length: float
+    metric: bool
+    smoothing: Smoothing | None = None
+
+
+@dataclass(frozen=True)
+class MapRange:
+    """Of the pixels of a fitted map that the data settle."""
+
+    lowest: float
+    median: float
+    highest: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """Fields that do not apply to a run, or that an older store does not hold, keep their defaults.
+
+    Attributes:
+        shape, time, axes: of the frames that the run took.
+        masked: the share of the pixels that are not the model.
+        wall: its description.
+        backend_remark: why no GPU was used.
+        edge_band: metres, for a method with lateral conduction.
+        budget: each uncertainty's rms over that of the flux.
+        lowest, highest: of the first variable.
+        channels: each gauge's name and its peak.
+        flagged: the number of pixels whose fit is ill-conditioned.
+        resumed_at: the number of frames that a checkpoint had.
+    """
+
+    variables: tuple[str, ...]
+    shape: tuple[int, ...]
+    time: Axis | None = None
+    axes: Mapping[str, Axis] = field(default_factory=dict)
+    calibration: tuple[str, ...] = ()
+    masked: float = 0.0
+    wall: tuple[str, ...] = ()
+    method: str | None = None
+    scheme: str = "impulse"
+    backend: str | None = None
+    backend_remark: str | None = None
+    edge_band: float | None = None
+    noise: NoiseLevel | None = None
+    resolution: Resolution | None = None
+    budget: Mapping[str, float] = field(default_factory=dict)
+    lowest: Extreme | None = None
+    highest: Extreme | None = None
+    channels: tuple[tuple[str, Extreme], ...] = ()
+    maps: Mapping[str, MapRange] = field(default_factory=dict)
+    flagged: int | None = None
+    checks: tuple[Check, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    resumed_at: int = 0
+
+    @property
+    def peak(self) -> Extreme | None:
+        """Whichever of the extremes is the larger in size."""
+        if self.lowest is None or self.highest is None:
+            return None
+        return self.highest if self.highest.value >= -self.lowest.value else self.lowest
+
+    @property
+    def doubts(self) -> list[Notice]:
+        return doubts_in(self.notices)
+
+
+def map_ranges(maps: Mapping[str, np.ndarray]) -> dict[str, MapRange]:
+    """Of a fit's maps, but for those that are all zero."""
+    settled = (maps["ill_conditioned"] == 0) & np.isfinite(maps["h"])
+    return {
+        name: MapRange(*np.nanquantile(values[settled], [0, 0.5, 1]).tolist())
+        for name, values in maps.items()
+        if np.nan_to_num(values[settled]).any()
+    }

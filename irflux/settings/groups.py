@@ -1,0 +1,256 @@
+"""The groups of keys that several commands share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from irflux.errors import IrfluxError
+from irflux.settings.keys import Keys, key, keys_of, switch, table
+
+if TYPE_CHECKING:
+    from irflux.io.recording import ReadOptions
+    from irflux.physics.substrates import WallLike
+    from irflux.physics.walls import Wall
+    from irflux.settings import body_tables, fields, noise_fields, tables, wall_fields
+
+
+class OutputKeys(Keys):
+    """What is replaced, and what is printed."""
+
+    overwrite: bool = switch("Replace an earlier result, once the new one is whole.", affects_result=False)
+    quiet: bool = switch("Print only doubts, notices and errors.", affects_result=False)
+    strict: bool = switch(
+        "Exit with status 3 after a doubt. The result is still written.", affects_result=False
+    )
+
+
+class ResumeKeys(Keys):
+    """Checkpoints."""
+
+    resume: bool = switch("Continue a run that was cut short, from its checkpoint.", affects_result=False)
+    checkpoint_every: fields.Duration | None = key(
+        "TIME", "Between checkpoints. Default: 10s, or more if they are slow.", affects_result=False
+    )
+
+
+class TextKeys(Keys):
+    """How a text file is written."""
+
+    skip_rows: fields.Count | None = key("N", "Lines to pass over at the top of a text file.")
+    decimal: fields.DecimalSign | None = key(
+        "point|comma", "A text file's decimal sign, where it is ambiguous."
+    )
+
+    @property
+    def read_options(self) -> ReadOptions:
+        from irflux.io.recording import ReadOptions
+
+        given = {
+            name: value for name in keys_of(LayoutKeys) if (value := getattr(self, name, None)) is not None
+        }
+        given["decimal"] = {"point": ".", "comma": ",", None: None}[self.decimal]
+        return ReadOptions(**given)
+
+
+class LayoutKeys(TextKeys):
+    """How a file holds its frames."""
+
+    axes: fields.Axes | None = key("ORDER", "Axis order, such as yxt, if time is not first. yx is one frame.")
+    variable: str | None = key("NAME", "The array to read from a file that has several.")
+    channel: fields.Colour | None = key("red|green|blue", "The one to read from colour frames.")
+    rows_are_frames: bool = switch("Read a text matrix whose rows are frames of a line profile.")
+    frame_size: fields.FrameSize | None = key(
+        "WIDTHxHEIGHT", "Read raw frames of this size, such as 640x512."
+    )
+    dtype: fields.RawType | None = key(
+        "TYPE", "Of raw frames, with the byte order: uint16le, float32be, uint8."
+    )
+    header_bytes: fields.Count | None = key("N", "Bytes before all the raw frames.")
+    frame_header_bytes: fields.Count | None = key("N", "Bytes before each raw frame.")
+
+
+class ColumnKeys(TextKeys):
+    """Which columns of a text file to read."""
+
+    channels: fields.Names | None = key(
+        "NAME,NAME", "The columns to take, by heading or by number from 1. Default: all."
+    )
+    time_column: fields.Name | None = key("NAME|none", "The column of times, if its heading does not say so.")
+    time_unit: fields.TimeUnit | None = key("s|ms|us|ns|min", "Of the times, unless the file states it.")
+
+
+class ClockKeys(Keys):
+    """What the values mean, when they were taken, and which of them to use."""
+
+    unit: fields.ValueUnit | None = key(
+        "UNIT", "Of the values, unless the file states it: K, C, F, K/s, V, mV, counts, W/m2 or kW/m2."
+    )
+    fps: fields.Positive | None = key("NUMBER", "Frames per second, unless the file has times or states it.")
+    start: fields.Start | None = key(
+        "FRAME|TIME|auto",
+        "The first frame to take, as 120 or 2.4s: the last before the heating, which auto finds. Earlier "
+        "frames give the initial temperature.",
+    )
+    stop: fields.Moment | None = key("FRAME|TIME", "The first frame to leave out.")
+    max_gap: fields.Count = key("N", "The most dropped frames in a row to fill in. Default: 5.", default=5)
+    ignore_stamps: bool = switch("Take the frames as evenly spaced, whatever their time stamps say.")
+
+
+class PixelKeys(Keys):
+    """Where the pixels are, and which of them to use."""
+
+    pixel_size: fields.PixelSize | None = key(
+        "LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm."
+    )
+    roi: fields.Region | None = key("Y0:Y1,X0:X1", "Region of interest in pixels; X0:X1 for a line profile.")
+
+
+class SceneKeys(Keys):
+    """What lies between the surface and an infrared camera."""
+
+    emissivity: fields.Emissivity | None = key(
+        "NUMBER|FILE", "Of the surface, or a map of it. Default: a FLIR file's own."
+    )
+    reflected: fields.Kelvin | None = key("TEMPERATURE", "Of the surroundings that it reflects, such as 20C.")
+    distance: fields.Distance | None = key(
+        "LENGTH", "Of air between the surface and the camera; 0m for a vacuum."
+    )
+    air: fields.Kelvin | None = key("TEMPERATURE", "Of that air.")
+    humidity: fields.Fraction | None = key("FRACTION", "Its relative humidity, from 0 to 1.")
+    window_transmission: fields.Transmission | None = key("FRACTION", "Of a window in front of the camera.")
+    window_temperature: fields.Kelvin | None = key("TEMPERATURE", "Of that window.")
+
+
+class CameraKeys(SceneKeys):
+    """From what a camera recorded to the temperature of the model's surface."""
+
+    may_keep_counts: ClassVar[bool] = False
+
+    scale: fields.NotZero | None = key("NUMBER", "Multiply the values by this, to get them in `unit`.")
+    offset: fields.Finite | None = key("NUMBER", "Then add this.")
+    calibration: tables.Stages | None = table("The stages from counts to temperature.")
+    saturation: fields.Positive | None = key("NUMBER", "Recorded values at or above this are bad.")
+    repair: bool | None = key(None, "Also find and repair dead and garbage pixels; or repair none.")
+    mask: fields.Map | None = key("FILE", "An image that is zero on the model, and not zero elsewhere.")
+    register: fields.Patch | None = key(
+        "all|Y0:Y1,X0:X1", "Take out vibration, by following this region's features."
+    )
+    lens: tables.LensField | None = table("The focal length, centre and distortion, in pixels.")
+    homography: tables.Homography | None = table("Markers on a plane, onto which the frames are warped.")
+
+
+class LayerKeys(Keys):
+    """A flat wall."""
+
+    material: wall_fields.MaterialField | None = key(
+        "MATERIAL", "A name such as peek, or k=0.27,rho=1300,c=1100 in SI."
+    )
+    thickness: fields.Length | None = key("LENGTH", "Thickness of that material. Without it, a half space.")
+    layer: wall_fields.Layers | None = key(
+        "MATERIAL[:LENGTH]", "One layer, such as mylar:120um. Repeat it from the surface in.", repeated=True
+    )
+    back_h: fields.BackH = key("NUMBER", "W/m2/K behind a finite wall. Default: 0, insulated.", default=0.0)
+    surface_h: fields.Positive | None = key("NUMBER", "Conductance of a surface film, W/m2/K.")
+
+    @property
+    def wall(self) -> Wall:
+        """The flat wall, before any body or back temperature."""
+        from irflux.physics.base import Layer
+        from irflux.physics.walls import Wall
+
+        if self.layer is None:
+            if self.material is None:
+                raise IrfluxError('No wall is given. Add `material`, such as `material="peek"`, or `layer`.')
+            return Wall([Layer(self.material, self.thickness)], self.back_h, self.surface_h)
+        if self.material or self.thickness:
+            raise IrfluxError(
+                "The wall is given both by layers and by a material or thickness. Give only layers, "
+                "with the base as the last."
+            )
+        return Wall(self.layer, self.back_h, self.surface_h)
+
+    def validate(self) -> None:
+        super().validate()
+        _ = self.wall
+
+
+class WallKeys(LayerKeys):
+    """Any wall. `python_wall` is one from Python that the keys cannot describe in full."""
+
+    back_temperature: fields.File | None = key(
+        "FILE", "A CSV of the back's temperature against time, with units."
+    )
+    body: body_tables.BodyField | None = key(
+        "KIND[,KEY=VALUE]", "sphere, cylinder, box, curved or thin-skin, as sphere,radius=2mm."
+    )
+    python_wall: WallLike | None = None
+
+    def validate(self) -> None:
+        super().validate()
+        if self.body:
+            self.body.check(self.wall)
+
+
+class EngineKeys(Keys):
+    """How and where to compute."""
+
+    method: fields.MethodName | None = key(
+        "1d|spectral|pixel|fem", "Default: fem for tables, spectral with a pixel size, else 1d."
+    )
+    scheme: fields.SchemeName = key(
+        "SCHEME", "impulse (the default), cook-felderman, linear or constant-flux.", default="impulse"
+    )
+    backend: fields.BackendName = key(
+        "auto|cuda|cpu|numpy", "Where to compute. Default: auto, a GPU if one works.", default="auto"
+    )
+    threads: fields.UpTo1024 | None = key(
+        "N", "Threads for the cpu back end. Default: one for each core.", affects_result=False
+    )
+    device: fields.Count | None = key("N", "The GPU for the cuda back end. Default: 0.", affects_result=False)
+
+
+class CheckKeys(Keys):
+    """What the checks of a run are told."""
+
+    real_thickness: fields.Length | None = key(
+        "LENGTH", "Of a wall modelled as a half space, to check that model."
+    )
+
+
+class FluxKeys(CheckKeys):
+    """What every run that gives a flux takes."""
+
+    initial: fields.Kelvin | None = key(
+        "TEMPERATURE", "The initial one, where the values are not temperatures."
+    )
+    noise: noise_fields.NoiseField | None = key(
+        "KELVIN|auto", "The noise's standard deviation. It gives the flux error bars."
+    )
+    smooth: noise_fields.Smooth | None = key(
+        "auto|TIME,LENGTH", "Gaussian widths, such as 40ms,1mm or 40ms,2px. auto picks them."
+    )
+    future_steps: fields.UpTo1024 = key(
+        "N", "Beck's regularisation over N frames, in place of smoothing in time.", default=1
+    )
+
+
+class SeedKeys(Keys):
+    """Random numbers."""
+
+    seed: fields.Count = key("N", "Seed of the noise that is added. Default: 0.", default=0)
+
+
+class GasKeys(Keys):
+    """The gas that heats the wall."""
+
+    gas_temperature: fields.KelvinOrFile | None = key(
+        "TEMPERATURE|FILE", "For h: such as 450K, or a CSV against time. Without it, htc fits it."
+    )
+
+
+class ResultKeys(GasKeys):
+    """For the fields of a result that are worked out from its recording."""
+
+    recording: fields.Place | None = key(
+        "SOURCE", "Where the run's recording is now, if it has moved or is a URL."
+    )

@@ -1,0 +1,100 @@
+"""From the values that a Python caller gives to those of a run file."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from irflux.analysis.uncertainty.widths import Widths
+from irflux.engine.smoothing import Smoothing
+from irflux.errors import IrfluxError
+from irflux.physics.bodies.base import Body
+from irflux.physics.curved import Curved
+from irflux.physics.skins import ThinSkin
+from irflux.physics.substrates import WallLike, as_substrate
+from irflux.physics.walls import Wall
+from irflux.settings.fields import ArrayMap
+from irflux.settings.groups import WallKeys
+from irflux.settings.keys import keys_of
+
+_MAPS = ("mask", "emissivity")
+_RANGES = ("roi", "crop", "register", "frames")
+
+
+def python_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    """None stands for a key that is not given."""
+    keys = {name: _value(name, value) for name, value in given.items() if value is not None}
+    if isinstance(smooth := keys.get("smooth"), Smoothing):
+        keys["smooth"] = Widths(smooth.time, smooth.length, in_pixels=None)
+        keys = ({"future_steps": smooth.future_steps} if smooth.future_steps > 1 else {}) | keys
+    if (wall := keys.pop("wall", None)) is None:
+        return keys
+    if both := [name for name in keys if name in keys_of(WallKeys)]:
+        raise IrfluxError(f"Both `wall` and `{both[0]}` are given. Give one of them.")
+    return keys | dict.fromkeys(keys_of(WallKeys)) | _wall_keys(wall)
+
+
+def wall_label(wall: WallLike) -> str:
+    """Stands for a wall that keys cannot describe, and differs wherever its flux would."""
+    substrate = as_substrate(wall)
+    response = substrate.linearised(293.0).impedance(np.geomspace(1e-4, 1e8, 13)[:, None] + 0j, np.zeros(1))
+    radii = wall.radius if isinstance(wall, Curved) else ()
+    values = np.r_[response.real.ravel().astype(np.float32), np.ravel(radii), substrate.back_history or ()]
+    shape = wall.shape if isinstance(wall, Curved) else ""
+    hashed = xxhash.xxh3_64_hexdigest(values.tobytes() + shape.encode())
+    return f"<a {type(wall).__name__} from Python, {hashed}>"
+
+
+def _value(name: str, value: Any) -> Any:
+    if name in _MAPS and np.ndim(value):
+        return ArrayMap(np.asarray(value))
+    parts = value if isinstance(value, tuple | list) else [value]
+    if name in _RANGES and all(isinstance(part, slice) for part in parts):
+        return ",".join(map(_range_text, parts))
+    if name == "pixel" and not isinstance(value, str):
+        pixels = [value] if np.ndim(value) < 2 and not isinstance(parts[0], str) else value
+        return [pixel if isinstance(pixel, str) else ",".join(map(str, np.ravel(pixel))) for pixel in pixels]
+    if name == "frame_size" and isinstance(value, tuple | list):
+        raise IrfluxError('`frame_size` could be either way round. Give WIDTHxHEIGHT, as "640x512".')
+    return _plain(value)
+
+
+def _range_text(part: slice) -> str:
+    ends = [part.start, part.stop] + [part.step] * (part.step is not None)
+    return ":".join("" if end is None else f"{end}s" if isinstance(end, float) else str(end) for end in ends)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {_plain(name): _plain(item) for name, item in value.items()}
+    return [*map(_plain, value)] if isinstance(value, tuple | list) else value
+
+
+def _wall_keys(wall: WallLike) -> dict[str, Any]:
+    """Where keys can describe the wall, a store's settings repeat its run."""
+    substrate = as_substrate(wall)
+    material = substrate.layers[0].material
+    if isinstance(wall, Wall):
+        keys = {"layer": list(wall.layers), "back_h": wall.back_h, "surface_h": wall.surface_h}
+        return keys | ({"python_wall": wall} if wall.back_history else {})
+    if isinstance(wall, ThinSkin):
+        losses = _fields(wall, "layers", "back_h")
+        body = {"kind": "thin-skin", **losses}
+        return {"material": material, "thickness": wall.thickness, "back_h": wall.back_h, "body": body}
+    if isinstance(wall, Curved) and not wall.radius.ndim:
+        return {"material": material, "body": {"kind": "curved", **_fields(wall, "material")}}
+    if isinstance(wall, Body) and isinstance(wall.distribution, str):
+        return {"material": material, "body": {"kind": type(wall).__name__, **_fields(wall, "material")}}
+    return {"material": material} | ({"python_wall": wall} if isinstance(wall, Curved | Body) else {})
+
+
+def _fields(wall: Any, *left_out: str) -> dict[str, Any]:
+    names = (field.name for field in dataclasses.fields(wall) if field.compare and field.name not in left_out)
+    return {name: _plain(value) for name in names if (value := getattr(wall, name)) is not None}

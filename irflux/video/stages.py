@@ -1,0 +1,153 @@
+"""The stages between a recording and its video.
+
+Frames go through: crop, calibration, mask, repair, a check of the values, warp, and resampling in time.
+"""
+
+import copy
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from irflux.calibration.repair import Repair
+from irflux.calibration.stage import Where
+from irflux.engine.values import Range
+from irflux.geometry.lens import Warp
+from irflux.geometry.registration import Registration
+from irflux.io.recording import Recording
+from irflux.notices import Notice
+from irflux.surfaces.mask import Mask
+from irflux.video.timeline import Timeline
+from irflux.video.timing import resample
+from irflux.video.video import Reader
+
+
+@dataclass(frozen=True)
+class Crop:
+    """Reads these pixels of a recording, so many frames at a time."""
+
+    recording: Recording
+    pixels: tuple[slice, ...]
+    block_length: int
+
+    def blocks(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
+        """Each with the number of its first frame."""
+        blocks = self.recording.blocks(start, stop, self.block_length) if start < stop else iter(())
+        for first, block in zip(range(start, stop, self.block_length), blocks, strict=True):
+            yield first, block[:, *self.pixels]
+
+
+@dataclass(frozen=True)
+class Stages:
+    """They hold no state: each `StagedReader` has its own copy of `repair` and `registration`.
+
+    Attributes:
+        sensor, calibrate: the calibration before and after registration. With no `calibrate`, the frames
+            are the recording's own values.
+        saturation: recorded values from this up are bad.
+        camera_mask, warped_mask: of the camera's pixels, and of those that `warp` gives.
+        keeps_nan: whether a NaN may stay, as the mark of a bad value.
+    """
+
+    crop: Crop
+    timeline: Timeline
+    dtype: np.dtype
+    allowed: Range
+    remedy: str
+    sensor: Callable[[np.ndarray], np.ndarray]
+    calibrate: Callable[[np.ndarray, Where], np.ndarray] | None
+    saturation: float | None
+    camera_mask: Mask | None
+    registration: Registration | None
+    repair: Repair | None
+    warp: Warp | None
+    warped_mask: Mask | None
+    keeps_nan: bool
+
+
+class StagedReader(Reader):
+    carried = ("_repair", "_registration", "_read_to")
+
+    def __init__(self, stages: Stages) -> None:
+        self._stages = stages
+        self._repair, self._registration = copy.deepcopy(stages.repair), copy.copy(stages.registration)
+        self._read_to = 0
+
+    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        timeline, length = self._stages.timeline, self._stages.crop.block_length
+        start, positions, stop = (
+            timeline.frames.start,
+            timeline.positions,
+            len(timeline) if stop is None else stop,
+        )
+        if positions is None or not timeline.resampled:
+            return self._prepared(start + first, start + stop)
+        passed = max(int(np.searchsorted(positions, first - 1, "right")) - 1, 0) // length * length
+        needed = min(int(np.searchsorted(positions, stop - 1)) + 1, len(positions))
+        # After a checkpoint, frames are read again whose repairs have been counted.
+        counted = max(self._read_to, start + passed) if first else start
+        again = StagedReader(self._stages)._prepared(start + passed, counted)
+        recorded = itertools.chain(again, self._prepared(counted, start + needed))
+        return resample(recorded, positions[passed:], length, first, stop)
+
+    def before_start(self) -> Iterator[np.ndarray]:
+        return self._prepared(0, self._stages.timeline.frames.start)
+
+    def notices(self) -> list[Notice]:
+        notices = []
+        if self._registration:
+            text = f"Registration took out movements of up to {self._registration.largest:.2g} pixels."
+            notices.append(Notice("registered", text))
+        if (counts := self.repaired()) is not None:
+            text = (
+                f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} "
+                "pixels, were repaired from their neighbours. The store's array 'repaired' shows where"
+                + ("; a saturated peak comes out too low." if self._stages.saturation else ".")
+            )
+            notices.append(Notice("repaired", text))
+        if self._repair and (count := self._repair.unrepaired):
+            text = f"{count:,} values are in bad patches too large to repair, and are NaN."
+            notices.append(Notice("unrepaired", text))
+        return notices
+
+    def repaired(self) -> np.ndarray | None:
+        if not self._repair or not self._repair.counts.any():
+            return None
+        return self._repair.counts.reshape(self._repair.counts.shape[2 - len(self._stages.crop.pixels) :])
+
+    def calibrated(self, block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The values, with NaN for those that the camera marks as bad, and how far the model has moved."""
+        stages = self._stages
+        if stages.calibrate is None:
+            return block, None
+        corrected = stages.sensor(block)
+        shifts = self._registration.shifts(corrected, first) if self._registration else None
+        values = stages.calibrate(corrected, Where(first, shifts))
+        values = np.require(values, np.result_type(values.dtype, stages.dtype), ["C", "W"])
+        if stages.saturation is not None and not block.max() < stages.saturation:
+            values[block >= stages.saturation] = np.nan
+        if stages.camera_mask:
+            stages.camera_mask.fill(values)
+        return values, shifts
+
+    def _prepared(self, start: int, stop: int) -> Iterator[np.ndarray]:
+        stages = self._stages
+        for first, block in stages.crop.blocks(start, stop):
+            values, shifts = self.calibrated(block, first)
+            if self._repair:
+                self._repair(values)
+            checked = (
+                np.where(np.isnan(values), 0, values)
+                if stages.keeps_nan and np.isnan(values.min())
+                else values
+            )
+            stages.allowed.check(
+                checked, first, tuple(part.start for part in stages.crop.pixels), stages.remedy
+            )
+            if stages.warp:
+                values = stages.warp(values, shifts)
+                if stages.warped_mask:
+                    stages.warped_mask.fill(values)
+            self._read_to = first + len(block)
+            yield values

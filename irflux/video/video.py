@@ -1,0 +1,161 @@
+"""A video: calibrated frames that can be read again, with their clock, surface and initial state."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from irflux.backends.base import Array
+from irflux.backends.placement import to_host
+from irflux.engine.conversion import frames_per_block
+from irflux.engine.problem import working_dtype
+from irflux.notices import Notice
+from irflux.surfaces.base import BaseSurface
+from irflux.video.timeline import Timeline
+
+
+class Reader(ABC):
+    """One reading of a video. What it counts on the way, such as repairs, is its own."""
+
+    carried: tuple[str, ...] = ()
+
+    @abstractmethod
+    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        """The frames from `first` to before `stop`. Masked pixels hold the model's mirror image."""
+
+    @abstractmethod
+    def before_start(self) -> Iterator[np.ndarray]:
+        """The frames before frame 0, when the wall was at rest."""
+
+    def notices(self) -> list[Notice]:
+        """On the frames that have been read."""
+        return []
+
+    def repaired(self) -> np.ndarray | None:
+        """The number of frames in which each of the camera's pixels was repaired, if any was."""
+        return None
+
+    def mean_before_start(self) -> np.ndarray | None:
+        return mean_frame(self.before_start())
+
+
+@dataclass(frozen=True, eq=False)
+class Video:
+    """The frames are in SI units, or are a camera's counts.
+
+    Attributes:
+        quantity: "temperature", "heating_rate", "heat_flux" or "counts".
+        reader: starts a fresh reading.
+        initial: kelvin, where it is given. Otherwise it is the mean of the frames before the start, or with
+            none of those, frame 0.
+        is_absolute: False where only the rise of the temperatures is known, and their level is arbitrary.
+        corner: where the first pixel is in the recording's frames, unless the pixels are not the camera's.
+        calibration: the names of the stages that the frames go through.
+        interpolated: whether each value is a mix of several recorded ones.
+        notices: on how the source was opened.
+    """
+
+    quantity: str
+    dtype: np.dtype
+    timeline: Timeline
+    surface: BaseSurface
+    reader: Callable[[], Reader]
+    block_length: int
+    initial: np.ndarray | float | None = None
+    is_absolute: bool = True
+    corner: tuple[int, ...] | None = None
+    calibration: tuple[str, ...] = ()
+    interpolated: bool = False
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.timeline), *self.surface.shape
+
+    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        return self.reader().blocks(first, stop)
+
+    def cropped(self, window: tuple[slice, slice]) -> "Video":
+        """These rows and columns, as images with no mask."""
+        grid = self.surface.grid
+        shape = np.empty(grid, bool)[window].shape
+        initial = (
+            self.initial
+            if not isinstance(self.initial, np.ndarray)
+            else np.asarray(self.initial).reshape(grid)[window]
+        )
+        return replace(
+            self,
+            surface=self.surface.with_shape(shape),
+            reader=lambda: _CroppedReader(self.reader(), grid, window),
+            initial=initial,
+            corner=None,
+        )
+
+    @classmethod
+    def in_memory(
+        cls,
+        frames: Array,
+        quantity: str,
+        timeline: Timeline,
+        surface: BaseSurface,
+        *,
+        before_start: np.ndarray | None = None,
+        initial: np.ndarray | float | None = None,
+        is_absolute: bool = True,
+        notices: tuple[Notice, ...] = (),
+    ) -> "Video":
+        """Of frames that are ready for use, in NumPy or CuPy."""
+        length = frames_per_block(surface.shape)
+        return cls(
+            quantity,
+            working_dtype(frames.dtype),
+            timeline,
+            surface,
+            lambda: _ArrayReader(frames, before_start, length),
+            length,
+            initial,
+            is_absolute,
+            corner=(0,) * len(surface.shape),
+            interpolated=timeline.resampled,
+            notices=(*notices, *timeline.notices),
+        )
+
+
+class _ArrayReader(Reader):
+    def __init__(self, frames: Array, before: np.ndarray | None, length: int) -> None:
+        self._frames, self._before, self._length = frames, before, length
+
+    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        return self._split(self._frames[first:stop])
+
+    def before_start(self) -> Iterator[np.ndarray]:
+        return iter(()) if self._before is None else self._split(self._before)
+
+    def _split(self, frames: Array) -> Iterator[np.ndarray]:
+        return (to_host(frames[n : n + self._length]) for n in range(0, len(frames), self._length))
+
+
+class _CroppedReader(Reader):
+    def __init__(self, whole: Reader, grid: tuple[int, int], window: tuple[slice, slice]) -> None:
+        self._whole, self._grid, self._window = whole, grid, window
+
+    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        return map(self._crop, self._whole.blocks(first, stop))
+
+    def before_start(self) -> Iterator[np.ndarray]:
+        return map(self._crop, self._whole.before_start())
+
+    def _crop(self, block: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(block.reshape(-1, *self._grid)[:, *self._window])
+
+
+def mean_frame(blocks: Iterator[np.ndarray]) -> np.ndarray | None:
+    """In float64, or None if there are no frames."""
+    total: Any = 0.0
+    count = 0
+    for block in blocks:
+        total, count = total + block.sum(axis=0, dtype=np.float64), count + len(block)
+    return total / count if count else None
