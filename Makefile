@@ -4,13 +4,18 @@ PYTHON ?= python3
 GPU ?= cuda-tests
 DEV = .venv/dev-$(GPU)
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slow test-all lint bench
 
 demo: .venv/demo/ready
 	.venv/demo/bin/irflux demo
 
 test: $(DEV)/ready
-	$(DEV)/bin/python -m pytest
+	$(DEV)/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(DEV)/ready
+	$(DEV)/bin/python -m pytest -m slow
+
+test-all: test test-slow
 
 lint: $(DEV)/ready
 	$(DEV)/bin/ruff check .
@@ -32,5 +37,5 @@ $(DEV)/ready: EXTRAS = [dev,$(GPU)]
 .venv/bench/ready: EXTRAS = [bench]
 .venv/demo/ready .venv/bench/ready $(DEV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --editable ".$(EXTRAS)"
+	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile --editable ".$(EXTRAS)"
 	touch $@

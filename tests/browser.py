@@ -62,7 +62,7 @@ def tab(chromium):
 def served(arguments, says=()):
     """The address and the process number of `irflux view`, which must end on Ctrl-C.
 
-    It may log nothing but its back end and, in order, one line that holds each phrase of `says`.
+    It may log nothing but its back end, doubts and, in order, one line that holds each phrase of `says`.
     """
     with start(f"view {arguments} --no-browser") as process:
         try:
@@ -71,7 +71,7 @@ def served(arguments, says=()):
             yield address[0], process.pid
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
-            lines = [line for line in errors.splitlines() if "back end" not in line]
+            lines = [line for line in errors.splitlines() if "back end" not in line and "DOUBT" not in line]
             assert (process.returncode, len(lines)) == (0, len(says)), errors
             assert all(phrase in line for phrase, line in zip(says, lines, strict=True)), errors
         finally:

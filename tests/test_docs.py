@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 import xarray
 
+from irflux.analysis.checks import check
 from irflux.io import sources
 from irflux.physics.materials import NOMINAL
 from irflux.settings.commands import ALL_KEYS
 from tests.camera_files import blackbody_counts, seq
-from tests.manual import PAGES, blocks_of, follow, text_of
+from tests.manual import PAGES, ROOT, blocks_of, follow, text_of
 from tests.oracles import step_rise, worst
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
@@ -81,7 +82,7 @@ def test_the_architecture_pages_reader(cli, video, monkeypatch):
     assert worst(xarray.open_zarr("t.zarr").temperature.values, video) < 1e-7
 
 
-def test_the_python_page(cli):
+def test_the_python_page(cli, video):
     _, names = follow(cli, "python")
     assert worst(names["q"], names["applied"]) < 1e-9
     assert worst(names["labelled"].values, names["applied"]) < 1e-9
@@ -137,6 +138,12 @@ def test_the_gpu_page(cli, stand_in):
 def test_every_key_is_described():
     manual = "".join(map(text_of, PAGES))
     assert [key for key in ALL_KEYS if f"`{key}`" not in manual] == []
+
+
+def test_every_notices_code_is_described():
+    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "irflux").rglob("*.py"))
+    used = set(re.findall(r'\b(?:Notice|doubt)\(\s*"(\w+)"', code)) | set(check._CODES.values())
+    assert used | {"uncoded"} == set(re.findall(r"^\| `(\w+)` \|", text_of("notices"), re.MULTILINE))
 
 
 def test_the_materials_page():

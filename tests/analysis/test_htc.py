@@ -8,7 +8,7 @@ import xarray
 from scipy.integrate import solve_ivp
 from scipy.special import erfcx
 
-from irflux import IrfluxError, Layer, Material, Wall, fit_h
+from irflux import IrfluxError, IrfluxWarning, Layer, Material, Wall, fit_h
 from irflux.physics.materials import NOMINAL
 from tests.oracles import step_rise, worst
 
@@ -83,7 +83,8 @@ def test_a_history_of_the_gas_temperature_and_a_window():
 
 def test_a_flux_that_is_not_convective_gives_its_mean_ratio_and_a_large_misfit():
     kelvin = 293 + np.outer(2e4 * step_rise(PEEK, TIMES), np.ones(8))
-    fit = fit_h(kelvin, PEEK, 50, 1e-4, gas_temperature=450)
+    with pytest.warns(IrfluxWarning, match="misses the data"):
+        fit = fit_h(kelvin, PEEK, 50, 1e-4, gas_temperature=450)
     assert fit.h == pytest.approx(2e4 / (450 - kelvin.mean()), rel=0.05)
     assert (fit.misfit > 0.1).all()
 
@@ -139,6 +140,7 @@ def test_the_history_fit_on_a_layered_wall_that_is_not_linear(gas):
     assert (fit.h, fit.t_aw) == pytest.approx((400, 450), rel=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:A constant h misses")
 @pytest.mark.parametrize("name", ["flux", "erfc", "history"])
 def test_pixels_that_cannot_be_fitted_are_flagged(name):
     kelvin = half_space([150, 1, 0, 0])

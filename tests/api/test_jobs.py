@@ -28,7 +28,8 @@ def test_si_numbers_and_text_give_the_same_store(cli, video):
     np.save("mask.npy", np.eye(9, 12))
     cli(
         "flux video.npy text.zarr --unit K --fps 50 --pixel-size 2mm,1mm --layer mylar:120um --layer steel "
-        "--start 0.1s --stop 35 --roi 1:,:9 --mask mask.npy --noise 0.02 --uncertainty k=5% --parts --backend cpu"
+        "--start 0.1s --stop 35 --roi 1:,:9 --mask mask.npy --noise 0.02 --uncertainty k=5% "
+        "--parts --backend cpu"
     )
     keys = {
         "unit": "K",
@@ -255,7 +256,6 @@ def test_a_failed_video_raises_once_the_others_are_done(video):
     assert irflux.open_result(table.output.item(1)).data.heat_flux.max() == table.peak_flux_w_m2[1]
 
 
-@pytest.mark.slow
 def test_a_script_with_no_main_guard_runs_a_batch_once(video):
     Path("script.py").write_text(
         f"import irflux\nprint('start')\nprint(irflux.run_batch('*.npy', 'r', **{KEYS}))"

@@ -22,7 +22,6 @@ CASES = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_notebook_and_the_command_write_the_same_store(cli, shared_data, tmp_path, name):
     (keywords, flags), source = CASES[name], str(shared_data / name)

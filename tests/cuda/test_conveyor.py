@@ -30,8 +30,8 @@ def machine(stand_in, video):
     return stand_in
 
 
-def flux(frames, method="spectral", backend="cuda", **options):
-    return heat_flux(frames, "peek", 50, 1e-3, method=method, backend=backend, **options)
+def flux(frames, method="spectral", backend="cuda", checks=False, **options):
+    return heat_flux(frames, "peek", 50, 1e-3, method=method, backend=backend, checks=checks, **options)
 
 
 @pytest.mark.parametrize("backend_name", ["auto", "cuda", "cpu"])
@@ -98,8 +98,14 @@ def test_frames_on_the_card_stay_there(machine, short_blocks, long_video):
     assert machine.count("read") == 2  # the first frame, and the flag for bad values
 
 
+def test_the_checks_read_only_their_few_averages(machine, short_blocks, long_video):
+    flux(fake.asarray(long_video), "pixel", checks=True)
+    assert machine.count("upload") == machine.count("download") == 0
+    assert machine.count("read") == 6  # also the first frame twice, the averages and the largest rise
+
+
 def test_buffers_and_plans_are_made_once(machine, short_blocks, long_video):
-    stream = FluxStream("peek", 50, 1e-3, frame_shape=(18, 21), method="pixel", backend="cuda")
+    stream = FluxStream("peek", 50, 1e-3, frame_shape=(18, 21), method="pixel", checks=False, backend="cuda")
     stream.push(long_video[:20])
     assert machine.count("plan") == 4  # there and back, for whole blocks and for the rest
     made = machine.count("allocation"), len(machine.pinned)
@@ -140,7 +146,7 @@ def test_running_out_of_memory_means_a_smaller_block_or_a_clear_message(machine,
 
 
 def test_a_last_block_with_no_memory_for_its_own_plan_uses_the_long_one(machine, short_blocks, long_video):
-    stream = FluxStream("peek", 50, 1e-3, frame_shape=(18, 21), max_frames=203, backend="cuda")
+    stream = FluxStream("peek", 50, 1e-3, frame_shape=(18, 21), max_frames=203, checks=False, backend="cuda")
     found = [stream.push(long_video[:16])]
     machine.capacity = machine.used
     found.append(stream.push(long_video[16:]))

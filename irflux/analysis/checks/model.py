@@ -11,6 +11,7 @@ from irflux.analysis.checks.averages import RiseAverages
 from irflux.analysis.checks.check import Check
 from irflux.analysis.posed import PosedVideo
 from irflux.analysis.uncertainty.noise import noise_in_run
+from irflux.backends import get_backend
 from irflux.backends.base import Array, Backend
 from irflux.backends.placement import to_host
 from irflux.engine.conversion import Conversion
@@ -45,6 +46,7 @@ class ModelChecks:
         self._posed, self._surface = posed, posed.problem.surface
         self._inside = self._surface.inside.reshape(self._surface.grid)
         self._real_thickness = real_thickness
+        self._host = get_backend("numpy") if backend.name == "cuda" else backend  # a few frames need no GPU
 
     def start(self, block: Array) -> None:
         grid, initial = self._surface.grid, self._posed.initial
@@ -88,7 +90,7 @@ class ModelChecks:
             dtype=rises.dtype,
         )
         length = max(_VALUES_AT_ONCE // rises[0].size, 1)
-        conversion = Conversion(coarse, self._posed.backend(), to_flux=True, block_length=length)
+        conversion = Conversion(coarse, self._host, to_flux=True, block_length=length)
         level = np.full((1, *rises.shape[1:]), max(-rises.min(), 0), rises.dtype)  # no value may be negative
         conversion.push(level)
         means = []
