@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from irflux.physics.materials import Material
     from irflux.physics.skins import ThinSkin
     from irflux.physics.walls import Wall
+    from irflux.surfaces.curved import Surface
 
 __all__ = [
     "Box",
@@ -48,6 +49,7 @@ __all__ = [
     "Result",
     "Smoothing",
     "Sphere",
+    "Surface",
     "ThinSkin",
     "Wall",
     "__version__",
@@ -80,6 +82,7 @@ _HOMES = {
     "Result": "api.result",
     "Smoothing": "engine.smoothing",
     "Sphere": "physics.bodies.sphere",
+    "Surface": "surfaces.curved",
     "ThinSkin": "physics.skins",
     "Wall": "physics.walls",
     "fit_decay": "analysis.fits.phosphor",

@@ -106,6 +106,12 @@ def position(text: object) -> float:
     return _tidy(number * METRES[symbol(unit)])
 
 
+def length_unit(text: object) -> str:
+    if (name := symbol(str(text))) not in METRES:
+        raise unknown("unit of length", text, METRES)
+    return name
+
+
 def length(text: object) -> float:
     """Like `position`, but above zero."""
     if (metres := position(text)) <= 0:

@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irflux.analysis.fits.htc.fit import HFit
-from irflux.api.in_memory import as_array, backend_for, flux_options, video_of, whole
+from irflux.api.in_memory import (
+    Where,
+    backend_for,
+    flux_options,
+    prepared,
+    to_warn_of,
+    whole,
+)
 from irflux.api.labelled import labelled
 from irflux.backends.placement import placed_like, to_host
 from irflux.engine.smoothing import Smoothing
@@ -20,6 +27,8 @@ from irflux.runs.flux import flux_run, flux_std
 from irflux.runs.htc import HtcRun
 from irflux.runs.options import HtcOptions, TemperatureOptions
 from irflux.runs.temperature import TemperatureRun
+from irflux.surfaces.base import Edges
+from irflux.surfaces.curved import Surface
 from irflux.surfaces.flat import PixelSize
 from irflux.video.timeline import AUTO
 
@@ -34,6 +43,10 @@ def heat_flux(
     times: ArrayLike | None = None,
     smooth: Smoothing | str | None = None,
     noise: float | None = None,
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     checks: bool = True,
@@ -60,6 +73,15 @@ def heat_flux(
         "auto" chooses one from the data.
     noise : float, optional
         The standard deviation of the temperatures, in kelvin, for "auto". By default it is estimated.
+    surface : Surface, optional
+        In place of `pixel_size`, where each pixel lies on a curved model. The result is NaN off the model.
+    mask : array_like of bool, shape (y, x), optional
+        True for the pixels that are not the model. They may hold anything, and are NaN in the result.
+    edges : {"insulated", "open"} or four of those, optional
+        Whether heat crosses the frame's edges; four are the top, bottom, left and right. The default is
+        "insulated", or with `surface`, "open".
+    mask_edges : {"insulated", "open"}, optional
+        Likewise for the outline of the mask or the model, and for its holes.
     method : {"1d", "spectral", "pixel", "fem"}, optional
         The default is "fem" for a wall that is not linear, else "spectral" with a pixel size, else "1d".
     scheme : {"impulse", "cook-felderman", "linear", "constant-flux"}, default "impulse"
@@ -95,8 +117,9 @@ def heat_flux(
     >>> irflux.heat_flux(T, "peek", fps=50).round()
     array([   0., 1000., 1000., 1000.])
     """
-    frames = as_array(temperature)
-    video = video_of(frames, "temperature", fps, pixel_size, times=times)
+    frames, video = prepared(
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), times=times
+    )
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise, checks=checks)
     return whole(flux_run(video, wall, options), frames)["heat_flux"]
 
@@ -110,6 +133,10 @@ def heat_flux_std(
     *,
     smooth: Smoothing | str | None = None,
     noise: float | None = None,
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
@@ -125,7 +152,7 @@ def heat_flux_std(
         In kelvin.
     noise : float, optional
         The standard deviation of the temperatures, in kelvin. By default it is estimated.
-    wall, fps, pixel_size, smooth, method, scheme, backend, device
+    wall, fps, pixel_size, surface, mask, edges, mask_edges, smooth, method, scheme, backend, device
         As for `heat_flux`.
 
     Returns
@@ -138,8 +165,9 @@ def heat_flux_std(
     >>> irflux.heat_flux_std(np.full(3, 293.0), "peek", fps=50, noise=0.05).round()
     array([  0., 275., 240.])
     """
-    frames = as_array(temperature)
-    video = video_of(frames, "temperature", fps, pixel_size)
+    frames, video = prepared(
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges)
+    )
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise)
     TEMPERATURE.check(frames)
     options = dataclasses.replace(options, noise=AUTO if noise is None else bounded("noise", noise, 0, 1e6))
@@ -156,6 +184,10 @@ def fit_h(
     gas_temperature: ArrayLike | None = None,
     window: tuple[float, float] | None = None,
     fit: str = "flux",
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     checks: bool = True,
@@ -175,7 +207,7 @@ def fit_h(
     fit : {"flux", "erfc", "history"}, default "flux"
         "flux" regresses the flux, with lateral conduction. The others match the temperature in 1-D: by the
         closed form for a half space, or by simulating any wall.
-    wall, fps, pixel_size, method, scheme, checks, backend, device
+    wall, fps, pixel_size, surface, mask, edges, mask_edges, method, scheme, checks, backend, device
         As for `heat_flux`.
 
     Returns
@@ -192,8 +224,9 @@ def fit_h(
     >>> round(float(irflux.fit_h(T, "peek", fps=50, gas_temperature=393).h))
     80
     """
-    frames = as_array(temperature)
-    video = video_of(frames, "temperature", fps, pixel_size)
+    frames, video = prepared(
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges)
+    )
     if window is not None and np.shape(window) != (2,):
         raise IrfluxError(f"window is {window!r}. Give two times, in seconds.")
     rate = video.timeline.fps or 1.0
@@ -212,7 +245,7 @@ def fit_h(
     run = HtcRun(video, wall, options)
     for block in run.reader.blocks():
         run.push(block)
-    warn(run.finish().doubts)
+    warn(to_warn_of(run.finish().notices))
     return run.fit
 
 
@@ -224,6 +257,10 @@ def heat_flux_from_rate(
     pixel_size: PixelSize = None,
     *,
     initial: ArrayLike | None = None,
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
@@ -239,7 +276,7 @@ def heat_flux_from_rate(
         In K/s.
     initial : float or array_like with the shape of a frame, optional
         In kelvin. It is needed only where the wall's properties or losses depend on it.
-    wall, fps, pixel_size, method, scheme, backend, device
+    wall, fps, pixel_size, surface, mask, edges, mask_edges, method, scheme, backend, device
         As for `heat_flux`.
 
     Returns
@@ -253,8 +290,9 @@ def heat_flux_from_rate(
     >>> irflux.heat_flux_from_rate([0.0, 2.0, 2.0], slug, fps=10).round()
     array([   0., 7200., 7200.])
     """
-    frames = as_array(rate)
-    video = video_of(frames, "heating_rate", fps, pixel_size, initial=initial)
+    frames, video = prepared(
+        rate, "heating_rate", fps, pixel_size, Where(surface, mask, edges, mask_edges), initial=initial
+    )
     options = flux_options(frames, method, scheme, backend, device)
     return whole(flux_run(video, wall, options), frames)["heat_flux"]
 
@@ -266,6 +304,10 @@ def heat_flux_parts(
     fps: float | None = None,
     pixel_size: PixelSize = None,
     *,
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     checks: bool = True,
@@ -278,7 +320,7 @@ def heat_flux_parts(
     ----------
     temperature : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
         In kelvin.
-    wall, fps, pixel_size, method, scheme, checks, backend, device
+    wall, fps, pixel_size, surface, mask, edges, mask_edges, method, scheme, checks, backend, device
         As for `heat_flux`.
 
     Returns
@@ -293,9 +335,11 @@ def heat_flux_parts(
     >>> np.allclose(q_1d - q_md, irflux.heat_flux(T, "peek", fps=50, pixel_size=1e-3))
     True
     """
-    frames = as_array(temperature)
+    frames, video = prepared(
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges)
+    )
     options = flux_options(frames, method, scheme, backend, device, parts=True, checks=checks)
-    found = whole(flux_run(video_of(frames, "temperature", fps, pixel_size), wall, options), frames)
+    found = whole(flux_run(video, wall, options), frames)
     return found["heat_flux_1d"], found["heat_flux_md"]
 
 
@@ -307,6 +351,10 @@ def surface_temperature(
     pixel_size: PixelSize = None,
     *,
     initial: ArrayLike = 293.0,
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
     method: str | None = None,
     scheme: str = "impulse",
     backend: str = "auto",
@@ -320,7 +368,7 @@ def surface_temperature(
         In W/m², positive into the wall. Frame 0 belongs to no time step, and has no effect.
     initial : float or array_like with the shape of a frame, default 293
         The temperature at frame 0, in kelvin.
-    wall, fps, pixel_size, method, scheme, backend, device
+    wall, fps, pixel_size, surface, mask, edges, mask_edges, method, scheme, backend, device
         As for `heat_flux`.
 
     Returns
@@ -333,7 +381,8 @@ def surface_temperature(
     >>> irflux.surface_temperature(np.full(3, 1e3), "peek", fps=1).round(2)
     array([293.  , 294.82, 295.57])
     """
-    frames = as_array(flux)
-    video = video_of(frames, "heat_flux", fps, pixel_size, initial=initial)
+    frames, video = prepared(
+        flux, "heat_flux", fps, pixel_size, Where(surface, mask, edges, mask_edges), initial=initial
+    )
     options = TemperatureOptions(backend=backend_for(backend, device, frames), method=method, scheme=scheme)
     return whole(TemperatureRun(video, wall, options), frames)["temperature"]

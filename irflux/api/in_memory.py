@@ -3,26 +3,39 @@
 import dataclasses
 import functools
 import logging
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irflux.analysis.uncertainty.widths import Widths
 from irflux.backends.base import Array
-from irflux.backends.placement import device_of, to_host
+from irflux.backends.placement import device_of, placed_like, to_host
 from irflux.engine.choice import BackendChoice, choose_backend
 from irflux.engine.methods.uneven import checked_times
 from irflux.engine.posing import check_length
 from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError, bounded
-from irflux.notices import warn
+from irflux.notices import Notice, warn
 from irflux.runs.base import Blocks, Run
 from irflux.runs.options import FluxOptions
+from irflux.surfaces.base import BaseSurface, Edges
+from irflux.surfaces.curved import Surface, curved_surface
 from irflux.surfaces.flat import PixelSize, Plane, checked_pixel_size
+from irflux.surfaces.mask import Mask
 from irflux.video.timeline import AUTO, Timeline
 from irflux.video.video import Video
+
+
+class Where(NamedTuple):
+    """The arguments, beside the pixel size, that say where the pixels lie."""
+
+    surface: Surface | None
+    mask: ArrayLike | None
+    edges: Edges
+    mask_edges: str | None
 
 
 def as_array(values: ArrayLike) -> Array:
@@ -44,6 +57,7 @@ def video_of(
     fps: float | None,
     pixel_size: PixelSize,
     *,
+    where: Where,
     times: ArrayLike | None = None,
     initial: ArrayLike | None = None,
 ) -> Video:
@@ -54,9 +68,53 @@ def video_of(
         timeline = Timeline.at_rate(len(frames), fps)
     else:
         timeline = Timeline.at_times(checked_times(to_host(times), len(frames)))
-    surface = Plane(frames.shape[1:], checked_pixel_size(pixel_size))
+    surface = _surface(frames.shape[1:], pixel_size, where)
     given = None if initial is None else to_host(as_array(initial))
+    if given is not None and given.shape == surface.shape:
+        given = filled(given[None], surface)[0]
     return Video.in_memory(frames, quantity, timeline, surface, initial=given)
+
+
+def prepared(
+    values: ArrayLike, quantity: str, fps: float | None, pixel_size: PixelSize, where: Where, **others: Any
+) -> tuple[Array, Video]:
+    """The frames to push, and their video."""
+    frames = as_array(values)
+    video = video_of(frames, quantity, fps, pixel_size, where=where, **others)
+    if not video.surface.mask:
+        return frames, video
+    frames = filled(frames, video.surface)
+    return frames, Video.in_memory(frames, quantity, video.timeline, video.surface, initial=video.initial)
+
+
+def filled(frames: Array, surface: BaseSurface) -> Array:
+    """A copy in which the pixels off the model, which may hold anything, hold its mirror image."""
+    if not surface.mask:
+        return frames
+    host = to_host(frames).copy()
+    surface.mask.fill(host)
+    return placed_like(frames, host)
+
+
+def _surface(shape: tuple[int, ...], pixel_size: PixelSize, where: Where) -> BaseSurface:
+    outside = None if where.mask is None else np.asarray(to_host(where.mask))
+    if outside is not None and (outside.shape != shape or not shape or outside.dtype.kind not in "biuf"):
+        raise IrfluxError(
+            f"mask has the shape {outside.shape}. Give booleans of shape {shape}, true off the model."
+        )
+    outside = None if outside is None or not outside.any() else outside != 0
+    surface: BaseSurface
+    if where.surface is None:
+        surface = Plane(
+            shape, checked_pixel_size(pixel_size), mask=None if outside is None else Mask(outside)
+        )
+    elif not isinstance(where.surface, Surface) or where.surface.points.shape[:2] != shape:
+        raise IrfluxError(f"surface does not fit the frames. Give a Surface of shape {(*shape, 3)}.")
+    elif pixel_size is not None:
+        raise IrfluxError("Both surface and pixel_size say where the pixels lie. Leave one out.")
+    else:
+        surface = curved_surface(where.surface, outside)
+    return surface.with_edges(where.edges, where.mask_edges)
 
 
 def backend_for(name: str, device: int | None, sample: Array) -> BackendChoice:
@@ -97,8 +155,13 @@ def flux_options(
 def whole(run: Run, frames: Array) -> Blocks:
     """Push all the frames at once, and warn of the doubts."""
     blocks = run.push(frames)
-    warn(run.finish().doubts)
+    warn(to_warn_of(run.finish().notices))
     return blocks
+
+
+def to_warn_of(notices: Iterable[Notice]) -> list[Notice]:
+    """An array has no notices, so the one that explains a NaN is a warning too."""
+    return [notice for notice in notices if notice.doubt or notice.code == "near_creases"]
 
 
 @functools.cache

@@ -34,7 +34,8 @@ def run_flux(
         Keys of the run file, which win over `config`. Each is text, as in ``pixel_size="1mm"``, or a number
         in SI units, as in ``pixel_size=1e-3``. An integer for `start` or `stop` is a frame, and a float is a
         time in seconds. `wall` takes a `Wall`, a `Material` or any other wall, `smooth` also takes a
-        `Smoothing`, and `mask` and `emissivity` also take arrays of shape (y, x).
+        `Smoothing`, `mask` and `emissivity` also take arrays of shape (y, x), and `surface` takes a
+        `Surface` in place of `model`.
 
     Returns
     -------

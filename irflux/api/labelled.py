@@ -40,7 +40,10 @@ def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]],
             dimensions = {letter: array.dims[letters.index(letter)] for letter in "tyx" if letter in letters}
             ordered = array.transpose(*dimensions.values())
             _set_time(arguments, ordered, dimensions.pop("t"), takes_times="times" in signature.parameters)
-            _set_pixel_size(arguments, ordered, list(dimensions.values()))
+            if arguments.get("surface") is None:
+                _set_pixel_size(arguments, ordered, list(dimensions.values()))
+            if is_labelled(arguments.get("mask")):
+                arguments["mask"] = arguments["mask"].transpose(*dimensions.values(), missing_dims="ignore").data
             arguments[first] = _in_si(ordered, quantity)
             for key in ("initial", "gas_temperature"):
                 if is_labelled(arguments.get(key)):

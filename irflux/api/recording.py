@@ -58,7 +58,7 @@ def open_recording(source: PathLike | ArrayLike, config: Config = None, **keys: 
         opened = open_video(Request("ingest", origin, None, settings).open(), settings, QUANTITIES)
     video, names = opened.video, dimensions(opened.video.shape)
     warn(doubts_in(video.notices))
-    labels = {name: (v.dimensions, v.values, dict(v.attributes)) for name, v in coordinates(opened).items()}
+    labels = {name: (v.dimensions, v.values, dict(v.attributes)) for name, v in coordinates(video).items()}
     if mask := video.surface.mask:
         labels["mask"] = names[1:], mask.outside.astype(np.uint8), dict(VARIABLES["mask"])
     attributes = {**VARIABLES[video.quantity], "notices": [notice.text for notice in video.notices]}
@@ -93,7 +93,7 @@ class _Frames(BackendArray):
                 first = span.start
                 for block in video.blocks(first, span[-1] + 1):
                     if mask := video.surface.mask:
-                        mask.blank(block)
+                        block = mask.blanked(block)
                     parts.append(
                         block[(span.start - first) % span.step :: span.step, *pixels].astype(self.dtype)
                     )

@@ -78,7 +78,7 @@ class Result:
         Parameters
         ----------
         path : str or path
-            A local file that ends in .mp4, .gif, .png, .csv, .nc, .h5, .mat, .pvd, .vti or .vtk.
+            A local file that ends in .mp4, .gif, .png, .csv, .nc, .h5, .mat, .pvd, .vti, .vtp or .vtk.
         **keys
             Those of ``irflux export``, such as `field`, `frames`, `crop` and `overwrite`. Frames and pixels
             are counted in the result. An integer is a frame, and a float is a time in seconds.

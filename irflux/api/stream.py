@@ -7,15 +7,17 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from irflux.api.in_memory import as_array, flux_options, video_of
+from irflux.api.in_memory import Where, as_array, filled, flux_options, to_warn_of, video_of
 from irflux.engine.problem import working_dtype
 from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
 from irflux.errors import IrfluxError
 from irflux.limits import check_shape
-from irflux.notices import Notice, doubts_in, warn
+from irflux.notices import Notice, warn
 from irflux.physics.substrates import WallLike
 from irflux.runs.flux import FluxRun
+from irflux.surfaces.base import Edges
+from irflux.surfaces.curved import Surface
 from irflux.surfaces.flat import PixelSize
 
 
@@ -31,7 +33,8 @@ class FluxStream:
         (y, x), (x,), or () for a single gauge.
     max_frames : int, default 1,000,000
         The most frames that will be pushed. Up to 10,000 is the fastest. For a wall with a
-        `back_temperature`, it must be the length of that.
+        `back_temperature`, it must be the length of that. With open edges or a `surface`, the work for each
+        frame grows with it, so give the true number.
     initial : float or array_like with the shape of a frame, optional
         The initial temperature in kelvin, such as the mean of some frames before the run. By default it is
         the first frame. Either way, the first frame marks time zero and has no flux.
@@ -39,7 +42,7 @@ class FluxStream:
         Of the flux.
     smooth : Smoothing, optional
         With this, `push` gives a block of the frames that are ready, and `finish` gives the rest.
-    wall, fps, pixel_size, method, scheme, checks, backend, device
+    wall, fps, pixel_size, surface, mask, edges, mask_edges, method, scheme, checks, backend, device
         As for `heat_flux`.
 
     Examples
@@ -62,6 +65,10 @@ class FluxStream:
         initial: ArrayLike | None = None,
         dtype: DTypeLike = "float32",
         smooth: Smoothing | None = None,
+        surface: Surface | None = None,
+        mask: ArrayLike | None = None,
+        edges: Edges = None,
+        mask_edges: str | None = None,
         method: str | None = None,
         scheme: str = "impulse",
         checks: bool = True,
@@ -76,7 +83,14 @@ class FluxStream:
             raise IrfluxError("A stream cannot choose its smoothing. Give a Smoothing.")
         check_shape(shape := (max_frames, *frame_shape))
         to_come = np.broadcast_to(np.zeros((), dtype), shape)  # stands for the frames, and is never read
-        video = video_of(to_come, "temperature", fps, pixel_size, initial=initial)
+        video = video_of(
+            to_come,
+            "temperature",
+            fps,
+            pixel_size,
+            where=Where(surface, mask, edges, mask_edges),
+            initial=initial,
+        )
         options = flux_options(
             initial, method, scheme, backend, device, smooth=smooth, checks=checks, open_ended=True
         )
@@ -114,6 +128,7 @@ class FluxStream:
                 f"The shape is {given.shape}. Push a frame of shape {shape}, or a block of them."
             )
         working_dtype(frames.dtype)
+        frames = filled(frames, run.video.surface)
         TEMPERATURE.check(frames, run.frames_done)
         if self._finished:
             raise IrfluxError("The stream is finished. Start another.")
@@ -148,6 +163,6 @@ class FluxStream:
             self._warn(self._run.finish().doubts)
 
     def _warn(self, notices: list[Notice]) -> None:
-        new = [notice for notice in doubts_in(notices) if notice.code not in self._warned]
+        new = [notice for notice in to_warn_of(notices) if notice.code not in self._warned]
         self._warned.update(notice.code for notice in new)
         warn(new)

@@ -2,13 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from irflux.backends.columns import Columns, ColumnState
 
 Array = Any  # of NumPy, or of CuPy
+
+
+class SparseRows(NamedTuple):
+    """A matrix in compressed rows. Row r has the entries starts[r] to starts[r + 1]. The indices are int32."""
+
+    starts: Array
+    columns: Array
+    weights: Array
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,14 @@ class Backend(Protocol):
 
     def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
         """out[n] = Σ_j taps[j] history[slots[n + j]]. `history` and `out` are (t, y, x); `slots` is int32."""
+
+    def sparse_product(
+        self, matrix: SparseRows, frames: Array, out: Array, base: Array | None = None, factor: float = -1.0
+    ) -> None:
+        """out[n] = matrix @ frames[n] + factor * base[n], with each frame flat. `out` may be `base`."""
+
+    def mix(self, terms: Array, weights: Array, keep: bool, out: Array) -> None:
+        """out[r] = Σ_j weights[r, j] terms[j], plus what out[r] held if `keep`. Each of those is a block."""
 
     def solve_columns(
         self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from irflux.backends.base import centred
+from irflux.backends.base import SparseRows, centred
 from irflux.backends.host import HostBackend
 from irflux.backends.mirror_columns import solve_columns
 from irflux.backends.placement import within
@@ -60,6 +60,23 @@ class NumpyBackend(HostBackend):
 
     def convolve(self, history: np.ndarray, slots: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
         out[...] = sum(tap * history[slots[j : j + len(out)]] for j, tap in enumerate(taps))
+
+    def sparse_product(
+        self,
+        matrix: SparseRows,
+        frames: np.ndarray,
+        out: np.ndarray,
+        base: np.ndarray | None = None,
+        factor: float = -1.0,
+    ) -> None:
+        from scipy.sparse import csr_array
+
+        plain = csr_array((matrix.weights, matrix.columns, matrix.starts), (out[0].size, frames[0].size))
+        product = (plain @ frames.reshape(len(frames), -1).T).T.reshape(out.shape)
+        out[...] = product if base is None else product + factor * base
+
+    def mix(self, terms: np.ndarray, weights: np.ndarray, keep: bool, out: np.ndarray) -> None:
+        out[...] = np.tensordot(weights, terms, 1) + (out if keep else 0)
 
     def cosine_transform(self, frames: np.ndarray, out: np.ndarray) -> None:
         _, ny, nx = frames.shape

@@ -72,7 +72,7 @@ def report(
 def export(
     store: o.Store,
     out: Annotated[
-        str, typer.Argument(metavar="OUT", help="An .mp4 .gif .png .csv .nc .h5 .mat .pvd .vti or .vtk.")
+        str, typer.Argument(metavar="OUT", help="An .mp4 .gif .png .csv .nc .h5 .mat .pvd .vti .vtp or .vtk.")
     ],
     **flags: Any,
 ) -> None:
@@ -96,6 +96,19 @@ def batch(videos: o.Videos, **flags: Any) -> None:
 def htc(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Fit the heat transfer coefficient and the recovery temperature."""
     _run_job("htc", source, out, flags)
+
+
+@app.command()
+@o.with_flags(settings.PoseSettings, without=("pixel_size", "roi"))
+def pose(
+    source: o.Source,
+    out: Annotated[str, typer.Argument(metavar="OUT.png", help="The picture to write.")],
+    **flags: Any,
+) -> None:
+    """Fit a model to its markers, and draw its outline over a frame."""
+    from irflux.cli.pose import run_pose
+
+    run_pose(source, out, flags)
 
 
 @app.command()

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from irflux.backends import get_backend
-from irflux.backends.base import Backend
+from irflux.backends.base import Backend, SparseRows
 from irflux.engine.conversion import Conversion
 from irflux.engine.posing import pose
 from irflux.engine.problem import FILTER_METHODS
@@ -15,7 +15,9 @@ from irflux.physics.base import Layer
 from irflux.physics.materials import Material
 from irflux.physics.substrates import WallLike
 from irflux.physics.walls import Wall
-from irflux.surfaces.flat import PixelSize, Plane, checked_pixel_size
+from irflux.surfaces.base import BaseSurface
+from irflux.surfaces.curved import Surface, curved_surface
+from irflux.surfaces.flat import Plane, checked_pixel_size
 
 # Of the largest value. A method has several kernels, and its inverse filter amplifies their rounding.
 _KERNEL_TOLERANCE = {"float32": 5e-6, "float64": 1e-13}
@@ -52,7 +54,6 @@ def all_checks() -> Iterator[ParityCheck]:
             "subtract_initial": _subtract_initial,
             "add": _add,
             "multiply": _multiply,
-            "accumulate": _accumulate,
             "recursive_filter": partial(_recursive_filter, invert=False),
             "recursive_filter, inverted": partial(_recursive_filter, invert=True),
             "cosine_transform": partial(_transform, inverse=False),
@@ -60,19 +61,36 @@ def all_checks() -> Iterator[ParityCheck]:
         }
         for name, case in kernels.items():
             yield ParityCheck(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
+        yield accumulation_check(dtype)
         yield smoothing_check(dtype)
+        yield from surface_checks(dtype)
+        for to_flux in (True, False):
+            yield _conversion_check("open edges", _VIDEO, "peek", _open_plane(), "spectral", dtype, to_flux)
+            yield _conversion_check("curved", _VIDEO, "peek", _dome(), "spectral", dtype, to_flux)
         for method in FILTER_METHODS:
             yield from (method_check(method, dtype, to_flux) for to_flux in (True, False))
         for coupling in _FEM_PIXELS:
             yield from (fem_check(coupling, dtype, to_flux) for to_flux in (True, False))
 
 
+def accumulation_check(dtype: np.dtype) -> ParityCheck:
+    return ParityCheck("accumulate", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_accumulate, dtype=dtype))
+
+
 def smoothing_check(dtype: np.dtype) -> ParityCheck:
     return ParityCheck("convolve", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_convolve, dtype=dtype))
 
 
+def surface_checks(dtype: np.dtype) -> list[ParityCheck]:
+    kernels = {"sparse_product": _sparse_product, "mix": _mix}
+    return [
+        ParityCheck(name, dtype, _KERNEL_TOLERANCE[dtype.name], partial(case, dtype=dtype))
+        for name, case in kernels.items()
+    ]
+
+
 def method_check(method: str, dtype: np.dtype, to_flux: bool) -> ParityCheck:
-    return _conversion_check(method, _VIDEO, "peek", (6e-4, 5e-4), method, dtype, to_flux)
+    return _conversion_check(method, _VIDEO, "peek", Plane(_VIDEO[1:], (6e-4, 5e-4)), method, dtype, to_flux)
 
 
 def fem_check(coupling: str, dtype: np.dtype, to_flux: bool) -> ParityCheck:
@@ -81,7 +99,13 @@ def fem_check(coupling: str, dtype: np.dtype, to_flux: bool) -> ParityCheck:
     back = np.linspace(300, 310, _FEM_VIDEO[0])
     wall = Wall([Layer(coat, 1e-4), Layer("macor", 4e-4)], 2e3, 3e4, back_temperature=back)
     return _conversion_check(
-        f"fem, {coupling}", _FEM_VIDEO, wall, _FEM_PIXELS[coupling], "fem", dtype, to_flux
+        f"fem, {coupling}",
+        _FEM_VIDEO,
+        wall,
+        Plane(_FEM_VIDEO[1:], checked_pixel_size(_FEM_PIXELS[coupling])),
+        "fem",
+        dtype,
+        to_flux,
     )
 
 
@@ -89,16 +113,14 @@ def _conversion_check(
     label: str,
     shape: tuple[int, ...],
     wall: WallLike,
-    pixel_size: PixelSize,
+    surface: BaseSurface,
     method: str,
     dtype: np.dtype,
     to_flux: bool,
 ) -> ParityCheck:
     def run(backend: Backend) -> Outputs:
         walk = _noise(shape, dtype).cumsum(axis=0)
-        problem = pose(
-            shape[0], Plane(shape[1:], checked_pixel_size(pixel_size)), dtype, wall, fps=20, method=method
-        )
+        problem = pose(shape[0], surface, dtype, wall, fps=20, method=method)
         initial = None if to_flux else 1.0
         conversion = Conversion(
             problem, backend, to_flux=to_flux, initial=initial, block_length=_BLOCK_LENGTH
@@ -107,6 +129,16 @@ def _conversion_check(
 
     name = f"{label}, to {'flux' if to_flux else 'temperature'}"
     return ParityCheck(name, dtype, _METHOD_TOLERANCE[dtype.name], run)
+
+
+def _open_plane() -> BaseSurface:
+    return Plane(_VIDEO[1:], (6e-4, 5e-4)).with_edges(("open", "open", "insulated", "open"), None)
+
+
+def _dome() -> BaseSurface:
+    y, x = (np.mgrid[: _VIDEO[1], : _VIDEO[2]] - 10) / 20
+    normals = np.stack([x, y, np.sqrt(1 - x**2 - y**2)], axis=-1)
+    return curved_surface(Surface(0.012 * normals, normals)).with_edges(None, None)
 
 
 def _noise(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -154,6 +186,27 @@ def _convolve(backend: Backend, dtype: np.dtype) -> Outputs:
     history, taps = (backend.array(_noise(shape, dtype), dtype) for shape in (_VIDEO, (9,)))
     out = backend.empty((30, *_VIDEO[1:]), dtype)
     backend.convolve(history, backend.array(7 * np.arange(38) % _VIDEO[0], np.dtype(np.int32)), taps, out)
+    return [backend.read(out)]
+
+
+def _sparse_product(backend: Backend, dtype: np.dtype) -> Outputs:
+    rows, random, whole = 203, np.random.default_rng(0), np.dtype(np.int32)
+    starts = np.r_[0, random.integers(0, 8, rows).cumsum()]
+    columns = backend.array(random.integers(0, _VIDEO[1] * _VIDEO[2], starts[-1]), whole)
+    matrix = SparseRows(
+        backend.array(starts, whole), columns, backend.array(_noise((starts[-1],), dtype), dtype)
+    )
+    frames, out = backend.array(_noise(_VIDEO, dtype), dtype), backend.empty((_VIDEO[0], 1, rows), dtype)
+    backend.sparse_product(matrix, frames, out)
+    backend.sparse_product(matrix, frames, out, out, 0.5)
+    return [backend.read(out)]
+
+
+def _mix(backend: Backend, dtype: np.dtype) -> Outputs:
+    terms, weights = (backend.array(_noise(shape, dtype), dtype) for shape in ((5, 7, 1, 203), (3, 5)))
+    out = backend.empty((3, 7, 1, 203), dtype)
+    for keep in (False, True):
+        backend.mix(terms, weights, keep, out)
     return [backend.read(out)]
 
 

@@ -10,6 +10,8 @@ from irflux.engine.methods.adapters import CurvatureCorrection, FromRate, Steady
 from irflux.engine.methods.base import Method, Solver
 from irflux.engine.methods.fem.solver import Fem
 from irflux.engine.methods.linear import ConstantFlux, OneD, Pixel, Spectral
+from irflux.engine.methods.on_surface import OnSurface
+from irflux.engine.methods.open_edges import OpenEdges
 from irflux.engine.problem import METHODS, SCHEMES, Problem, working_dtype
 from irflux.errors import IrfluxError, positive, unknown
 from irflux.limits import check_shape
@@ -54,10 +56,14 @@ def pose(
     )
     if problem.curved:
         CurvatureCorrection.check_problem(problem)
-    _SOLVERS[method].check_problem(problem)
+    _solver(problem).check_problem(problem)
     if scheme == "constant-flux":
         ConstantFlux.check_problem(problem)
     return problem
+
+
+def _solver(problem: Problem) -> type[Solver]:
+    return OnSurface if problem.surface.is_curved and problem.lateral else _SOLVERS[problem.method]
 
 
 def check_length(shape: tuple[int, ...]) -> None:
@@ -73,17 +79,21 @@ def check_length(shape: tuple[int, ...]) -> None:
 def problem_doubts(problem: Problem) -> list[Notice]:
     """The reasons to distrust a result that are known before any frame is seen."""
     curvature = CurvatureCorrection.problem_doubts(problem) if problem.curved else []
-    return _SOLVERS[problem.method].problem_doubts(problem) + curvature
+    return _solver(problem).problem_doubts(problem) + curvature
 
 
 def make_method(problem: Problem, backend: Backend, *, to_flux: bool, from_rate: bool = False) -> Method:
     """Design the problem's method. With a single pixel, the three that are filters are the same."""
-    solver = _SOLVERS[problem.method if problem.lateral or problem.method == "fem" else "1d"]
+    solver = _solver(problem) if problem.lateral or problem.method == "fem" else OneD
     if problem.scheme == "constant-flux":
         solver = ConstantFlux
-    method: Method = solver(problem, backend, to_flux=to_flux)
+
+    def make(posed: Problem) -> Method:
+        method = solver(posed, backend, to_flux=to_flux)
+        return method if posed.wall.starts_at_rest else SteadyFlux(method, posed, backend, to_flux=to_flux)
+
+    extended = problem.lateral and problem.surface.is_open and not problem.surface.is_curved
+    method = OpenEdges(make, problem, backend) if extended else make(problem)
     if problem.curved:
         method = CurvatureCorrection(method, problem, backend, to_flux=to_flux)
-    if not problem.wall.starts_at_rest:
-        method = SteadyFlux(method, problem, backend, to_flux=to_flux)
     return FromRate(method, problem, backend) if from_rate else method

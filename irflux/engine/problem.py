@@ -67,7 +67,16 @@ class Problem:
     @property
     def edge_band(self) -> float:
         """The width, m, of the band that is wrong by the end if heat flows through the frame's edge."""
-        return lateral_reach(self.wall.layers, self.duration)
+        return self.reach(self.duration)
+
+    def reach(self, seconds: float) -> float:
+        """2 sqrt(αt), m: how far heat spreads sideways in that time."""
+        return lateral_reach(self.wall.layers, seconds)
+
+    @property
+    def has_cosine_modes(self) -> bool:
+        """Whether the frame's own cosine modes, or its pixels, are filtered one by one."""
+        return not (self.lateral and (self.surface.is_open or self.surface.is_curved))
 
     def one_d(self) -> "Problem":
         """The same problem, with no heat moving between pixels."""

@@ -26,6 +26,7 @@ from irflux.engine.filters.fitting import fitting_lags
 from irflux.engine.filters.wall_filters import design
 from irflux.engine.methods.base import Scratch
 from irflux.engine.problem import Problem
+from irflux.engine.surface_smoothing import surface_smoother
 from irflux.errors import IrfluxError, bounded
 
 MOST_LOOK_AHEAD = 1024  # frames
@@ -137,10 +138,8 @@ class Smoother:
         length = min(frames_per_block(problem.grid), problem.frames)
         blank = np.broadcast_to(0.0, (length + len(kernel.taps), *problem.grid))
         self._ring = backend.array(blank, problem.dtype) if kernel.ahead else None
-        self._gains = None
-        if smoothing.length and problem.grid != (1, 1):
-            gains = np.exp(-0.5 * np.minimum(smoothing.length * problem.surface.wavenumbers(), 9) ** 2)
-            self._gains = backend.array(gains[None], problem.dtype)
+        on_surface = smoothing.length and problem.grid != (1, 1)
+        self._on_surface = surface_smoother(problem, backend, smoothing.length) if on_surface else None
         self._scratch = Scratch(backend, problem.grid[::-1], problem.dtype)
         self._taken = 0
         self._last: int | None = None
@@ -172,9 +171,9 @@ class Smoother:
         return result.reshape(frames.shape)[early:]
 
     def _reserve(self, frames: int) -> None:
-        self._scratch.reserve(frames)
-        if self._gains is not None:
-            self._backend.reserve_transforms((frames, *self._problem.grid[::-1]), self._problem.dtype)
+        self._scratch.reserve(frames if self._memory else 0)
+        if self._on_surface:
+            self._on_surface.reserve(frames)
 
     def _convert(self, block: Array, result: Array) -> None:
         backend = self._backend
@@ -183,11 +182,8 @@ class Smoother:
         else:
             self._in_time(block, result)
         self._taken += len(block)
-        if self._gains is not None:
-            modes = self._scratch.like(result)
-            backend.cosine_transform(result, modes)
-            backend.multiply(modes, self._gains, modes)
-            backend.inverse_cosine_transform(modes, result)
+        if self._on_surface:
+            self._on_surface.apply(result)
 
     def _in_time(self, block: Array, result: Array) -> None:
         backend, ring, kernel = self._backend, self._ring, self._kernel

@@ -28,10 +28,14 @@ class Lens:
         """Where a perfect lens would put these points, (n, 2)."""
         ideal = points.copy()
         for _ in range(100):
-            ideal += points - self.distort(ideal)
+            ideal += (change := points - self.distort(ideal))
+            if not np.abs(change).max() > 1e-11:
+                break
         return ideal
 
     def distort(self, points: np.ndarray) -> np.ndarray:
+        if not any(self.distortion):
+            return points
         import cv2
 
         rays = np.c_[(points - self.centre) / self.focal_length, np.ones(len(points))]

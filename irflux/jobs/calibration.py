@@ -17,6 +17,7 @@ from irflux.settings import tables
 from irflux.settings.fields import ArrayMap
 from irflux.settings.groups import CameraKeys, SceneKeys
 from irflux.settings.keys import keys_of
+from irflux.settings.model_table import ByViewAngle
 from irflux.units import UNITS, Unit
 
 SCENE_KEYS = tuple(keys_of(SceneKeys))
@@ -43,7 +44,7 @@ class Calibration:
         recording: Recording,
         settings: CameraKeys,
         given: Unit | None,
-        read_map: Callable[[Path | ArrayMap], np.ndarray],
+        read_map: Callable[[Any], np.ndarray],
         initial: Callable[[], np.ndarray],
     ) -> None:
         self.notices: list[Notice] = []
@@ -142,7 +143,7 @@ class Calibration:
     def _scene(self, keys: Sequence[str]) -> dict[str, Any]:
         self._scene_used.update(keys)
         scene = {key: value for key in keys if (value := getattr(self._settings, key)) is not None}
-        if isinstance(path := scene.get("emissivity"), Path | ArrayMap):
+        if isinstance(path := scene.get("emissivity"), Path | ArrayMap | ByViewAngle):
             scene["emissivity"] = image = self._read_map(path)
             if not 0 < image.min() <= image.max() <= 1:
                 raise IrfluxError(f"The emissivity in {path} is not all above 0 and up to 1. Correct it.")

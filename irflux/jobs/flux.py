@@ -6,9 +6,9 @@ from irflux.analysis.uncertainty.budget import NUDGE
 from irflux.errors import IrfluxError, error_context
 from irflux.jobs.outcome import Outcome
 from irflux.jobs.request import Request
-from irflux.jobs.steps import backend_for, open_source, run_options, wall_for
+from irflux.jobs.steps import backend_for, open_for_run, open_source, run_options, wall_for
 from irflux.jobs.streaming import stream
-from irflux.jobs.videos import OpenedVideo, open_video
+from irflux.jobs.videos import OpenedVideo
 from irflux.notices import Notice
 from irflux.runs.flux import FluxRun
 from irflux.runs.options import FluxOptions
@@ -62,5 +62,5 @@ def _with_other_emissivity(
         if isinstance(value, float)
         else ArrayMap(opened.framing.read_map(value, cropped=False) * (1 + NUDGE))
     )
-    other = open_video(opened.recording, dataclasses.replace(settings, emissivity=nudged), ("temperature",))
+    other = open_for_run(opened.recording, dataclasses.replace(settings, emissivity=nudged), ("temperature",))
     return {"emissivity": (other.video, uncertainty[0])}

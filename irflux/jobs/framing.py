@@ -1,5 +1,6 @@
 """Which pixels a run takes, and where on the surface each is."""
 
+import dataclasses
 import math
 from pathlib import Path
 
@@ -10,11 +11,17 @@ from irflux.errors import IrfluxError
 from irflux.geometry.lens import Lens, Warp, fit_homography
 from irflux.io.recording import Recording
 from irflux.jobs.maps import read_map
+from irflux.jobs.model_view import view_of
 from irflux.limits import MOST_PIXELS
 from irflux.notices import Notice
 from irflux.settings.fields import ArrayMap
 from irflux.settings.groups import CameraKeys, PixelKeys
-from irflux.settings.tables import HomographyTable
+from irflux.settings.model_table import ByViewAngle
+from irflux.settings.tables import HomographyTable, LensTable
+from irflux.surfaces.base import BaseSurface
+from irflux.surfaces.curved import curved_surface
+from irflux.surfaces.flat import Plane
+from irflux.surfaces.mask import Mask
 from irflux.units import show_length
 
 _SAME = 1e-6  # relative difference below which a pixel size agrees with the file's
@@ -23,28 +30,44 @@ _SAME = 1e-6  # relative difference below which a pixel size agrees with the fil
 class Framing:
     """The result's pixels are a crop of the camera's, or else a grid that the camera's are warped onto.
 
+    Args:
+        calibrates: False takes the frames as they are, with no correction of the lens.
+
     Attributes:
         crop: the camera's pixels that are used.
         shape, corner: of the result's frames, and the index of their first pixel.
+        grid: the shape of the frames that `roi` cuts them from.
+        view: of the model, if the run file has one.
         axes: their coordinates.
         pixel_size: (dy, dx) in metres, if known.
         camera_mask, mask: true for what is not the model, in the crop and in the result.
     """
 
-    def __init__(self, recording: Recording, settings: PixelKeys, camera: CameraKeys) -> None:
+    def __init__(
+        self, recording: Recording, settings: PixelKeys, camera: CameraKeys, calibrates: bool
+    ) -> None:
         self.notices: list[Notice] = []
         self._whole = whole = recording.shape[1:]
-        warped = bool(camera.lens or camera.homography or camera.register)
+        self.view = view_of(settings.model, settings.lens, whole) if settings.model else None
+        self._model = self.view.surface if self.view else settings.python_surface
+        if self._model and self._model.points.shape[:2] != whole:
+            raise IrfluxError(
+                f"The surface has the shape {self._model.points.shape[:2]}, and the frames {whole}. Give one of their shape."
+            )
+        self.notices += self.view.notices if self.view else ()
+        lens = _lens(settings.lens) if settings.lens and calibrates and not self._model else None
+        warped = bool(lens or camera.homography or camera.register)
         if warped and (len(whole) != 2 or max(whole) > 30_000):
             raise IrfluxError("A lens, a homography and registration need images. Leave them out.")
-        lens = Lens(**camera.lens.model_dump()) if camera.lens else None
         homography = None
         if camera.homography:
             homography, axes, grid = self._surface_grid(camera.homography, lens, settings.pixel_size)
         else:
             axes, grid = self._camera_axes(recording, settings.pixel_size), whole
         sizes = [abs(axis.step) for axis in axes.values() if axis.unit == "m"]
-        self.pixel_size = (sizes[0], sizes[-1]) if sizes and len(sizes) == len(axes) else None
+        self.pixel_size = (
+            (sizes[0], sizes[-1]) if sizes and len(sizes) == len(axes) and not self._model else None
+        )
 
         spans = region(grid, settings.roi, "roi")
         self.shape, self.corner = tuple(map(len, spans)), tuple(span.start for span in spans)
@@ -58,6 +81,10 @@ class Framing:
         outside = np.zeros(whole, bool) if recording.mask is None else recording.mask
         if camera.mask:
             outside = outside | (read_map(camera.mask, whole) != 0)
+        self._window = tuple(slice(span.start, span.stop) for span in spans)
+        self.grid = grid
+        if self._model:
+            outside = outside | np.isnan(self._model.points[..., 0])
         self.camera_mask = self.mask = outside[self.crop]
         self.warp: Warp | None = None
         if warped:
@@ -71,9 +98,34 @@ class Framing:
                     "The camera sees none of the grid. Check the markers, the lens and the mask."
                 )
 
-    def read_map(self, source: Path | ArrayMap, cropped: bool = True) -> np.ndarray:
+    def surface(self) -> BaseSurface:
+        """With the default edges."""
+        if not self._model:
+            return Plane(self.shape, self.pixel_size, self.axes, Mask(self.mask) if self.mask.any() else None)
+        surface = curved_surface(self._model, self.mask, self._window, self.axes)
+        return dataclasses.replace(
+            surface, view_angle=self.view.view_angle[self._window] if self.view else None
+        )
+
+    def read_map(self, source: Path | ArrayMap | ByViewAngle, cropped: bool = True) -> np.ndarray:
         """A map of the camera's frame, cropped like it."""
+        if isinstance(source, ByViewAngle):
+            source = ArrayMap(self._by_view_angle(source))
         return read_map(source, self._whole)[self.crop if cropped else ...]
+
+    def _by_view_angle(self, table: ByViewAngle) -> np.ndarray:
+        if not self.view:
+            raise IrfluxError(
+                "An emissivity against the view angle needs `model`. Add one, or give a number."
+            )
+        angles = np.nan_to_num(self.view.view_angle)
+        seen = angles[np.isfinite(self.view.surface.points[..., 0])]
+        if seen.max() > table.angles[-1] + _SAME or seen.min() < table.angles[0] - _SAME:
+            raise IrfluxError(
+                f"The model is seen from {np.degrees(seen.min()):.0f} to {np.degrees(seen.max()):.0f} degrees, "
+                "beyond the table of `emissivity`. Extend the table, or lower max_view_angle."
+            )
+        return np.interp(angles, table.angles, table.values)
 
     def _surface_grid(
         self, table: HomographyTable, lens: Lens | None, pixel_size: tuple[float, float] | None
@@ -123,6 +175,12 @@ class Framing:
                 )
                 axes[name] = Axis(0.0, size, "m")
         return axes
+
+
+def _lens(table: LensTable) -> Lens:
+    if not table.focal_length or not table.centre:
+        raise IrfluxError("Without a `model`, `lens` needs its focal_length and its centre. Add them.")
+    return Lens(table.focal_length, table.centre, table.distortion or ())
 
 
 def region(frame_shape: tuple[int, ...], roi: tuple[slice, ...] | None, key: str) -> list[range]:

@@ -18,6 +18,8 @@ from irflux.runs.base import Run
 from irflux.runs.summary import Summary
 from irflux.settings.commands import JobSettings
 from irflux.settings.values import recorded
+from irflux.surfaces.curved import CurvedSurface
+from irflux.video.video import Video
 
 
 def common_attributes(
@@ -47,13 +49,15 @@ def attributes(request: Request[JobSettings], opened: OpenedVideo, summary: Summ
     found = common_attributes(request, opened.recording, summary, **opened.resolved)
     if opened.recording.camera != Camera():
         found["camera"] = _camera(opened)
+    if view := opened.framing.view:
+        found["pose"] = view.pose
     if opened.video.timeline.positions is not None:
         found["dropped_frames"] = opened.video.timeline.dropped
     return found
 
 
-def coordinates(opened: OpenedVideo, timed: bool = True) -> dict[str, Variable]:
-    video, timeline = opened.video, opened.video.timeline
+def coordinates(video: Video, timed: bool = True) -> dict[str, Variable]:
+    timeline = video.timeline
     sizes = dict(zip(dimensions(video.shape), video.shape, strict=True))
     found = {
         name: Variable(axis.values(sizes[name]), (name,), {"units": axis.unit})
@@ -68,7 +72,7 @@ def coordinates(opened: OpenedVideo, timed: bool = True) -> dict[str, Variable]:
 
 def small_arrays(opened: OpenedVideo, run: Run) -> dict[str, Variable]:
     """The coordinates, the maps, and all else that is written whole."""
-    video = opened.video
+    video = run.output
     space = dimensions(video.shape)[1:]
     arrays: dict[str, tuple[np.ndarray, tuple[str, ...]]] = {name: (x, space) for name, x in run.maps.items()}
     if video.timeline.stamps is not None:
@@ -76,9 +80,16 @@ def small_arrays(opened: OpenedVideo, run: Run) -> dict[str, Variable]:
     if mask := video.surface.mask:
         arrays["mask"] = mask.outside.astype(np.uint8), space
     if (repaired := run.reader.repaired()) is not None:
+        repaired = repaired if opened.framing.warp else repaired[run.video.window or ...]
         arrays["repaired"] = repaired, ("row", "column") if opened.framing.warp else space
+    if isinstance(surface := video.surface, CurvedSurface):
+        maps = {f"model_{name}": surface.points[..., n] for n, name in enumerate("xyz")} | {
+            "pixel_area": surface.areas
+        }
+        maps |= {} if surface.view_angle is None else {"view_angle": np.degrees(surface.view_angle)}
+        arrays |= {name: (np.where(surface.inside, values, np.nan), space) for name, values in maps.items()}
     named = {name: Variable(values, names, VARIABLES[name]) for name, (values, names) in arrays.items()}
-    return coordinates(opened, timed=bool(run.variables)) | named
+    return coordinates(video, timed=bool(run.variables)) | named
 
 
 def _camera(opened: OpenedVideo) -> dict[str, Any]:

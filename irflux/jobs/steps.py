@@ -7,12 +7,13 @@ import numpy as np
 
 from irflux.engine.choice import BackendChoice, choose_backend
 from irflux.errors import IrfluxError
+from irflux.io.recording import Recording
 from irflux.io.store.layout import check_target
 from irflux.jobs.request import Request
-from irflux.jobs.videos import OpenedVideo, open_video
+from irflux.jobs.videos import OpenedVideo, open_video, with_surroundings
 from irflux.jobs.wall import build_wall
 from irflux.physics.substrates import WallLike
-from irflux.settings.commands import VideoSettings
+from irflux.settings.commands import ConductionSettings, VideoSettings
 from irflux.settings.groups import EngineKeys, FluxKeys, WallKeys
 
 
@@ -22,7 +23,14 @@ def open_source(request: Request[VideoSettings], quantities: tuple[str, ...]) ->
         request.clear_the_way()
         check_target(request.out, request.settings.overwrite)
     _ = request.has_fingerprint and request.fingerprint
-    return open_video(request.open(), request.settings, quantities)
+    return open_for_run(request.open(), request.settings, quantities)
+
+
+def open_for_run(recording: Recording, settings: VideoSettings, quantities: tuple[str, ...]) -> OpenedVideo:
+    opened = open_video(recording, settings, quantities)
+    if isinstance(settings, ConductionSettings) and settings.method != "1d":
+        return with_surroundings(opened, settings, settings.wall)
+    return opened
 
 
 def wall_for(opened: OpenedVideo, settings: WallKeys) -> WallLike:

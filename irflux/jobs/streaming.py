@@ -56,7 +56,7 @@ def stream(
 
 
 def _into_memory(request: Request[VideoSettings], opened: OpenedVideo, run: Run, inspect: Inspect) -> Outcome:
-    shape = run.video.shape
+    shape = run.output.shape
     arrays = {name: np.empty(shape, run.video.dtype) for name in run.variables}
     written = taken = 0
 
@@ -82,14 +82,14 @@ class _Writing:
     """`frames` counts those that have gone in. Smoothed ones come out later."""
 
     def __init__(self, request: Request[VideoSettings], run: Run, draft: Draft, inspect: Inspect) -> None:
-        video = run.video
+        video = run.output
         self.frames = self.resumed_at = 0
         self.store = StoreWriter(
             draft,
             run.variables,
             video.shape,
             video.dtype,
-            block_length=video.block_length,
+            block_length=run.video.block_length,
             threads=run.threads,
         )
         self._request, self._run, self._draft, self._inspect = request, run, draft, inspect

@@ -19,9 +19,10 @@ from irflux.io.recording import Recording
 from irflux.jobs.calibration import Calibration
 from irflux.jobs.framing import Framing, region
 from irflux.notices import Notice, doubt
+from irflux.physics.base import Substrate
+from irflux.physics.walls import lateral_reach
 from irflux.settings.commands import IngestSettings, VideoSettings
-from irflux.settings.groups import CameraKeys, ClockKeys
-from irflux.surfaces.flat import Plane
+from irflux.settings.groups import CameraKeys, ClockKeys, EdgeKeys
 from irflux.surfaces.mask import Mask
 from irflux.units import UNITS
 from irflux.video.onset import find_onset
@@ -31,6 +32,7 @@ from irflux.video.video import Video, mean_frame
 
 _PIXELS_PER_BLOCK = 1 << 21  # about eight blocks are in memory at once
 _SURVEYED_FRAMES = 100
+_LEAST_SURROUNDINGS = 4  # pixels
 _COLDEST_UNSTATED = 150.0  # K. Values with no unit that start below this are more likely in °C
 
 
@@ -62,11 +64,17 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
     if assumed := recording.si_by_default and not (unit or recording.unit or calibrated):
         unit = next(known for known in UNITS.values() if known.quantity == quantities[0])
 
-    framing = Framing(recording, settings, camera)
+    if raw:
+        settings = dataclasses.replace(settings, model=None, python_surface=None)
+    framing = Framing(recording, settings, camera, calibrates=isinstance(settings, CameraKeys) and not raw)
+    surface = framing.surface()
+    if isinstance(settings, EdgeKeys):
+        surface = surface.with_edges(settings.edges, settings.mask_edges)
     largest = max(recording.shape[1:], framing.shape, key=math.prod)
     crop = Crop(recording, framing.crop, frames_per_block(largest, _PIXELS_PER_BLOCK))
-    camera_mask = Mask(framing.camera_mask) if framing.camera_mask.any() else None
-    mask = camera_mask if not framing.warp else Mask(framing.mask) if framing.mask.any() else None
+    camera_mask = mask = surface.mask
+    if framing.warp:
+        camera_mask = Mask(framing.camera_mask) if framing.camera_mask.any() else None
 
     def find_start(stop: int) -> int:
         return find_onset((block for _, block in crop.blocks(0, stop)), framing.camera_mask)
@@ -106,7 +114,7 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
         quantity,
         stages.dtype,
         timeline,
-        Plane(framing.shape, framing.pixel_size, framing.axes, mask),
+        surface,
         functools.partial(StagedReader, stages),
         crop.block_length,
         corner=None if camera.homography else framing.corner,
@@ -119,6 +127,34 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
     resolved: dict[str, Any] = {"unit": calibration.unit, "pixel_size": framing.pixel_size}
     resolved |= {} if recording.stamps else {"fps": timeline.fps}
     return OpenedVideo(video, recording, framing, resolved, untouched)
+
+
+def with_surroundings(opened: OpenedVideo, settings: VideoSettings, wall: Substrate) -> OpenedVideo:
+    """Where `roi` cuts a larger frame at an open edge, the run also takes the real pixels around it."""
+    video, framing = opened.video, opened.framing
+    surface, corner = video.surface, framing.corner
+    if not (settings.roi and surface.has_scale and any(surface.open_sides) and video.timeline.fps):
+        return opened
+    reach = lateral_reach(wall.layers, (video.shape[0] - 1) / video.timeline.fps)
+    sides = np.reshape(surface.open_sides, (2, 2))[2 - len(corner) :]
+    wanted = [math.ceil(2 * reach / pitch) + _LEAST_SURROUNDINGS for pitch in surface.pixel_size or ()]
+    spans = zip(corner, framing.shape, framing.grid, wanted[2 - len(corner) :], sides, strict=True)
+    roi = tuple(
+        slice(max(first - margin * int(before), 0), min(first + size + margin * int(after), whole))
+        for first, size, whole, margin, (before, after) in spans
+    )
+    start = video.timeline.frames.start
+    larger = open_video(
+        opened.recording, dataclasses.replace(settings, roi=roi, start=start), (video.quantity,)
+    )
+    window = tuple(
+        slice(first - side.start, first - side.start + size)
+        for first, size, side in zip(corner, framing.shape, roi, strict=True)
+    )
+    outer = dataclasses.replace(
+        larger.video, timeline=video.timeline, notices=video.notices, inner=video, window=window
+    )
+    return dataclasses.replace(opened, video=outer, framing=larger.framing)
 
 
 def timeline_of(

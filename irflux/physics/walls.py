@@ -119,27 +119,29 @@ class Wall(Substrate):
         return lines
 
     def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
-        """Z(s, κ): the Laplace transform of surface temperature over that of flux, m²K/W.
+        """`s` (1/s, complex) and the lateral wavenumber `kappa` (rad/m) broadcast against each other."""
+        return 1 / self.admittances(s, kappa)[0] + (1 / self.surface_h if self.surface_h else 0)
+
+    def admittances(self, s: np.ndarray, kappa: np.ndarray) -> list[np.ndarray]:
+        """The flux over the temperature at the top of each layer, and then at the back.
 
         In a layer the mode decays with depth at γ = sqrt((ρc s + k_lateral κ²) / k). Going from the back to
         the surface, a layer of thickness L maps the admittance Y to kγ (Y + kγ tanh γL) / (kγ + Y tanh γL).
-        `s` (1/s, complex) and the lateral wavenumber `kappa` (rad/m) broadcast against each other.
         """
-        admittance = np.asarray(self.back_h)
+        found = [np.asarray(self.back_h)]
         for layer in reversed(self.layers):
-            solid = layer.material
+            solid, behind = layer.material, found[-1]
             gamma = np.sqrt((s + solid.lateral_diffusivity * kappa**2) / solid.diffusivity)
             own = solid.conductivity * gamma
             if layer.thickness is None:
-                admittance = own
+                found.append(own)
                 continue
             decay = np.expm1(-2 * gamma * layer.thickness)
             tanh = -decay / (2 + decay)
-            if np.isinf(admittance).all():
-                admittance = own / tanh
-            else:
-                admittance = own * (admittance + own * tanh) / (own + admittance * tanh)
-        return 1 / admittance + (1 / self.surface_h if self.surface_h else 0)
+            found.append(
+                own / tanh if np.isinf(behind).all() else own * (behind + own * tanh) / (own + behind * tanh)
+            )
+        return found[::-1]
 
 
 def _history(kelvin: ArrayLike) -> tuple[float, ...]:
@@ -159,3 +161,13 @@ def lateral_reach(layers: Iterable[Layer], duration: float) -> float:
         if crossing > 4 * math.sqrt(duration):  # erfc(2): under 0.5% of the flux gets any deeper
             break
     return 2 * math.sqrt(fastest * duration)
+
+
+def heated_depth(layers: Iterable[Layer], duration: float, multiple: float = 1.0) -> float:
+    """That multiple of sqrt(αt), m, followed down through the layers as far as the back."""
+    depth, left = 0.0, multiple * math.sqrt(duration)
+    for layer in layers:
+        root = math.sqrt(max(solid.diffusivity for solid in layer.material.states()))
+        crossed = min(left * root, layer.thickness or math.inf)
+        depth, left = depth + crossed, left - crossed / root
+    return depth

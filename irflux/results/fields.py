@@ -1,6 +1,7 @@
 """A store, with all that can be shown of it."""
 
 import dataclasses
+import functools
 import shlex
 import shutil
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError, error_context, unknown
+from irflux.io.sources import reading
 from irflux.io.urls import Location
 from irflux.jobs.request import Request
 from irflux.jobs.wall import read_history
@@ -54,6 +56,17 @@ class ResultFields:
         self._parts = {name: field for name, field in self.stored.items() if name in _PARTS}
         self._finding, self._computing = threading.Lock(), threading.Lock()
 
+    @functools.cached_property
+    def model_points(self) -> np.ndarray | None:
+        """(y, x, 3), in metres, for a result on a curved model."""
+        arrays = self._store.arrays
+        with reading(self.label):
+            return (
+                np.stack([arrays[f"model_{name}"].whole() for name in "xyz"], axis=-1)
+                if "model_x" in arrays
+                else None
+            )
+
     @property
     def inputs(self) -> list[object]:
         """What must not be written over."""
@@ -91,6 +104,8 @@ class ResultFields:
             return self._found_origin().temperature if name == "temperature" else self._h()
 
     def one_d_history(self, row: int, column: int, progress: Progress | None = None) -> np.ndarray:
+        if self.model_points is not None and "smoothing" in self.attributes:  # it follows the surface
+            self.field("heat_flux_1d", progress)
         if part := self._parts.get("heat_flux_1d"):
             return np.concatenate(list(part.blocks(Window.at(row, column), progress=progress))).ravel()
         with error_context(self.label):

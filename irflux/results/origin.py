@@ -52,7 +52,7 @@ class Origin:
                 "A mask, map or history that the run read has changed. Restore it, or run again."
             )
         self._request = Request("flux", source, None, settings)
-        self._has_wall = bool(request) or "wall" not in store.attributes["settings"]
+        self._has_wall = bool(request) or not {"wall", "surface"} & store.attributes["settings"].keys()
         with error_context(source):
             self._opened = open_video(self._request.open(), settings, QUANTITIES)
         self._video = with_initial(self._opened.video, settings.initial)
@@ -110,7 +110,7 @@ class Origin:
     def _check_wall(self) -> None:
         if not self._has_wall:
             raise IrfluxError(
-                "The run's wall was given in Python, and is not stored. Run again with `parts=True`."
+                "The run's wall or surface was given in Python, and is not stored. Run again with `parts=True`."
             )
 
     def _locked(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

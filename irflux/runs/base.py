@@ -6,14 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from irflux.analysis.checks.edges import doubtful_band
 from irflux.analysis.checks.model import ModelChecks
 from irflux.analysis.posed import PosedVideo
-from irflux.backends.base import Array
+from irflux.backends.base import Array, Backend
 from irflux.backends.placement import to_host
 from irflux.engine.posing import pose, problem_doubts
 from irflux.engine.problem import Problem
 from irflux.notices import Notice, doubt
 from irflux.physics.substrates import WallLike
+from irflux.runs.creases import without_creases
 from irflux.runs.extremes import Extremes
 from irflux.runs.options import RunOptions
 from irflux.runs.summary import Summary
@@ -28,6 +30,7 @@ class Run(ABC):
     """The caller pushes the blocks of `reader`, or frames of its own that stand for them, and then finishes.
 
     Attributes:
+        output: describes the result's frames, which may be a part of the video's, or have a wider mask.
         variables: the names of the blocks that `push` gives.
         maps: results with no time axis, once the run has finished.
         notices: the run's own, so far.
@@ -36,14 +39,15 @@ class Run(ABC):
 
     carried: tuple[str, ...] = ("reader", "_extremes")
 
-    def __init__(self, video: Video, variables: tuple[str, ...], computed: bool = False) -> None:
-        self.video, self.variables = video, variables
+    def __init__(self, video: Video, variables: tuple[str, ...], output: Video | None = None) -> None:
+        """`output` is given by the runs that compute their results, which must then be finite."""
+        self.video, self.output, self.variables = video, output or video, variables
         self.reader = video.reader()
         self.maps: dict[str, np.ndarray] = {}
         self.notices: list[Notice] = []
         self.backend = ""
         self.threads: int | None = None
-        self._extremes = Extremes(video, variables[:1] == ("heat_flux",), must_be_finite=computed)
+        self._extremes = Extremes(self.output, variables[:1] == ("heat_flux",), must_be_finite=bool(output))
 
     def push(self, block: Array) -> Blocks:
         """The frames that are ready, with NaN under the mask. Smoothed frames come late, but all come."""
@@ -55,7 +59,7 @@ class Run(ABC):
             self._extremes.observe(blocks[self.variables[0]])
 
     def finish(self) -> Summary:
-        video, mask = self.video, self.video.surface.mask
+        video, mask = self.output, self.output.surface.mask
         return Summary(
             variables=(*self.variables, *self.maps),
             shape=video.shape,
@@ -65,7 +69,7 @@ class Run(ABC):
             masked=float(mask.outside.mean()) if mask else 0.0,
             lowest=self._extremes.lowest(),
             highest=self._extremes.highest(),
-            notices=(*video.notices, *self.reader.notices(), *self.notices),
+            notices=(*self.video.notices, *self.reader.notices(), *self.notices),
         )
 
     @abstractmethod
@@ -73,9 +77,10 @@ class Run(ABC):
         """The next frames of each variable."""
 
     def _named(self, results: list[Array]) -> Blocks:
-        if mask := self.video.surface.mask:
-            for result in results:
-                mask.blank(result)
+        if self.video.window:
+            results = [result[:, *self.video.window].copy() for result in results]
+        if mask := self.output.surface.mask:
+            results = [mask.blanked(result) for result in results]
         return dict(zip(self.variables, results, strict=True))
 
 
@@ -95,8 +100,10 @@ class WallRun(Run):
     carried = (*Run.carried, "_watchers")
 
     def __init__(self, video: Video, wall: WallLike, options: RunOptions, variables: tuple[str, ...]) -> None:
-        super().__init__(video, variables, computed=True)
         self.problem = problem = pose_video(video, wall, options)
+        output, left_out = without_creases(video, problem)
+        super().__init__(video, variables, output)
+        self.notices += left_out
         self.posed = posed_video(video, problem, options, self.reader)
         self.backend, self.threads = options.backend.backend.name, options.backend.threads
         self.notices += problem_doubts(problem)
@@ -108,6 +115,11 @@ class WallRun(Run):
         self._options = options
         self._checks: ModelChecks | None = None
         self._started = False
+
+    def _model_checks(self, backend: Backend, open_ended: bool = False) -> ModelChecks:
+        judged = np.zeros(self.video.surface.shape, bool)
+        judged[self.video.window or ...] = self.output.surface.inside
+        return ModelChecks(self.posed, backend, self._options.real_thickness, open_ended, judged)
 
     @property
     def _watchers(self) -> list[ModelChecks | None]:
@@ -133,7 +145,9 @@ class WallRun(Run):
             scheme=problem.scheme,
             backend=self.backend,
             backend_remark=self._options.backend.remark,
-            edge_band=problem.edge_band if problem.lateral else None,
+            edge_band=doubtful_band(problem, problem.duration) if problem.lateral else None,
+            edges=problem.surface.describe_edges() if problem.lateral else "",
+            curved=problem.surface.is_curved,
             checks=checks,
             notices=(*summary.notices, *(check.notice() for check in checks if check.doubtful)),
         )

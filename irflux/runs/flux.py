@@ -17,6 +17,7 @@ from irflux.errors import IrfluxError
 from irflux.notices import Notice
 from irflux.physics.substrates import WallLike
 from irflux.runs.base import Blocks, WallRun, pose_video, posed_video
+from irflux.runs.creases import without_creases
 from irflux.runs.noise import resolution, settle_noise, settle_smoothing
 from irflux.runs.options import FluxOptions
 from irflux.runs.summary import Summary
@@ -35,7 +36,9 @@ def flux_std(video: Video, wall: WallLike, options: FluxOptions) -> np.ndarray:
     posed = posed_video(video, pose_video(video, wall, options), options)
     noise = settle_noise(video, posed, options)
     assert noise
-    return ErrorBars(posed, settle_smoothing(posed, options, noise), noise.std).std(0, video.shape[0])
+    std = ErrorBars(posed, settle_smoothing(posed, options, noise), noise.std).std(0, video.shape[0])
+    mask = without_creases(video, posed.problem)[0].surface.mask
+    return mask.blanked(std) if mask else std
 
 
 class FluxRun(WallRun):
@@ -51,7 +54,7 @@ class FluxRun(WallRun):
         self._smoothed = smoothing != Smoothing() or options.smooth == AUTO
         backend = posed.backend()
         if options.checks and not posed.from_rate:
-            self._checks = ModelChecks(posed, backend, options.real_thickness, options.open_ended)
+            self._checks = self._model_checks(backend, options.open_ended)
         observer = self._checks.averages.observe if self._checks else None
         self._flux = FluxConversion(posed, smoothing, parts=options.parts, backend=backend, observer=observer)
         bars = self._error_bars(options) if options.error_bars else None

@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 
-from irflux.analysis.checks.model import ModelChecks
 from irflux.analysis.fits.htc.fit import HFit, HFitter
 from irflux.backends.base import Array
 from irflux.backends.placement import to_host
@@ -32,14 +31,15 @@ class HtcRun(WallRun):
         super().__init__(video, wall, options, ())
         self._groups = options.stanton, options.nusselt
         backend = self.posed.backend()
-        self._checks = ModelChecks(self.posed, backend, options.real_thickness) if options.checks else None
+        self._checks = self._model_checks(backend) if options.checks else None
         observer = self._checks.averages.observe if self._checks else None
         self._fitter = HFitter(
             self.posed, options.gas_temperature, options.window, options.fit, backend, observer
         )
 
     def finish(self) -> Summary:
-        fit, inside = self._fitter.finish(), self.video.surface.inside
+        fit, inside = self._fitter.finish(), self.output.surface.inside
+        fit = HFit(*(values[self.video.window or ...] for values in vars(fit).values()))
         maps = {name: np.where(inside, values, np.nan) for name, values in vars(fit).items()}
         self.fit = fit = HFit(**maps | {"ill_conditioned": np.asarray(fit.ill_conditioned & inside)})
         self.maps = {name: values for name, values in vars(fit).items() if name != "ill_conditioned"}

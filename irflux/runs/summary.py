@@ -66,6 +66,8 @@ class Summary:
         wall: its description.
         backend_remark: why no GPU was used.
         edge_band: metres, for a method with lateral conduction.
+        edges: which are open, if any are.
+        curved: whether the pixels lie on a model.
         budget: each uncertainty's rms over that of the flux.
         lowest, highest: of the first variable.
         channels: each gauge's name and its peak.
@@ -85,6 +87,8 @@ class Summary:
     backend: str | None = None
     backend_remark: str | None = None
     edge_band: float | None = None
+    edges: str = ""
+    curved: bool = False
     noise: NoiseLevel | None = None
     resolution: Resolution | None = None
     budget: Mapping[str, float] = field(default_factory=dict)

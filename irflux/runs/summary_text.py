@@ -76,6 +76,8 @@ def _video_rows(summary: Summary) -> list[Row]:
     rows = grid_rows(summary.shape, summary.axes, time_text(frames, time))
     if not frames:  # an older store of maps does not say how many were fitted
         rows = [("Shape", rows[0][1].partition(", ")[2] or "one point"), *rows[2:]]
+    if summary.curved:
+        rows[-1] = "Surface", "a curved model, whose mesh is the pixels"
     if summary.resumed_at:
         rows.append(("Resumed", f"after {summary.resumed_at:,} frames"))
     if summary.calibration:
@@ -93,12 +95,21 @@ def _model_rows(summary: Summary) -> list[Row]:
     if summary.channels:
         return rows
     remark = f" ({summary.backend_remark})" if summary.backend_remark else ""
-    return [*rows, ("Back end", f"{summary.backend}{remark}"), ("Edge band", _band(summary))]
+    return [
+        *rows,
+        ("Back end", f"{summary.backend}{remark}"),
+        *[("Edges", summary.edges)] * bool(summary.edges),
+        ("Edge band", _band(summary)),
+    ]
 
 
 def _band(summary: Summary) -> str:
     if (band := summary.edge_band) is None:
         return "none, as each pixel stands alone"
+    if not band:
+        return "none, as the edges are open"
+    if summary.curved:
+        return f"{show_length(band)}, doubtful where heat crosses the edge of the view"
     sizes = zip(summary.shape[1:], summary.axes.values(), strict=False)
     spans = [(math.ceil(band / abs(axis.step)), pixels) for pixels, axis in sizes if pixels > 1]
     widths = " by ".join(dict.fromkeys(str(width) for width, _ in spans))

@@ -10,6 +10,7 @@ from irflux.settings.groups import (
     CheckKeys,
     ClockKeys,
     ColumnKeys,
+    EdgeKeys,
     EngineKeys,
     FluxKeys,
     GasKeys,
@@ -36,7 +37,7 @@ class VideoSettings(JobSettings, PixelKeys, LayoutKeys, ResumeKeys):
     """Of the jobs that write a store."""
 
 
-class ModelSettings(WallKeys, EngineKeys):
+class ConductionSettings(WallKeys, EngineKeys):
     """Of the jobs that have a wall."""
 
 
@@ -46,7 +47,7 @@ class IngestSettings(VideoSettings, CameraKeys):
     raw: bool = switch("Keep the camera's own counts and times, with no calibration or repair.")
 
 
-class FluxSettings(VideoSettings, ModelSettings, FluxKeys, SeedKeys, CameraKeys):
+class FluxSettings(VideoSettings, ConductionSettings, EdgeKeys, FluxKeys, SeedKeys, CameraKeys):
     parts: bool = switch("Also store the 1-D flux and the lateral term.")
     uncertainty: noise_fields.Uncertainty | None = key(
         "k=5%,...", "Standard uncertainties of k, rho, c, thickness and emissivity."
@@ -56,7 +57,7 @@ class FluxSettings(VideoSettings, ModelSettings, FluxKeys, SeedKeys, CameraKeys)
     )
 
 
-class SimulateSettings(VideoSettings, ModelSettings, SeedKeys):
+class SimulateSettings(VideoSettings, ConductionSettings, EdgeKeys, SeedKeys):
     """Its `initial` and `noise` are made, where those of `FluxKeys` are measured."""
 
     initial: fields.Kelvin = key(
@@ -65,7 +66,7 @@ class SimulateSettings(VideoSettings, ModelSettings, SeedKeys):
     noise: fields.NotNegative = key("KELVIN", "Standard deviation of the camera noise to add.", default=0.0)
 
 
-class HtcSettings(VideoSettings, ModelSettings, GasKeys, CheckKeys, CameraKeys):
+class HtcSettings(VideoSettings, ConductionSettings, EdgeKeys, GasKeys, CheckKeys, CameraKeys):
     fit: fields.FitName = key(
         "flux|erfc|history",
         "Regress the flux (the default), or match the temperature in 1-D.",
@@ -93,7 +94,7 @@ class HtcSettings(VideoSettings, ModelSettings, GasKeys, CheckKeys, CameraKeys):
                 raise IrfluxError(f"The {number} number needs more. Add {' and '.join(missing)}.")
 
 
-class GaugeSettings(JobSettings, ColumnKeys, ModelSettings, FluxKeys):
+class GaugeSettings(JobSettings, ColumnKeys, ConductionSettings, FluxKeys):
     back_channel: fields.Name | None = key("NAME", "The column that holds the back's temperature.")
     sensitivity: fields.PerChannel | None = key(
         "V/K", "Of thin films: one number, or one for each channel, with commas between."
@@ -155,6 +156,10 @@ class BatchSettings(OutputKeys):
             raise IrfluxError("`out` is missing. Add it: the folder for the results.")
         if self.workers and self.scheduler:
             raise IrfluxError("Both `workers` and `scheduler` are given. Give one of them.")
+
+
+class PoseSettings(PixelKeys, LayoutKeys, OutputKeys):
+    """Of the command that shows how a model fits its markers."""
 
 
 class ViewSettings(ResultKeys):

@@ -21,7 +21,10 @@ from irflux.io.frames import CHANNELS
 from irflux.io.urls import Location, locate
 from irflux.limits import MOST_PIXELS
 from irflux.settings.commands import JOB_SETTINGS
+from irflux.surfaces.base import open_sides
 from irflux.video.timeline import AUTO, Seconds
+
+_SIDES = ("top", "bottom", "left", "right")
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,6 +228,16 @@ def _limits(value: object) -> tuple[float, ...]:
     return ends
 
 
+def _edges(value: object) -> tuple[str, ...]:
+    """One word, four of them, or a table of those sides that are open or insulated."""
+    if isinstance(value, Mapping):
+        sides = plain_keys(value)
+        if wrong := [side for side in sides if side not in _SIDES]:
+            raise unknown("side", wrong[0], _SIDES)
+        value = [sides.get(side, "insulated") for side in _SIDES]
+    return tuple("open" if side else "insulated" for side in open_sides(_list(value)))
+
+
 def _axes(value: object) -> str:
     letters = re.sub(r"[\s,]", "", str(value).lower())
     if "".join(sorted(letters)) not in ("t", "tx", "xy", "txy"):
@@ -286,7 +299,7 @@ Finite = Annotated[float, _FINITE]
 NotZero = Annotated[float, _bounded(lambda x: 0 < abs(x) < math.inf, "a finite number other than zero")]
 Fraction = Annotated[float, _bounded(lambda x: 0 <= x <= 1, "a fraction from 0 to 1")]
 Transmission = Annotated[float, _UP_TO_ONE]
-Emissivity = Annotated[Any, _number_or_file(_UP_TO_ONE), _AS_GIVEN]
+emissivity: Callable[..., Any] = _number_or_file(_UP_TO_ONE).func
 NumberOrFile = Annotated[float | Path, _number_or_file(_FINITE), _AS_GIVEN]
 File = Annotated[Path, PlainValidator(file), _AS_GIVEN]
 Map = Annotated[Any, PlainValidator(_map), _AS_GIVEN]
@@ -318,4 +331,10 @@ MethodName = Annotated[str, choice("method", *METHODS)]
 SchemeName = Annotated[str, choice("scheme", *SCHEMES)]
 BackendName = Annotated[str, choice("back end", *BACKENDS)]
 FitName = Annotated[str, choice("fit", *FITS)]
+Edges = Annotated[
+    tuple[str, ...],
+    PlainValidator(_edges),
+    PlainSerializer(lambda sides: sides[0] if len(set(sides)) == 1 else list(sides)),
+]
+EdgeKind = Annotated[str, choice("kind of edge", "insulated", "open")]
 JobName = Annotated[str, choice("job", *JOB_SETTINGS)]

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from irflux.io.recording import ReadOptions
     from irflux.physics.substrates import WallLike
     from irflux.physics.walls import Wall
-    from irflux.settings import body_tables, fields, noise_fields, tables, wall_fields
+    from irflux.settings import body_tables, fields, model_table, noise_fields, tables, wall_fields
+    from irflux.surfaces.curved import Surface
 
 
 class OutputKeys(Keys):
@@ -97,18 +98,42 @@ class ClockKeys(Keys):
 
 
 class PixelKeys(Keys):
-    """Where the pixels are, and which of them to use."""
+    """Where the pixels are, and which of them to use. `python_surface` is a model from Python."""
 
     pixel_size: fields.PixelSize | None = key(
         "LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm."
     )
     roi: fields.Region | None = key("Y0:Y1,X0:X1", "Region of interest in pixels; X0:X1 for a line profile.")
+    lens: tables.LensField | None = table("The focal length, centre and distortion, in pixels.")
+    model: model_table.ModelField | None = table(
+        "A curved model, and the markers that give the camera's pose."
+    )
+    python_surface: Surface | None = None
+
+    def validate(self) -> None:
+        super().validate()
+        curved = "model" if self.model else "surface"
+        others = [name for name in ("pixel_size", "homography") if getattr(self, name, None)]
+        if (self.model or self.python_surface) and others:
+            raise IrfluxError(f"Both `{curved}` and `{others[0]}` say where the pixels lie. Leave one out.")
+
+
+class EdgeKeys(Keys):
+    """Whether heat crosses the edges of what the camera sees."""
+
+    edges: fields.Edges | None = key(
+        "open|insulated",
+        "Of the frame; or four, as top,bottom,left,right. Default: insulated, or open on a model.",
+    )
+    mask_edges: fields.EdgeKind | None = key(
+        "open|insulated", "Likewise for the outline of the mask, and its holes."
+    )
 
 
 class SceneKeys(Keys):
     """What lies between the surface and an infrared camera."""
 
-    emissivity: fields.Emissivity | None = key(
+    emissivity: model_table.Emissivity | None = key(
         "NUMBER|FILE", "Of the surface, or a map of it. Default: a FLIR file's own."
     )
     reflected: fields.Kelvin | None = key("TEMPERATURE", "Of the surroundings that it reflects, such as 20C.")
@@ -135,7 +160,6 @@ class CameraKeys(SceneKeys):
     register: fields.Patch | None = key(
         "all|Y0:Y1,X0:X1", "Take out vibration, by following this region's features."
     )
-    lens: tables.LensField | None = table("The focal length, centre and distortion, in pixels.")
     homography: tables.Homography | None = table("Markers on a plane, onto which the frames are warped.")
 
 

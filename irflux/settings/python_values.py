@@ -19,6 +19,7 @@ from irflux.physics.walls import Wall
 from irflux.settings.fields import ArrayMap
 from irflux.settings.groups import WallKeys
 from irflux.settings.keys import keys_of
+from irflux.surfaces.curved import Surface
 
 _MAPS = ("mask", "emissivity")
 _RANGES = ("roi", "crop", "register", "frames")
@@ -30,6 +31,10 @@ def python_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(smooth := keys.get("smooth"), Smoothing):
         keys["smooth"] = Widths(smooth.time, smooth.length, in_pixels=None)
         keys = ({"future_steps": smooth.future_steps} if smooth.future_steps > 1 else {}) | keys
+    if (surface := keys.pop("surface", None)) is not None:
+        if not isinstance(surface, Surface) or "model" in keys:
+            raise IrfluxError("`surface` takes a Surface, in place of `model`. Give one of the two.")
+        keys["python_surface"] = surface
     if (wall := keys.pop("wall", None)) is None:
         return keys
     if both := [name for name in keys if name in keys_of(WallKeys)]:
@@ -48,8 +53,12 @@ def wall_label(wall: WallLike) -> str:
     return f"<a {type(wall).__name__} from Python, {hashed}>"
 
 
+def surface_label(surface: Surface) -> str:
+    return f"<a Surface from Python, {xxhash.xxh3_64_hexdigest(surface.points.tobytes() + surface.normals.tobytes())}>"
+
+
 def _value(name: str, value: Any) -> Any:
-    if name in _MAPS and np.ndim(value):
+    if name in _MAPS and not isinstance(value, list | tuple) and np.ndim(value):
         return ArrayMap(np.asarray(value))
     parts = value if isinstance(value, tuple | list) else [value]
     if name in _RANGES and all(isinstance(part, slice) for part in parts):

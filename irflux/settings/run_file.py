@@ -22,6 +22,7 @@ Settings = TypeVar("Settings", bound=Keys)
 _DISPLACES = {
     "material": ("layer", "python_wall"),
     "layer": ("material", "thickness", "python_wall"),
+    "python_surface": ("model", "lens", "pixel_size"),
     "workers": ("scheduler",),
     "scheduler": ("workers",),
 }
@@ -49,7 +50,7 @@ def from_flags(flags: Mapping[str, Any]) -> GivenKeys:
 
 
 def from_python(keys: Mapping[str, Any]) -> GivenKeys:
-    values = python_keys(known_keys(keys, ("wall",)))
+    values = python_keys(known_keys(keys, ("wall", "surface")))
     return GivenKeys(values, from_python=True)
 
 
@@ -90,7 +91,7 @@ def unused_keys(layer: GivenKeys, *kinds: type[Keys]) -> list[str]:
 
 
 def _read(kind: type[Keys], key: str, layer: GivenKeys) -> Any:
-    if key == "python_wall":
+    if key.startswith("python_"):
         return layer.values[key]
     try:
         with si_numbers(layer.from_python):

@@ -34,11 +34,11 @@ class SettingsTable(BaseModel):
             raise IrfluxError(": ".join(filter(None, fields.first_fault(failure)))) from None
 
 
-def _dump(table: SettingsTable) -> dict[str, Any]:
+def dump_table(table: SettingsTable) -> dict[str, Any]:
     return table.model_dump(exclude_none=True)
 
 
-def _listed(value: object) -> list[object]:
+def as_list(value: object) -> list[object]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -118,9 +118,11 @@ def _stage(value: object, info: ValidationInfo) -> StageTable:
 
 
 class LensTable(SettingsTable):
-    focal_length: Annotated[tuple[float, ...], fields.numbers([2], positive=True)]
-    centre: Annotated[tuple[float, ...], fields.numbers([2])]
-    distortion: Annotated[tuple[float, ...], fields.numbers([4, 5, 8, 12, 14])]
+    """A `model` can fit the focal length, and takes the centre of the frame by default."""
+
+    focal_length: Annotated[tuple[float, ...], fields.numbers([2], positive=True)] | None = None
+    centre: Annotated[tuple[float, ...], fields.numbers([2])] | None = None
+    distortion: Annotated[tuple[float, ...], fields.numbers([4, 5, 8, 12, 14])] | None = None
 
 
 class Marker(SettingsTable):
@@ -133,8 +135,8 @@ class Marker(SettingsTable):
 class HomographyTable(SettingsTable):
     markers: Annotated[
         tuple[Marker, ...],
-        PlainValidator(lambda value, info: tuple(Marker.read(item, info) for item in _listed(value))),
-        PlainSerializer(lambda markers: [*map(_dump, markers)]),
+        PlainValidator(lambda value, info: tuple(Marker.read(item, info) for item in as_list(value))),
+        PlainSerializer(lambda markers: [*map(dump_table, markers)]),
     ]
     x: tuple[fields.Position, fields.Position] | None = None
     y: tuple[fields.Position, fields.Position] | None = None
@@ -142,8 +144,8 @@ class HomographyTable(SettingsTable):
 
 Stages = Annotated[
     tuple[StageTable, ...],
-    PlainValidator(lambda value, info: tuple(_stage(item, info) for item in _listed(value))),
-    PlainSerializer(lambda stages: [*map(_dump, stages)]),
+    PlainValidator(lambda value, info: tuple(_stage(item, info) for item in as_list(value))),
+    PlainSerializer(lambda stages: [*map(dump_table, stages)]),
 ]
-LensField = Annotated[LensTable, PlainValidator(LensTable.read), PlainSerializer(_dump)]
-Homography = Annotated[HomographyTable, PlainValidator(HomographyTable.read), PlainSerializer(_dump)]
+LensField = Annotated[LensTable, PlainValidator(LensTable.read), PlainSerializer(dump_table)]
+Homography = Annotated[HomographyTable, PlainValidator(HomographyTable.read), PlainSerializer(dump_table)]

@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from irflux.errors import IrfluxError
-from irflux.settings import body_tables, fields, noise_fields, tables, wall_fields
+from irflux.settings import body_tables, fields, model_table, noise_fields, tables, wall_fields
 from irflux.settings.keys import Keys, keys_of, own_names
-from irflux.settings.python_values import wall_label
+from irflux.settings.python_values import surface_label, wall_label
 
 _MODULES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (body_tables, fields, noise_fields, tables, wall_fields)
+    for module in (body_tables, fields, model_table, noise_fields, tables, wall_fields)
 }
 
 
@@ -41,6 +41,8 @@ def recorded(settings: Keys, for_fingerprint: bool = False, **resolved: Any) -> 
             record[name] = _adapter(_declarer(kind, name), name).dump_python(value)
     if wall := getattr(settings, "python_wall", None):
         record["wall"] = wall_label(wall)  # no run file has this key, so none gives another wall in silence
+    if surface := getattr(settings, "python_surface", None):
+        record["surface"] = surface_label(surface)
     return record
 
 

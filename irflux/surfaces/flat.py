@@ -20,7 +20,7 @@ class Points(BaseSurface):
 
 @dataclass(frozen=True, eq=False)
 class Plane(BaseSurface):
-    """A rectangle of equal pixels, or a line of them. Its edges, and those of its mask, are insulated."""
+    """A rectangle of equal pixels, or a line of them."""
 
 
 def checked_pixel_size(size: PixelSize) -> tuple[float, float] | None:

@@ -1,8 +1,9 @@
 """Keep what is not the model out of the result."""
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
+from irflux.backends.base import Array
+from irflux.backends.placement import placed_like, to_host
 from irflux.errors import IrfluxError
 
 
@@ -14,6 +15,8 @@ class Mask:
     """
 
     def __init__(self, outside: np.ndarray) -> None:
+        from scipy.ndimage import distance_transform_edt
+
         if outside.all():
             raise IrfluxError(
                 "The mask covers every pixel. It must be zero on the model, and not zero elsewhere."
@@ -28,8 +31,17 @@ class Mask:
         self._sources = tuple(np.where(outside[tuple(image)], nearest, image))
         self._places = tuple(places)
 
+    def sources(self) -> np.ndarray:
+        """For each pixel, by flat index, the one whose value `fill` leaves there."""
+        index = np.arange(self.outside.size).reshape(1, *self.outside.shape)
+        self.fill(index)
+        return index.ravel()
+
     def fill(self, block: np.ndarray) -> None:
         block[:, *self._places] = block[:, *self._sources]
 
-    def blank(self, block: np.ndarray) -> None:
-        block[:, *self._places] = np.nan
+    def blanked(self, block: Array) -> Array:
+        """With NaN under the mask. A block of NumPy's is changed in place."""
+        host = to_host(block)
+        host[:, *self._places] = np.nan
+        return placed_like(block, host)

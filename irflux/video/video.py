@@ -55,6 +55,8 @@ class Video:
         calibration: the names of the stages that the frames go through.
         interpolated: whether each value is a mix of several recorded ones.
         notices: on how the source was opened.
+        inner, window: the smaller video that a result is to be of, if the pixels around it are only taken
+            for their heat; and where it lies in these frames.
     """
 
     quantity: str
@@ -69,6 +71,8 @@ class Video:
     calibration: tuple[str, ...] = ()
     interpolated: bool = False
     notices: tuple[Notice, ...] = ()
+    inner: "Video | None" = None
+    window: tuple[slice, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,6 +96,8 @@ class Video:
             reader=lambda: _CroppedReader(self.reader(), grid, window),
             initial=initial,
             corner=None,
+            inner=None,
+            window=(),
         )
 
     @classmethod

@@ -25,9 +25,9 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_a_notebook_and_the_command_write_the_same_store(cli, shared_data, tmp_path, name):
     (keywords, flags), source = CASES[name], str(shared_data / name)
-    printed = cli(f"flux {shlex.quote(source)} command.zarr {flags}")
+    printed = cli(f"flux {shlex.quote(source)} command.zarr {flags} --backend cpu")
     setup = "import irflux, irflux.progress\nirflux.progress._NOTEBOOK_INTERVAL = 0"
-    cells = [setup, f"irflux.run_flux({source!r}, 'notebook.zarr', {keywords})"]
+    cells = [setup, f"irflux.run_flux({source!r}, 'notebook.zarr', {keywords}, backend='cpu')"]
     notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)])
     nbclient.execute(notebook, cwd=tmp_path, timeout=300)
     assert contents("notebook.zarr") == contents("command.zarr")

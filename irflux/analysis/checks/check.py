@@ -10,6 +10,9 @@ _CODES = {
     "depth_reached_m": "wall_too_thin",
     "largest_rise_K": "large_rise",
     "fine_detail_share": "fine_detail",
+    "edge_crossing_share": "heat_crosses_edge",
+    "outline_crossing_share": "heat_crosses_outline",
+    "edge_band_share": "wide_edge_band",
     "early_rise_share": "late_start",
 }
 

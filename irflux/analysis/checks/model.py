@@ -9,6 +9,7 @@ import scipy.fft
 
 from irflux.analysis.checks.averages import RiseAverages
 from irflux.analysis.checks.check import Check
+from irflux.analysis.checks.edges import band_check, crossing_checks
 from irflux.analysis.posed import PosedVideo
 from irflux.analysis.uncertainty.noise import noise_in_run
 from irflux.backends import get_backend
@@ -16,6 +17,7 @@ from irflux.backends.base import Array, Backend
 from irflux.backends.placement import to_host
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError
+from irflux.physics.walls import heated_depth
 from irflux.units import show_length
 
 _MOST_LATERAL = 0.05  # of the peak flux, where it is left out
@@ -35,16 +37,22 @@ class ModelChecks:
 
     Args:
         real_thickness: metres, of a wall that is modelled as a half space.
+        judged: the pixels that are in the result, if not all of the model's are.
     """
 
     carried = ("averages",)
 
     def __init__(
-        self, posed: PosedVideo, backend: Backend, real_thickness: float | None, open_ended: bool = False
+        self,
+        posed: PosedVideo,
+        backend: Backend,
+        real_thickness: float | None,
+        open_ended: bool = False,
+        judged: np.ndarray | None = None,
     ) -> None:
         self.averages = RiseAverages(posed.problem, backend, open_ended)
         self._posed, self._surface = posed, posed.problem.surface
-        self._inside = self._surface.inside.reshape(self._surface.grid)
+        self._inside = (self._surface.inside if judged is None else judged).reshape(self._surface.grid)
         self._real_thickness = real_thickness
         self._host = get_backend("numpy") if backend.name == "cuda" else backend  # a few frames need no GPU
 
@@ -63,19 +71,31 @@ class ModelChecks:
             return []
         pattern = max(rises, key=lambda rise: float(np.square(rise * self._inside).sum()))
         largest = max(self._peak(self.averages.highest()), *map(self._peak, rises))
-        lateral = sharpness = None
+        on_surface: list[Check | None] = []
         if self._surface.has_neighbours and not self._posed.problem.wall.is_solid_body:
             with contextlib.suppress(IrfluxError):  # a check that cannot be made refuses no run
-                lateral, sharpness = self._lateral_and_sharpness(rises)
-        found = [lateral, self._depth(), self._rise(largest), sharpness, self._early(pattern)]
+                on_surface = self._on_surface(rises, pattern)
+        found = [*on_surface[:1], self._depth(), self._rise(largest), *on_surface[1:], self._early(pattern)]
         return [check for check in found if check]
 
-    def _lateral_and_sharpness(self, rises: np.ndarray) -> tuple[Check, Check | None]:
+    @property
+    def duration(self) -> float:
+        return (self.averages.frames - 1) / self._posed.problem.fps
+
+    def _on_surface(self, rises: np.ndarray, pattern: np.ndarray) -> list[Check | None]:
+        problem = self._posed.problem
         fluxes = one_d = self._quarters(rises, "1d")
         if self._surface.has_scale:
             fluxes = self._quarters(rises, "spectral")
         flux = max(fluxes, key=self._peak)
-        return self._lateral(flux, one_d - fluxes if self._surface.has_scale else None), self._sharpness(flux)
+        found = [
+            self._lateral(flux, one_d - fluxes if self._surface.has_scale else None),
+            self._sharpness(flux),
+        ]
+        if problem.lateral:
+            found += crossing_checks(problem, self.duration, pattern, self._peak(flux))
+            found.append(band_check(problem, self.duration))
+        return found
 
     def _quarters(self, rises: np.ndarray, method: str) -> np.ndarray:
         """The mean flux in each quarter of the run."""
@@ -87,6 +107,7 @@ class ModelChecks:
             frames=len(rises) + 1,
             fps=problem.fps / self.averages.width,
             curved=None,
+            conducts=True,
             dtype=rises.dtype,
         )
         length = max(_VALUES_AT_ONCE // rises[0].size, 1)
@@ -114,11 +135,7 @@ class ModelChecks:
         wall, real = self._posed.problem.wall, self._real_thickness
         if not wall.is_unbounded:
             return None
-        depth, left = 0.0, _FELT_DEPTH * math.sqrt((self.averages.frames - 1) / self._posed.problem.fps)
-        for layer in wall.layers:
-            root = math.sqrt(max(solid.diffusivity for solid in layer.material.states()))
-            crossed = min(left * root, layer.thickness or math.inf)
-            depth, left = depth + crossed, left - crossed / root
+        depth = heated_depth(wall.layers, self.duration, _FELT_DEPTH)
         if real is None:
             text = f"the wall must be over {show_length(depth)} thick (`real_thickness`)"
         else:
@@ -134,7 +151,7 @@ class ModelChecks:
         )
 
     def _sharpness(self, flux: np.ndarray) -> Check | None:
-        if max(flux.shape) < 8:
+        if max(flux.shape) < 8 or self._surface.is_curved:  # a model's pixels have no one size
             return None
         fineness = np.maximum.outer(*(np.arange(n) / n for n in flux.shape))
         fine = scipy.fft.idctn(scipy.fft.dctn(flux) * np.clip((fineness - _FINE) / 0.2 + 0.5, 0, 1))

@@ -7,10 +7,13 @@ import scipy.fft
 
 from irflux.analysis.posed import FluxConversion, PosedVideo
 from irflux.analysis.uncertainty.gains import LONGEST, Gains
+from irflux.analysis.uncertainty.probing import largest_wavenumber, probed_covariance
 from irflux.backends import get_backend
 from irflux.engine.smoothing import Smoothing, TimeKernel, mirrored
 
 _SAMPLES_PER_E_FOLD = 7
+_PROBED_NODES = 40
+_MOST_SHAPES, _WEAKEST_SHAPE = 6, 1e-6
 
 
 class ErrorBars:
@@ -20,31 +23,51 @@ class ErrorBars:
 
     def __init__(self, posed: PosedVideo, smoothing: Smoothing, noise: float) -> None:
         self._problem = problem = posed.problem
-        gains, kernel, last = Gains(posed), TimeKernel(problem, smoothing), problem.frames - 1
+        probed = not problem.has_cosine_modes or (problem.surface.is_curved and smoothing.length > 0)
+        kappa = largest_wavenumber(problem) * np.linspace(0, 1, _PROBED_NODES) ** 2 if probed else None
+        gains, kernel, last = Gains(posed, kappa=kappa), TimeKernel(problem, smoothing), problem.frames - 1
         ladder = np.geomspace(1, last, 2 + int(_SAMPLES_PER_E_FOLD * np.log(last))).round().astype(int)
         self._frames = np.unique(np.r_[ladder, last + 1 - ladder[ladder <= 2 * kernel.ahead]])
         echo = np.ones((1, 1))
         if memory := kernel.memory(get_backend("numpy"), 1):
             echo = np.eye(min(last, LONGEST - len(kernel.taps)), 1)
             memory.apply(echo, echo)
-        variances = []
+        covariances = []
         for frame in self._frames:
             end = min(frame + kernel.ahead, last)
             spread = np.convolve(echo[:frame, 0][::-1], kernel.taps)
             places = mirrored(np.arange(len(spread)) + frame + kernel.ahead + 1 - len(spread), last)
             weights = np.bincount(end - places, spread, min(end, LONGEST))[::-1]
             weights[frame - end - 1] += memory is not None
-            variances.append((gains.passed_back(weights, end) ** 2).sum(axis=-1))
-        self._logs = np.log(np.maximum(variances, 1e-300))
-
+            back = gains.passed_back(weights, end)
+            covariances.append(back @ back.T if probed else (back**2).sum(axis=-1))
+        self._done = 0
+        self._shares: np.ndarray | None = None
+        if probed:
+            self._probe(posed, gains.kappa, np.array(covariances), smoothing.length, noise)
+            return
+        self._logs = np.log(np.maximum(covariances, 1e-300))
         passed = np.exp(-((smoothing.length * problem.surface.wavenumbers()) ** 2))
         shares = gains.shares()
         maps = [
             _in_pixels(passed * shares[[node]].toarray().reshape(passed.shape))
             for node in range(shares.shape[0])
         ]
-        self._done = 0
         self._maps = noise**2 * np.reshape(maps, (len(maps), -1))
+
+    def _probe(
+        self, posed: PosedVideo, kappa: np.ndarray, covariances: np.ndarray, length: float, noise: float
+    ) -> None:
+        """`covariances` are those between the wavenumbers, in each frame. A few shapes span them all."""
+        sizes = np.maximum(np.trace(covariances, axis1=1, axis2=2), 1e-300)[:, None]
+        strengths, vectors = np.linalg.eigh((covariances / sizes[..., None]).sum(axis=0))
+        shapes = vectors[:, strengths > _WEAKEST_SHAPE * strengths[-1]].T[-_MOST_SHAPES:]
+        rows, columns = np.triu_indices(len(shapes))
+        self._shares = (shapes @ covariances @ shapes.T)[:, rows, columns] * (2 - (rows == columns)) / sizes
+        self._logs = np.log(sizes)
+        backend = posed.backend()
+        host = get_backend("cpu") if backend.name == "cuda" else backend
+        self._maps = noise**2 * probed_covariance(posed.problem, host, kappa, shapes, length)
 
     def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """`std` for the next frames of a flux."""
@@ -54,8 +77,14 @@ class ErrorBars:
     def std(self, first: int, count: int) -> np.ndarray:
         """W/m², for those frames."""
         frames = np.arange(first, first + count)
-        logs = [np.interp(np.log(np.maximum(frames, 1)), np.log(self._frames), node) for node in self._logs.T]
-        variance = np.maximum((np.exp(logs) * (frames > 0)).T @ self._maps, 0)
+
+        def between(values: np.ndarray) -> np.ndarray:
+            return np.array(
+                [np.interp(np.log(np.maximum(frames, 1)), np.log(self._frames), v) for v in values.T]
+            )
+
+        weights = np.exp(between(self._logs)) * (1 if self._shares is None else between(self._shares))
+        variance = np.maximum((weights * (frames > 0)).T @ self._maps, 0)
         return np.sqrt(variance).astype(self._problem.dtype).reshape(count, *self._problem.frame_shape)
 
 

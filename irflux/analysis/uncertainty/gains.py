@@ -24,14 +24,14 @@ class Gains:
     """For noise of unit variance. Unless `to_flux`, they are the gains from a flux to the temperature.
 
     Attributes:
-        kappa: (nodes,), evenly spaced from zero.
+        kappa: (nodes,), rising from zero. By default they are evenly spaced.
     """
 
-    def __init__(self, posed: PosedVideo, *, to_flux: bool = True) -> None:
+    def __init__(self, posed: PosedVideo, *, to_flux: bool = True, kappa: np.ndarray | None = None) -> None:
         wall = posed.problem.wall
         self._problem = problem = posed.problem.linearised(float(posed.start().mean()))
         modes = problem.wavenumbers()
-        self.kappa = np.linspace(0, modes.max(), _NODES if problem.lateral else 1)
+        self.kappa = np.linspace(0, modes.max(), _NODES if problem.lateral else 1) if kappa is None else kappa
         self._modes = np.broadcast_to(modes, problem.grid[::-1])
         self._initial = 0.0 if posed.from_rate else posed.averaged**-0.5
         self._steady = np.zeros(len(self.kappa))

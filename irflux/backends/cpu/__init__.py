@@ -6,8 +6,9 @@ import numba
 import numpy as np
 import scipy.fft
 
+from irflux.backends.base import SparseRows
 from irflux.backends.columns import Columns, ColumnState
-from irflux.backends.cpu import convolution, cosine, elementwise, recursive
+from irflux.backends.cpu import convolution, cosine, elementwise, recursive, sparse
 from irflux.backends.cpu.columns import scratch_vectors, solve_lanes
 from irflux.backends.cpu.fft import radices
 from irflux.backends.cpu.simd import VECTOR_BYTES, aligned_empty
@@ -96,6 +97,29 @@ class CpuBackend(HostBackend):
             convolution.convolve_lanes(history, slots, taps, _flat(out), scratch, first, last)
 
         share_out(task, out[0].size, self._threads_for(out), tile)
+
+    def sparse_product(
+        self,
+        matrix: SparseRows,
+        frames: np.ndarray,
+        out: np.ndarray,
+        base: np.ndarray | None = None,
+        factor: float = -1.0,
+    ) -> None:
+        width = VECTOR_BYTES // out.itemsize
+        tile = sparse.VECTORS * width
+        added = (out.dtype.type(0), _flat(out)) if base is None else (out.dtype.type(factor), _flat(base))
+        arguments = *matrix, _flat(frames), *added, _flat(out)
+
+        def task(first: int, last: int) -> None:
+            packed, square = (self.empty((size * tile,), out.dtype) for size in (frames[0].size, 2 * width))
+            sparse.sparse_product(*arguments, packed, square, first, last)
+
+        share_out(task, len(out), self._threads_for(out), tile)
+
+    def mix(self, terms: np.ndarray, weights: np.ndarray, keep: bool, out: np.ndarray) -> None:
+        arguments = _flat(terms), weights, keep, _flat(out)
+        share_out(lambda *part: sparse.mix(*arguments, *part), out[0].size, self._threads_for(out), 1024)
 
     def solve_columns(
         self,

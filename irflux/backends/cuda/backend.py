@@ -5,7 +5,7 @@ import math
 import cupy
 import numpy as np
 
-from irflux.backends.base import Array, Work
+from irflux.backends.base import Array, SparseRows, Work
 from irflux.backends.columns import Columns, ColumnState
 from irflux.backends.cuda import CudaError
 from irflux.backends.cuda.card import Card
@@ -109,6 +109,21 @@ class CudaBackend:
     def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
         sizes = np.array([len(taps), math.prod(out.shape[1:]), out.size], np.int32)
         self.card.launch(instance("convolve", c_type(out.dtype)), out.size, history, slots, taps, out, *sizes)
+
+    def sparse_product(
+        self, matrix: SparseRows, frames: Array, out: Array, base: Array | None = None, factor: float = -1.0
+    ) -> None:
+        added = (out.dtype.type(0), out) if base is None else (out.dtype.type(factor), base)
+        sizes = np.array([math.prod(frames.shape[1:]), math.prod(out.shape[1:]), out.size], np.int32)
+        self.card.launch(
+            instance("sparse_product", c_type(out.dtype)), out.size, *matrix, frames, *added, out, *sizes
+        )
+
+    def mix(self, terms: Array, weights: Array, keep: bool, out: Array) -> None:
+        sizes = np.array([len(terms), math.prod(out.shape[1:]), out.size], np.int32)
+        self.card.launch(
+            instance("mix", c_type(out.dtype)), out.size, terms, weights, np.int32(keep), out, *sizes
+        )
 
     def solve_columns(
         self, signal: Array, back: Array, columns: Columns, state: ColumnState, invert: bool, out: Array

@@ -35,6 +35,7 @@ KERNELS = {
         for real in _REALS
     },
     **{instance("convolve", real): "convolution.cu" for real in _REALS},
+    **{instance(template, real): "sparse.cu" for template in ("sparse_product", "mix") for real in _REALS},
     **{instance("solve_columns", real, "double"): "columns.cu" for real in _REALS},
     **{
         instance("recursive_filter", real, state, capacity): "recursive.cu"

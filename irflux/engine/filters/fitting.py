@@ -48,6 +48,10 @@ def fitting_lags(frames: int) -> np.ndarray:
     return np.unique(np.geomspace(1, last, math.ceil(_LAGS_PER_E_FOLD * math.log(last))).round())
 
 
+def state_dtype(dtype: np.dtype, lags: np.ndarray) -> np.dtype:
+    return dtype if lags[-1] <= _MOST_FRAMES_FOR_FLOAT32_STATE else np.dtype(np.float64)
+
+
 def fit_tail(
     lags: np.ndarray, samples: np.ndarray, scale: np.ndarray, dtype: np.dtype, *, first_tap: bool = False
 ) -> Fit:
@@ -62,7 +66,7 @@ def fit_tail(
         first_tap: add a pole at zero, which gives lag 1 a weight of its own.
     """
     effort = _EFFORT[dtype.name]
-    state = dtype if lags[-1] <= _MOST_FRAMES_FOR_FLOAT32_STATE else np.dtype(np.float64)
+    state = state_dtype(dtype, lags)
     slowest = _SLOWEST_RATE / lags[-1]
     emphasis = np.sqrt(lags)  # a half space's response falls as this rises
     for density in effort.densities:

@@ -76,9 +76,16 @@ def _lane_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The poles; and for each wavenumber the direct tap, above the poles' weights."""
-    dt, scheme = 1 / problem.fps, problem.scheme
+    dt = 1 / problem.fps
     contour = Contour(dt, (lags[-1] + 1) * dt)
-    s, impedance = contour.s, problem.wall.impedance(contour.s, kappa)
+    return design_from_impedance(problem, lags, contour, problem.wall.impedance(contour.s, kappa))
+
+
+def design_from_impedance(
+    problem: Problem, lags: np.ndarray, contour: Contour, impedance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`design`, for impedances of (the contour's nodes, lanes)."""
+    dt, scheme, s = 1 / problem.fps, problem.scheme, contour.s
     transform = {
         "impulse": impedance / s,
         "linear": impedance / (s**2 * dt),

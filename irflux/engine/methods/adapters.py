@@ -8,6 +8,7 @@ import scipy.fft
 from irflux.backends.base import Array, Backend
 from irflux.engine.filters.bank import FilterBank
 from irflux.engine.methods.base import Method, Scratch
+from irflux.engine.methods.on_surface import operators_for
 from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
 from irflux.notices import Notice, doubt
@@ -17,7 +18,9 @@ from irflux.physics.tables import integral
 _DEEPEST_FOR_CURVED = 0.3  # sqrt(αt) / R, at which a cylinder's flux is off by about 1%
 
 
-class _Around(Method):
+class Around(Method):
+    """It hands on to another method all that it does not change."""
+
     def __init__(self, inner: Method) -> None:
         self._inner = inner
 
@@ -34,7 +37,7 @@ class _Around(Method):
         return self._inner.doubts()
 
 
-class FromRate(_Around):
+class FromRate(Around):
     """Sum the heating rate into a rise.
 
     Under `impulse`, each sample counts for the whole step before it. That is half a frame early, which makes
@@ -54,7 +57,7 @@ class FromRate(_Around):
         self._inner.apply(block)
 
 
-class CurvatureCorrection(_Around):
+class CurvatureCorrection(Around):
     """Take k σ / (2R) times the rise off the flux. Under `impulse` that is the mean rise over the step."""
 
     carried = ("_inner", "_filters")
@@ -108,7 +111,7 @@ class CurvatureCorrection(_Around):
         self._backend.add(block, correction, -1.0, block)
 
 
-class SteadyFlux(_Around):
+class SteadyFlux(Around):
     """For a skin that does not start at rest: the flux that would hold it at its initial temperature."""
 
     carried = ("_inner", "_skip")
@@ -140,5 +143,9 @@ def steady_flux(problem: Problem, kelvin: np.ndarray) -> np.ndarray:
     flux = skin.loss(kelvin) - skin.loss(np.array(skin.surroundings or 0.0)) - skin.heating
     if problem.lateral:
         potential = skin.thickness * integral(skin.material.k_lateral or skin.material.k, kelvin)
+        if problem.surface.is_curved:
+            surface, operators = operators_for(problem)
+            spread = operators.laplacian @ (operators.extend @ potential.ravel())
+            return flux + (surface.crop(operators) @ spread).reshape(flux.shape)
         flux += scipy.fft.idctn(problem.wavenumbers().T ** 2 * scipy.fft.dctn(potential))
     return flux

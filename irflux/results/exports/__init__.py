@@ -20,7 +20,8 @@ _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
     ".hdf5": arrays.write_netcdf,
     ".mat": arrays.write_mat,
     ".pvd": vtk.write_series,
-    ".vti": vtk.write_image,
+    ".vti": vtk.write_xml,
+    ".vtp": vtk.write_xml,
     ".vtk": vtk.write_legacy,
 }
 

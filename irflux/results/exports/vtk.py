@@ -1,11 +1,10 @@
-"""VTK files for ParaView. The values are point data at the pixels' centres, on the plane z = 0."""
+"""VTK files for ParaView, with point data at the pixels' centres, on z = 0 or on the model."""
 
-import base64
 import re
 import secrets
 import shutil
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
@@ -13,39 +12,44 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
+from irflux.results.exports.vtk_model import ModelMesh, add_array
 
 _MOST_FILES = 20_000
-_FRAME_FILE = re.compile(r"frame-\d+\.vti")
+_FRAME_FILE = re.compile(r"frame-\d+\.vt[ip]")
 
 
-def write_image(extract: Extract, path: Path) -> None:
+def write_xml(extract: Extract, path: Path) -> None:
     extract.one_frame()
-    plane = _Plane(extract)
+    geometry = _geometry(extract)
+    if path.suffix.lower() != geometry.suffix:
+        kind = "a curved model" if isinstance(geometry, ModelMesh) else "a plane"
+        raise IrfluxError(f"The result is on {kind}. Choose a name that ends in {geometry.suffix}.")
     ((number, frames),) = extract.each_frame()
-    plane.write_xml(path, number, frames)
+    _write_frame(extract, geometry, path, number, frames)
 
 
 def write_legacy(extract: Extract, path: Path) -> None:
     extract.one_frame()
-    plane = _Plane(extract)
+    geometry = _geometry(extract)
     ((number, frames),) = extract.each_frame()
-    ny, nx = frames[0].shape
+    arrays = [geometry.values(frame) for frame in frames]
     with path.open("wb") as file:
-        file.write(
-            f"# vtk DataFile Version 3.0\nirflux, in SI units. {extract.result.grid.moment(number)}\nBINARY\n"
-            f"DATASET STRUCTURED_POINTS\nDIMENSIONS {nx} {ny} 1\nORIGIN {plane.origin}\n"
-            f"SPACING {plane.spacing}\nPOINT_DATA {nx * ny}\nFIELD fields {len(frames)}\n".encode()
-        )
-        for field, frame in zip(extract.fields, frames, strict=True):
-            file.write(f"{field.name} 1 {nx * ny} {'double' if frame.itemsize == 8 else 'float'}\n".encode())
-            file.write(plane.ordered(frame, ">") + b"\n")
+        title = f"irflux, in SI units. {extract.result.grid.moment(number)}"
+        file.write(f"# vtk DataFile Version 3.0\n{title}\nBINARY\n".encode())
+        geometry.write_legacy_geometry(file)
+        file.write(f"POINT_DATA {len(arrays[0])}\nFIELD fields {len(frames)}\n".encode())
+        for field, values in zip(extract.fields, arrays, strict=True):
+            file.write(
+                f"{field.name} 1 {len(values)} {'double' if values.itemsize == 8 else 'float'}\n".encode()
+            )
+            file.write(values.astype(values.dtype.newbyteorder(">")).tobytes() + b"\n")
 
 
 def write_series(extract: Extract, path: Path) -> None:
     """An index, and a folder beside it with a file for each frame."""
     if len(extract.frames) > _MOST_FILES:
         raise IrfluxError(f'It would be over {_MOST_FILES:,} files. Take fewer, as in `frames="::10"`.')
-    plane, folder = _Plane(extract), extract.out.with_name(f"{extract.out.stem}-frames")
+    geometry, folder = _geometry(extract), extract.out.with_name(f"{extract.out.stem}-frames")
     if folder.exists():
         ours = folder.is_dir() and all(_FRAME_FILE.fullmatch(file.name) for file in folder.iterdir())
         if not ours or not extract.settings.overwrite:
@@ -56,8 +60,8 @@ def write_series(extract: Extract, path: Path) -> None:
     try:
         draft.mkdir()
         for number, frames in extract.each_frame():
-            name = f"frame-{number:06}.vti"
-            plane.write_xml(draft / name, number, frames)
+            name = f"frame-{number:06}{geometry.suffix}"
+            _write_frame(extract, geometry, draft / name, number, frames)
             seconds = f"{extract.result.grid.times[number]:.15g}"
             SubElement(collection, "DataSet", timestep=seconds, file=f"{folder.name}/{name}")
         ElementTree(index).write(path, "utf-8", xml_declaration=True)
@@ -70,8 +74,10 @@ def write_series(extract: Extract, path: Path) -> None:
 class _Plane:
     """VTK's axes only ascend, so one that descends is turned round."""
 
+    suffix, kind = ".vti", "ImageData"
+
     def __init__(self, extract: Extract) -> None:
-        self._extract, grid = extract, extract.grid
+        self._shape, grid = extract.window.shape, extract.grid
         if not grid.rulers:
             raise IrfluxError("A single gauge has no surface. Export a CSV.")
         if not grid.x.metric:
@@ -83,23 +89,36 @@ class _Plane:
         self.spacing = f"{abs(grid.x.step):.15g} {abs(dy):.15g} {abs(grid.x.step):.15g}"
         self._turns = tuple(axis for axis, ruler in enumerate((grid.y, grid.x)) if ruler.step < 0)
 
-    def ordered(self, frame: np.ndarray, byte_order: Literal["<", ">"]) -> bytes:
-        return np.flip(frame, self._turns).astype(frame.dtype.newbyteorder(byte_order)).tobytes()
+    def values(self, frame: np.ndarray) -> np.ndarray:
+        return np.flip(frame, self._turns).ravel()
 
-    def write_xml(self, path: Path, number: int, frames: list[np.ndarray]) -> None:
-        (ny, nx), fields, grid = frames[0].shape, self._extract.fields, self._extract.result.grid
-        extent = f"0 {nx - 1} 0 {ny - 1} 0 0"
-        root = Element("VTKFile", type="ImageData", version="1.0", byte_order="LittleEndian")
-        image = SubElement(root, "ImageData", WholeExtent=extent, Origin=self.origin, Spacing=self.spacing)
-        if grid.timed:
-            time = {"type": "Float64", "Name": "TimeValue", "NumberOfTuples": "1", "format": "ascii"}
-            SubElement(SubElement(image, "FieldData"), "DataArray", time).text = f"{grid.times[number]:.15g}"
-        points = SubElement(SubElement(image, "Piece", Extent=extent), "PointData", Scalars=fields[0].name)
-        for field, frame in zip(fields, frames, strict=True):
-            array = SubElement(
-                points, "DataArray", type=f"Float{8 * frame.itemsize}", Name=field.name, format="binary"
-            )
-            array.text = base64.b64encode(
-                frame.nbytes.to_bytes(4, "little") + self.ordered(frame, "<")
-            ).decode()
-        ElementTree(root).write(path, "utf-8", xml_declaration=True)
+    def add_piece(self, root: Element) -> tuple[Element, Element]:
+        """Gives the data set and its piece."""
+        extent = f"0 {self._shape[1] - 1} 0 {self._shape[0] - 1} 0 0"
+        image = SubElement(root, self.kind, WholeExtent=extent, Origin=self.origin, Spacing=self.spacing)
+        return image, SubElement(image, "Piece", Extent=extent)
+
+    def write_legacy_geometry(self, file: BinaryIO) -> None:
+        ny, nx = self._shape
+        file.write(f"DATASET STRUCTURED_POINTS\nDIMENSIONS {nx} {ny} 1\n".encode())
+        file.write(f"ORIGIN {self.origin}\nSPACING {self.spacing}\n".encode())
+
+
+def _geometry(extract: Extract) -> _Plane | ModelMesh:
+    return _Plane(extract) if extract.result.model_points is None else ModelMesh(extract)
+
+
+def _write_frame(
+    extract: Extract, geometry: _Plane | ModelMesh, path: Path, number: int, frames: list[np.ndarray]
+) -> None:
+    fields, grid = extract.fields, extract.result.grid
+    root = Element("VTKFile", type=geometry.kind, version="1.0", byte_order="LittleEndian")
+    data, piece = geometry.add_piece(root)
+    if grid.timed:
+        time = {"type": "Float64", "Name": "TimeValue", "NumberOfTuples": "1", "format": "ascii"}
+        data.insert(0, described := Element("FieldData"))
+        SubElement(described, "DataArray", time).text = f"{grid.times[number]:.15g}"
+    points = SubElement(piece, "PointData", Scalars=fields[0].name)
+    for field, frame in zip(fields, frames, strict=True):
+        add_array(points, field.name, geometry.values(frame))
+    ElementTree(root).write(path, "utf-8", xml_declaration=True)

@@ -14,6 +14,7 @@ from irflux.progress import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
+from irflux.results.model_pictures import model_picture, outline_picture
 from irflux.results.pictures import MAP_TIMES, FramePicture, map_picture, new_figure
 from irflux.results.scale import Scale, scale_of
 
@@ -48,9 +49,8 @@ class Figures:
 
     def sections(self) -> dict[str, list[Picture]]:
         if len(self._grid.times) == 1:
-            return {
-                "Maps": [picture for field in self._result.stored.values() if (picture := self._map(field))]
-            }
+            maps = [picture for field in self._result.stored.values() if (picture := self._map(field))]
+            return {"On the model": self._on_model(0), "Maps": maps}
         trends, average = self._survey()
         strongest = np.unravel_index(np.nan_to_num(np.abs(average)).argmax(), average.shape)
         self._pixels = self._pixels or [(int(strongest[0]), int(strongest[1]))]
@@ -79,11 +79,25 @@ class Figures:
                 0, _encoded(map_picture(self._grid, self._scale, values), "Time and position", True)
             )
         sections = {
+            "On the model": self._on_model(last),
             "Key frames": key_frames,
             "Other fields": [self._frame(field, scale_of(field), last) for field in others],
             "Histories": [*histories, self._trends(trends)],
         }
         return {title: pictures for title, pictures in sections.items() if pictures}
+
+    def _on_model(self, number: int) -> list[Picture]:
+        result, grid = self._result, self._grid
+        if (points := result.model_points) is None:
+            return []
+        frame = self._main.frame(number)
+        figure = model_picture(points, frame, self._scale, grid.moment(number))
+        pictures = [_encoded(figure, f"{self._main.label}, on the model", True)]
+        if pose := result.attributes.get("pose"):
+            corner = grid.y.values[0] / grid.y.step, grid.x.values[0] / grid.x.step
+            figure = outline_picture(frame, np.isfinite(points[..., 0]), None, pose, corner)
+            pictures.append(_encoded(figure, "The fit of the pose, with each marker's residual", True))
+        return pictures
 
     def _checked(self, pixel: Sequence[int]) -> tuple[int, int]:
         sizes = [len(ruler.values) for ruler in self._grid.rulers]

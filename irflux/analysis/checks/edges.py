@@ -1,0 +1,130 @@
+"""Check a run's edges: whether heat crosses one that is taken as insulated, and how much stays doubtful."""
+
+import math
+
+import numpy as np
+
+from irflux.analysis.checks.check import Check
+from irflux.engine.problem import Problem
+from irflux.units import show_length
+
+_MOST_CROSSING = 0.03  # of the peak flux. A mask's outline is rough, and is allowed three times that
+_MOST_BAND = 0.5  # of the pixels
+_SIGNIFICANT = 5.0  # standard deviations
+_POOLED = 3  # neighbours along an edge
+_WIDEST_OPEN = 13.0  # pixels of 2 sqrt(αt), up to which an open edge is as good as the inside
+
+
+def _slope_weights(count: int) -> np.ndarray:
+    """On the pixels from an edge inward. At an insulated edge the temperature is even, and they give zero."""
+    places = np.arange(count) + 0.5
+    return np.linalg.inv(places[:, None] ** np.r_[1, 0 : 2 * count - 2 : 2])[0]
+
+
+_SLOPES = np.array([np.r_[_slope_weights(4), 0], _slope_weights(5)])
+
+
+def doubtful_band(problem: Problem, duration: float) -> float:
+    """Its width in metres, which is zero where all the edges are open and the heat has not spread far."""
+    reach, surface = problem.reach(duration), problem.surface
+    finest = min(pitch for pixels, pitch in problem.axes if pixels > 1)
+    return 0.0 if not surface.has_insulated_edges and reach <= _WIDEST_OPEN * finest else reach
+
+
+def band_check(problem: Problem, duration: float) -> Check | None:
+    """Edges that the user has stated to be insulated have no doubtful band."""
+    surface, reach = problem.surface, problem.reach(duration)
+    far = reach > _WIDEST_OPEN * min(pitch for pixels, pitch in problem.axes if pixels > 1)
+    doubtful = [far if is_open else not surface.edges_stated for is_open in surface.open_sides]
+    sure = np.ones(surface.grid, bool)
+    for axis, (pixels, pitch) in enumerate(problem.axes):
+        width = min(round(reach / pitch), pixels) * (pixels > 1)
+        along = np.moveaxis(sure, axis, 0)
+        along[: width * doubtful[2 * axis]] = along[pixels - width * doubtful[2 * axis + 1] :] = False
+    inside = surface.inside.reshape(surface.grid)
+    if surface.mask and surface.open_mask and far:
+        from scipy.ndimage import distance_transform_edt
+
+        sure &= distance_transform_edt(inside, surface.pixel_size) > reach
+    if not (share := 1 - float(sure[inside].mean())):
+        return None
+    text = f"the edge band of {show_length(reach)} covers {share:.0%} of the pixels"
+    if share > _MOST_BAND and not all(surface.open_sides) and not surface.edges_stated:
+        text += '; give `edges="open"`, or if the wall really ends at the frame, `edges="insulated"`'
+    elif share > _MOST_BAND:
+        text += "; even with open `edges` it is uncertain, so record more of the surface or stop sooner"
+    return Check("edge_band_share", share, share > _MOST_BAND, text)
+
+
+def crossing_checks(problem: Problem, duration: float, rise: np.ndarray, peak_flux: float) -> list[Check]:
+    """From the slope of a late frame of the `rise` across the insulated edges."""
+    surface = problem.surface
+    if surface.is_curved:
+        return []
+    inside, noise = surface.inside.reshape(surface.grid), _noise(rise)
+    sides = []
+    for axis, (pixels, pitch) in enumerate(problem.axes):
+        for end, step in enumerate((1, -1)):
+            if pixels >= 2 * _SLOPES.shape[1] and not surface.open_sides[2 * axis + end]:
+                values, known = (np.moveaxis(x, axis, 0)[::step][: _SLOPES.shape[1]] for x in (rise, inside))
+                slopes = _pooled(np.where(known.all(axis=0), _SLOPES @ values, 0))
+                sides.append(
+                    _clear(slopes, noise / math.sqrt(min(_POOLED, len(values.T))))
+                    * _error(problem, duration, pitch)
+                )
+    found = {"edges": (max(sides), _MOST_CROSSING)} if sides else {}
+    if surface.mask and not surface.open_mask:
+        pitch = math.sqrt(math.prod(pitch for _, pitch in problem.axes))
+        found["mask_edges"] = (
+            _outline_slope(rise, inside, noise) * _error(problem, duration, pitch),
+            3 * _MOST_CROSSING,
+        )
+    return [_crossing(key, error / (peak_flux or 1), limit) for key, (error, limit) in found.items()]
+
+
+def _crossing(key: str, share: float, limit: float) -> Check:
+    edge, name = ("frame's edge", "edge") if key == "edges" else ("mask's outline", "outline")
+    text = f"heat that crosses the {edge} changes the flux there by about {share:.0%} of the peak"
+    return Check(
+        f"{name}_crossing_share", share, share > limit, text + f'; give `{key}="open"`' * (share > limit)
+    )
+
+
+def _pooled(slopes: np.ndarray) -> np.ndarray:
+    count = min(_POOLED, slopes.shape[1])
+    return np.lib.stride_tricks.sliding_window_view(slopes, count, axis=1).mean(axis=-1)
+
+
+def _clear(slopes: np.ndarray, noise: float) -> float:
+    """The largest slope on which both estimates agree, of those that stand out from the noise."""
+    agreed = np.abs(slopes).min(axis=0) * (slopes.prod(axis=0) > 0)
+    return float(agreed.max(initial=0, where=agreed > _SIGNIFICANT * noise * np.linalg.norm(_SLOPES[0])))
+
+
+def _noise(rise: np.ndarray) -> float:
+    line = rise if rise.shape[1] >= rise.shape[0] else rise.T
+    rough = np.diff(line[:: len(line) // 32 + 1], 4)
+    return float(np.median(np.abs(rough))) / 0.6745 / math.sqrt(70) if rough.size else math.inf
+
+
+def _error(problem: Problem, duration: float, pitch: float) -> float:
+    """W/m² at an edge, for each kelvin per pixel of slope that mirroring turns into a kink."""
+    kappa = np.geomspace(1e-4, 1, 60) * np.pi / pitch
+    wall, s = problem.wall.linearised(293.0), np.array([[1 / duration + 0j]])
+    added = (1 / wall.impedance(s, kappa) - 1 / wall.impedance(s, np.zeros(1))).real[0]
+    return 2 / np.pi * float(np.trapezoid(added / kappa**2 * np.cos(kappa * pitch / 2), kappa)) / pitch
+
+
+def _outline_slope(rise: np.ndarray, inside: np.ndarray, noise: float) -> float:
+    from scipy.ndimage import binary_erosion, gaussian_filter, map_coordinates
+
+    edge = np.nonzero(inside & ~binary_erosion(inside, border_value=1))
+    normals = np.array(
+        [gaussian_filter(inside * 1.0, 2, order, mode="nearest")[edge] for order in ((1, 0), (0, 1))]
+    )
+    normals /= np.maximum(np.hypot(*normals), 1e-9)
+    places = np.array(edge)[:, None] + normals[:, None] * np.arange(_SLOPES.shape[1])[:, None]
+    known = map_coordinates(inside * 1.0, places, order=0, mode="constant").all(axis=0)
+    slopes = (_SLOPES @ map_coordinates(rise, places, order=3, mode="nearest"))[:, known]
+    steepest = np.argsort(np.abs(slopes).min(axis=0))[: int(0.95 * known.sum()) + 1]  # corners have no normal
+    return _clear(slopes[:, steepest], noise)

@@ -1,0 +1,142 @@
+"""A model from an STL, OBJ or PLY file."""
+
+import io
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irflux.errors import IrfluxError, brief, error_context
+from irflux.geometry.shapes import Model
+from irflux.notices import Notice
+
+MOST_FACES = 5_000_000
+MOST_MEGABYTES = 500
+_CREASE = np.radians(30)  # between faces, above which their normals are not blended
+_RAYS_AT_ONCE = 1 << 18
+
+
+class MeshModel(Model):
+    """Its normals are interpolated across each face, but not over a crease. Its outside is the side seen.
+
+    Args:
+        metres: the length of the file's unit.
+
+    Attributes:
+        notices: on what was repaired.
+    """
+
+    def __init__(self, path: Path, metres: float) -> None:
+        try:
+            import trimesh
+            from trimesh.ray.ray_pyembree import RayMeshIntersector
+        except ImportError as error:
+            raise IrfluxError(
+                "A model's file needs trimesh and embreex. Install irflux with the extra model."
+            ) from error
+        logging.getLogger("trimesh").setLevel(logging.CRITICAL)
+        with error_context(path):
+            vertices, faces = _read(trimesh, path)
+            usable = np.isfinite(vertices[faces]).all(axis=(1, 2))
+            vertices = np.nan_to_num(vertices, posinf=0, neginf=0) * metres
+            self._size = (
+                float(np.ptp(vertices[faces[usable]].reshape(-1, 3), axis=0).max()) if usable.any() else 0
+            )
+            if not self._size:
+                raise IrfluxError("None of its faces has any area. Export the model again.")
+            mesh = trimesh.Trimesh(vertices / self._size, faces[usable], process=False)
+            mesh.merge_vertices(digits_vertex=6)
+            mesh.update_faces(mesh.area_faces > 1e-14)
+            if not len(mesh.faces):
+                raise IrfluxError("None of its faces has any area. Export the model again.")
+        self.notices = []
+        if broken := len(faces) - len(mesh.faces):
+            text = f"{broken:,} of the {len(faces):,} faces in {path.name} are broken or have no area, and were left out."
+            self.notices.append(Notice("mesh_repaired", text))
+        self._mesh, self._intersector = mesh, RayMeshIntersector(mesh)
+        self.inverted = 0
+
+    @property
+    def size(self) -> float:
+        """The longest side of the box around it, in metres."""
+        return self._size
+
+    def cast(self, origin: np.ndarray, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """It also sets `inverted`, the number of rays that met a face which is wound inside out."""
+        mesh, start = self._mesh, origin / self._size
+        parts = np.split(rays, range(_RAYS_AT_ONCE, len(rays), _RAYS_AT_ONCE))
+        faces = np.concatenate(
+            [self._intersector.intersects_first(np.tile(start, (len(p), 1)), p) for p in parts]
+        )
+        distances, normals, hit = np.full(len(rays), np.nan), np.full(rays.shape, np.nan), faces >= 0
+        self.inverted = 0
+        if not hit.any():
+            return distances, normals
+        seen, of_ray = np.unique(faces[hit], return_inverse=True)
+        corners, flat = mesh.triangles[faces[hit]], mesh.face_normals[faces[hit]]
+        facing = (flat * rays[hit]).sum(axis=1)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            along = ((corners[:, 0] - start) * flat).sum(axis=1) / facing
+            arms = corners - (start + along[:, None] * rays[hit])[:, None]
+            shares = np.linalg.norm(np.cross(np.roll(arms, 1, axis=1), np.roll(arms, 2, axis=1)), axis=-1)
+            blended = (shares[..., None] * _corner_normals(mesh, seen)[of_ray]).sum(axis=1) * -np.sign(
+                facing
+            )[:, None]
+            normals[hit] = blended / np.linalg.norm(blended, axis=1, keepdims=True)
+        distances[hit], self.inverted = along * self._size, int((facing > 0).sum())
+        return distances, normals
+
+
+def _read(trimesh: Any, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """From the bytes alone, so that no other file that the mesh names is opened."""
+    if (kind := path.suffix.lower().lstrip(".")) not in ("stl", "obj", "ply"):
+        raise IrfluxError("This is not named as an STL, OBJ or PLY file. Export the model as one of those.")
+    if not path.is_file() or path.stat().st_size > MOST_MEGABYTES << 20:
+        path.stat()
+        raise IrfluxError(f"This is not a file of up to {MOST_MEGABYTES} MB. Export a coarser mesh.")
+    content = path.read_bytes()
+    too_many = IrfluxError(
+        f"It has over {MOST_FACES:,} faces. Export a coarser mesh, or only the part in view."
+    )
+    claimed = int.from_bytes(content[80:84], "little")
+    if kind == "stl" and claimed > MOST_FACES and len(content) == 84 + 50 * claimed:
+        raise too_many
+    if kind == "obj" or (kind == "stl" and len(content) != 84 + 50 * claimed):
+        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        content = content.decode("utf-16" if wide else "utf-8-sig", "replace").encode()
+    try:
+        with np.errstate(all="ignore"):
+            mesh = trimesh.load(io.BytesIO(content), kind, force="mesh", process=False, skip_materials=True)
+            vertices, faces = np.asarray(mesh.vertices, np.float64), np.asarray(mesh.faces)
+    except MemoryError:
+        raise
+    except Exception as error:  # a damaged file can make the library raise anything
+        raise IrfluxError(
+            f"It is damaged or cut off ({brief(error)[:80]}). Export the model again."
+        ) from error
+    if faces.ndim != 2 or not len(faces) or faces.min() < 0 or faces.max() >= len(vertices):
+        raise IrfluxError("It holds no whole mesh of faces. It may be cut off: export the model again.")
+    if len(faces) > MOST_FACES:
+        raise too_many
+    return vertices, faces
+
+
+def _corner_normals(mesh: Any, seen: np.ndarray) -> np.ndarray:
+    """(faces, 3, 3), wound as each face is. Each is the mean, by angle, of the like faces around its vertex."""
+    vertices, flat = np.asarray(mesh.faces).ravel(), np.asarray(mesh.face_normals)
+    order = np.argsort(vertices, kind="stable")
+    starts = np.searchsorted(vertices[order], np.arange(len(mesh.vertices) + 1))
+    own = np.asarray(mesh.faces)[seen].ravel()
+    first, counts = starts[own], np.diff(starts)[own]
+    mine, angles = np.repeat(flat[seen], 3, axis=0), np.asarray(mesh.face_angles).ravel()
+    total, active = np.zeros_like(mine), np.arange(len(own))
+    for turn in range(min(counts.max(), 4096)):
+        active = active[counts[active] > turn]
+        corner = order[first[active] + turn]
+        cosine = (flat[corner // 3] * mine[active]).sum(axis=1)
+        total[active] += (angles[corner] * np.sign(cosine) * (np.abs(cosine) > np.cos(_CREASE)))[
+            :, None
+        ] * flat[corner // 3]
+    total += 1e-9 * mine
+    return (total / np.linalg.norm(total, axis=1, keepdims=True)).reshape(-1, 3, 3)

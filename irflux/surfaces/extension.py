@@ -1,0 +1,76 @@
+"""A plane's frame, enlarged beyond its open edges."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from irflux.surfaces.base import BaseSurface
+from irflux.surfaces.kriging import kriging_matrix, nearest_known, selection
+from irflux.surfaces.mask import Mask
+
+_FEWEST, MOST_MARGIN = 8, 48  # pixels. Further out than that, nothing can be said of the temperature
+
+
+@dataclass(frozen=True, eq=False)
+class Extension:
+    """The matrices take a frame to the larger one, and back. `copy` repeats the nearest pixel instead."""
+
+    grid: tuple[int, int]
+    extend: scipy.sparse.csr_array
+    copy: scipy.sparse.csr_array
+    crop: scipy.sparse.csr_array
+
+
+def margins(surface: BaseSurface, reach: float) -> tuple[int, ...]:
+    """The pixels along y and x that matter beyond an edge, if heat spreads by `reach`, 2 sqrt(αt)."""
+    assert surface.pixel_size
+    wanted = (min(max(math.ceil(2 * reach / pitch), _FEWEST), MOST_MARGIN) for pitch in surface.pixel_size)
+    return tuple(margin * (pixels > 1) for margin, pixels in zip(wanted, surface.grid, strict=True))
+
+
+def extension_of(surface: BaseSurface, reach: float) -> Extension:
+    mask = surface.mask.outside.tobytes() if surface.mask else None
+    return _extension(surface.grid, margins(surface, reach), surface.open_sides, mask, surface.open_mask)
+
+
+@functools.lru_cache(maxsize=4)
+def _extension(
+    grid: tuple[int, int],
+    widths: tuple[int, ...],
+    sides: tuple[bool, ...],
+    mask: bytes | None,
+    open_mask: bool,
+) -> Extension:
+    """The videos of a batch mostly share theirs."""
+    pads = [
+        _pads(n, width, sides[2 * axis : 2 * axis + 2])
+        for axis, (n, width) in enumerate(zip(grid, widths, strict=True))
+    ]
+    outside = np.frombuffer(mask, bool).reshape(grid) if mask else np.zeros(grid, bool)
+    known, frame = np.pad(~(outside & open_mask), pads), np.flatnonzero(np.pad(np.ones(grid, bool), pads))
+    distance, anchors = (values.ravel() for values in nearest_known(known))
+    # Deep under a mask, the prediction fades into a copy of the anchor, which costs less.
+    share = np.clip(3 - 2 * distance / max(*widths, 1) / math.sqrt(2), 0, 1) * (distance > 0)
+    targets = np.flatnonzero(share)
+    predicted = scipy.sparse.diags_array(share[targets]) @ kriging_matrix(known, targets, anchors[targets])
+    copy = selection(anchors, known.size)
+    extend = selection(targets, known.size).T @ predicted + scipy.sparse.diags_array(1 - share) @ copy
+    embed = selection(frame, known.size).T
+    mirrored = Mask(outside).sources() if mask else np.arange(len(frame))
+    extend = scipy.sparse.csr_array(extend @ embed)
+    extend.eliminate_zeros()
+    crop = selection(frame[mirrored], known.size)
+    return Extension((known.shape[0], known.shape[1]), extend, scipy.sparse.csr_array(copy @ embed), crop)
+
+
+def _pads(pixels: int, margin: int, is_open: tuple[bool, ...]) -> tuple[int, int]:
+    """Rounded up to a length whose cosine transform is quick."""
+    if not (least := margin * sum(is_open)):
+        return 0, 0
+    added = 8 * scipy.fft.next_fast_len(-(-(pixels + least) // 8), real=True) - pixels
+    before = added * is_open[0] // sum(is_open)
+    return before, added - before
