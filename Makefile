@@ -33,9 +33,12 @@ bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	$(DEV)/bin/python bench/gpu.py
 	.venv/bench/bin/python bench/seq.py
 
+# uv installs several times faster than pip. It does not read pip's settings, so pip takes over where uv fails.
 $(DEV)/ready: EXTRAS = [dev,$(GPU)]
 .venv/bench/ready: EXTRAS = [bench]
 .venv/demo/ready .venv/bench/ready $(DEV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile --editable ".$(EXTRAS)"
+	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile uv
+	$(@D)/bin/uv pip install --quiet --python $(@D) --editable ".$(EXTRAS)" || \
+	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --editable ".$(EXTRAS)"
 	touch $@

@@ -43,7 +43,9 @@ def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]],
             if arguments.get("surface") is None:
                 _set_pixel_size(arguments, ordered, list(dimensions.values()))
             if is_labelled(arguments.get("mask")):
-                arguments["mask"] = arguments["mask"].transpose(*dimensions.values(), missing_dims="ignore").data
+                arguments["mask"] = (
+                    arguments["mask"].transpose(*dimensions.values(), missing_dims="ignore").data
+                )
             arguments[first] = _in_si(ordered, quantity)
             for key in ("initial", "gas_temperature"):
                 if is_labelled(arguments.get(key)):

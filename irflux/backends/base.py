@@ -12,7 +12,7 @@ Array = Any  # of NumPy, or of CuPy
 
 
 class SparseRows(NamedTuple):
-    """A matrix in compressed rows. Row r has the entries starts[r] to starts[r + 1]. The indices are int32."""
+    """A sparse matrix whose row r has the entries starts[r] to starts[r + 1]. The indices are int32."""
 
     starts: Array
     columns: Array

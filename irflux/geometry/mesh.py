@@ -52,14 +52,16 @@ class MeshModel(Model):
                 raise IrfluxError("None of its faces has any area. Export the model again.")
         self.notices = []
         if broken := len(faces) - len(mesh.faces):
-            text = f"{broken:,} of the {len(faces):,} faces in {path.name} are broken or have no area, and were left out."
+            text = (
+                f"{broken:,} of the {len(faces):,} faces in {path.name} are broken or have no area, and "
+                "were left out."
+            )
             self.notices.append(Notice("mesh_repaired", text))
         self._mesh, self._intersector = mesh, RayMeshIntersector(mesh)
         self.inverted = 0
 
     @property
     def size(self) -> float:
-        """The longest side of the box around it, in metres."""
         return self._size
 
     def cast(self, origin: np.ndarray, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +125,7 @@ def _read(trimesh: Any, path: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _corner_normals(mesh: Any, seen: np.ndarray) -> np.ndarray:
-    """(faces, 3, 3), wound as each face is. Each is the mean, by angle, of the like faces around its vertex."""
+    """(faces, 3, 3), wound as each face is. Each is the mean of the like faces around its vertex."""
     vertices, flat = np.asarray(mesh.faces).ravel(), np.asarray(mesh.face_normals)
     order = np.argsort(vertices, kind="stable")
     starts = np.searchsorted(vertices[order], np.arange(len(mesh.vertices) + 1))

@@ -134,8 +134,8 @@ def _refusal(
                 )
     if close:
         hidden = min((np.flatnonzero(_hidden(model, pose, points)) + 1 for pose in close), key=len)
-        size = f" The model is {model.size * 1e3:.4g} mm long, and" if hasattr(model, "size") else ""
-        span = f"{size or ' '}{' the' if size else 'The'} markers span {np.ptp(points, axis=0).max() * 1e3:.4g} mm."
+        span = f" The markers span {np.ptp(points, axis=0).max() * 1e3:.4g} mm"
+        span += f", and the model {model.size * 1e3:.4g} mm." if model.size else "."
         return IrfluxError(
             f"Marker {hidden[0]} is not on the side of the model that the camera sees.{span} Check the "
             "model's unit and sizes, and the markers' places."

@@ -8,6 +8,11 @@ import numpy as np
 
 
 class Model(ABC):
+    @property
+    def size(self) -> float | None:
+        """The longest side of the box around it, in metres, where the user has not stated that."""
+        return None
+
     @abstractmethod
     def cast(self, origin: np.ndarray, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For unit rays, (n, 3): how far each goes before it first meets the model, and the normal there.

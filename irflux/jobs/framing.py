@@ -52,7 +52,8 @@ class Framing:
         self._model = self.view.surface if self.view else settings.python_surface
         if self._model and self._model.points.shape[:2] != whole:
             raise IrfluxError(
-                f"The surface has the shape {self._model.points.shape[:2]}, and the frames {whole}. Give one of their shape."
+                f"The surface has the shape {self._model.points.shape[:2]}, and the frames {whole}. "
+                "Give one of their shape."
             )
         self.notices += self.view.notices if self.view else ()
         lens = _lens(settings.lens) if settings.lens and calibrates and not self._model else None
@@ -122,7 +123,8 @@ class Framing:
         seen = angles[np.isfinite(self.view.surface.points[..., 0])]
         if seen.max() > table.angles[-1] + _SAME or seen.min() < table.angles[0] - _SAME:
             raise IrfluxError(
-                f"The model is seen from {np.degrees(seen.min()):.0f} to {np.degrees(seen.max()):.0f} degrees, "
+                f"The model is seen from {np.degrees(seen.min()):.0f} to {np.degrees(seen.max()):.0f} "
+                "degrees, "
                 "beyond the table of `emissivity`. Extend the table, or lower max_view_angle."
             )
         return np.interp(angles, table.angles, table.values)

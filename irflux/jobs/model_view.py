@@ -56,7 +56,8 @@ def _view(
         beyond := np.flatnonzero((np.abs(pixels - [width / 2, height / 2]) > [width, height]).any(axis=1))
     ):
         raise IrfluxError(
-            f"Marker {beyond[0] + 1} is far outside the frames, which have {width} columns and {height} rows. "
+            f"Marker {beyond[0] + 1} is far outside the frames, which have {width} columns and {height} "
+            "rows. "
             "Check its pixel."
         )
     focal_length, centre = given and given.focal_length, given and given.centre
@@ -77,7 +78,10 @@ def _view(
     if isinstance(model, MeshModel):
         notices += model.notices
         if model.inverted:
-            text = f"The model's faces point inward in {model.inverted:,} pixels. They were turned to face the camera."
+            text = (
+                f"The model's faces point inward in {model.inverted:,} pixels. They were turned to face "
+                "the camera."
+            )
             notices.append(Notice("mesh_repaired", text))
     places = np.where(kept[:, None], pose.position + distances[:, None] * rays, np.nan)
     described = {

@@ -1,6 +1,7 @@
 """What a wall's curvature does through its depth, to first order.
 
-With H the mean curvature, L minus the Laplacian along the surface and L2 the same weighted by the curvature in
+With H the mean curvature, L minus the Laplacian along the surface and L2 the same weighted by the curvature
+in
 each direction, the flux is q = Y(s, L) T + H P(s, L) T + L2 Q(s, L) T. Y is the flat wall's admittance, and
 
     P = -2 ∫ z (k u'² + (ρc s + k_lateral κ²) u²) dz        Q = 2 ∫ z k_lateral u² dz
@@ -44,7 +45,7 @@ def curvature_terms(wall: Wall, s: np.ndarray, kappa: np.ndarray) -> tuple[np.nd
 
 
 def _moment(top: np.ndarray, bottom: np.ndarray, x: np.ndarray, start: float) -> np.ndarray:
-    """∫ (start + ζ) u² dζ from 0 to 1, for u = a exp(-x ζ) + b exp(-x (1 - ζ)) with these values at the ends."""
+    """∫ (start + ζ) u² dζ from 0 to 1, for u = a exp(-x ζ) + b exp(-x (1 - ζ)) with these end values."""
     fade, rest = np.exp(-x), -np.expm1(-2 * x)
     a, b = (top - bottom * fade) / rest, (bottom - top * fade) / rest
     plain = rest / (2 * x)

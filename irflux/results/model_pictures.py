@@ -23,7 +23,7 @@ def outline_picture(
     pose: Mapping[str, Any],
     corner: tuple[float, float] = (0, 0),
 ) -> Figure:
-    """`used` marks the pixels in the result, and `whole` all those on the model. `corner` is (row, column)."""
+    """`used` marks the pixels in the result, and `whole` those on the model. `corner` is (row, column)."""
     height, width = frame.shape
     figure = new_figure(9.6, float(np.clip(9 * height / width + 1.2, 3.2, 9)))
     axes, (rows, columns) = (
@@ -57,7 +57,7 @@ def outline_picture(
 
 
 def model_picture(points: np.ndarray, values: np.ndarray, scale: Scale, title: str) -> Figure:
-    """The field on the surface, at its true size: from in front, and from one end of its longest direction."""
+    """The field on the surface, at its true size: from in front, and from above and to the side."""
     step = int(np.sqrt(np.isfinite(values).sum() / _MOST_CELLS)) + 1
     points, values = 1e3 * points[::step, ::step], values[::step, ::step]
     cells = quadrilaterals(points)

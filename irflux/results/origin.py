@@ -110,7 +110,8 @@ class Origin:
     def _check_wall(self) -> None:
         if not self._has_wall:
             raise IrfluxError(
-                "The run's wall or surface was given in Python, and is not stored. Run again with `parts=True`."
+                "The run's wall or surface was given in Python, and is not stored. Run again with "
+                "`parts=True`."
             )
 
     def _locked(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

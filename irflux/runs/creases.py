@@ -25,7 +25,10 @@ def without_creases(video: Video, problem: Problem) -> tuple[Video, list[Notice]
         f"{near.sum():,} of the model's {inside.sum():,} pixels are within {show_length(reach)} of a crease"
     )
     if near.sum() > _MOST_LEFT_OUT * inside.sum():
-        text = f"{count}, where heat comes through from the other face. They were kept. Choose an earlier `stop`."
+        text = (
+            f"{count}, where heat comes through from the other face. They were kept. Choose an earlier "
+            "`stop`."
+        )
         return output, [doubt("near_creases", text)]
     masked = dataclasses.replace(output.surface, mask=Mask(near | ~inside))
     text = f"{count}, where heat comes through from the other face. They were left out, and are NaN."

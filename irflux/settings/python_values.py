@@ -54,7 +54,8 @@ def wall_label(wall: WallLike) -> str:
 
 
 def surface_label(surface: Surface) -> str:
-    return f"<a Surface from Python, {xxhash.xxh3_64_hexdigest(surface.points.tobytes() + surface.normals.tobytes())}>"
+    digest = xxhash.xxh3_64_hexdigest(surface.points.tobytes() + surface.normals.tobytes())
+    return f"<a Surface from Python, {digest}>"
 
 
 def _value(name: str, value: Any) -> Any:

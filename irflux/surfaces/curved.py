@@ -150,7 +150,7 @@ def curved_surface(
     window: tuple[slice, ...] = np.s_[:, :],
     axes: Mapping[str, Axis] | None = None,
 ) -> CurvedSurface:
-    """These pixels of it, less those `outside`. The last few are kept, as their operators take time to build."""
+    """These pixels of it, less those `outside`. The last few are kept, with their operators."""
     made, key = vars(surface)["_made"], (repr(window), None if outside is None else outside.tobytes())
     if (found := made.get(key)) is None:
         if len(made) > 1:

@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-NUGGET = 5e-8  # a smaller one follows a field more closely, and makes the edge noisier
+NUGGET = 1e-6  # a smaller one follows a field more closely, and makes the edge noisier
 _NEIGHBOURS = 48
 _RADIUS = 12  # pixels, within which they are looked for
-_LENGTH = 8.0  # pixels, of the covariance
+_LENGTH = 4.0  # pixels, of the covariance
 
 Related = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

@@ -1,6 +1,7 @@
 """Differential operators on a chart. The nodes are its pixels, and ghosts beyond its open edges.
 
-For a tensor G, form(G) = (1/A) Σ_ij D_i^T (A G_ij) D_j, where A is a pixel's area. Then form(g⁻¹) is minus the
+For a tensor G, form(G) = (1/A) Σ_ij D_i^T (A G_ij) D_j, where A is a pixel's area. Then form(g⁻¹) is minus
+the
 Laplace-Beltrami operator, and form(g⁻¹ b g⁻¹) weighs it by the curvature in each direction. Each patch has
 ghosts of its own, so that no heat crosses from one patch to another.
 """
@@ -14,7 +15,8 @@ import scipy.sparse
 from irflux.surfaces.chart import ENDS, Chart, determinant, inverse
 from irflux.surfaces.kriging import kriging_matrix, nearest_known, selection
 
-_GEOMETRY_NUGGET = 1e-4  # facets make a metric rough
+_NUGGET = 1e-8  # less than a plane's, as features are narrow in the image near the limit of the view
+_GEOMETRY_NUGGET = 1e-5  # facets make a metric rough
 _SHRINK, _STRETCH = 0.1, 3.0  # how far the logarithm of a ghost's size may lie below and above its anchor's
 _MOST_SKEW = 2.0  # likewise for the inverse hyperbolic tangent of the cosine between its sides
 
@@ -50,7 +52,7 @@ def operators_of(
     sides: tuple[bool, ...],
     open_mask: bool,
 ) -> Operators:
-    """With ghosts up to `margin` pixels beyond the frame's open `sides`, and under the mask if that is open."""
+    """With ghosts up to `margin` pixels beyond the frame's open `sides`, and under an open mask."""
     from scipy.ndimage import find_objects
 
     pads = np.reshape(sides, (2, 2)) * margin
@@ -93,11 +95,9 @@ class _Patch:
         own = selection(pixels[anchors[places]], chart.patches.size)
         embed = selection(np.maximum(pixels, 0), chart.patches.size)
 
-        def continuation(**options: float) -> scipy.sparse.csr_array:
+        def continuation(nugget: float) -> scipy.sparse.csr_array:
             ghosts = places[is_ghost]
-            predicted = (
-                kriging_matrix(known, ghosts, anchors[ghosts], related=self._related, **options) @ embed
-            )
+            predicted = kriging_matrix(known, ghosts, anchors[ghosts], nugget, self._related) @ embed
             spread = selection(np.flatnonzero(is_ghost), len(places)).T
             matrix = scipy.sparse.csr_array(
                 spread @ predicted + scipy.sparse.diags_array(1.0 - is_ghost) @ own
@@ -105,12 +105,12 @@ class _Patch:
             matrix.eliminate_zeros()
             return matrix
 
-        metric, curvature = self._geometry(own, continuation(nugget=_GEOMETRY_NUGGET))
+        metric, curvature = self._geometry(own, continuation(_GEOMETRY_NUGGET))
         numbers = np.where(used, used.cumsum() - 1, -1).reshape(known.shape)
         links = [self._links(numbers, anchors.reshape(known.shape), axis) for axis in (0, 1)]
         areas, contravariant = np.sqrt(determinant(metric)), inverse(metric)
         return Operators(
-            continuation(),
+            continuation(_NUGGET),
             np.where(is_ghost, -1, pixels[places]),
             _form(contravariant, areas, links, fourth_order=True),
             _form(contravariant @ curvature @ contravariant, areas, links, fourth_order=False),
@@ -173,12 +173,11 @@ def _form(
         difference = selection(after, count) - selection(before, count)
         along = weighted[:, axis, axis]
         total += difference.T @ scipy.sparse.diags_array((along[before] + along[after]) / 2) @ difference
-        has_both = np.bincount(np.r_[before, after], minlength=count) == 2
-        complete &= has_both
+        complete &= np.bincount(np.r_[before, after], minlength=count) == 2
         centrals.append(abs(difference).T @ difference / 2)
         if fourth_order:
             second = difference.T @ difference
-            total += second @ scipy.sparse.diags_array(along * has_both / 12) @ second
+            total += second @ scipy.sparse.diags_array(along / 12) @ second
     for one, other in itertools.permutations(centrals):
         total += one.T @ scipy.sparse.diags_array(weighted[:, 0, 1] * complete) @ other
     return scipy.sparse.csr_array(scipy.sparse.diags_array(1 / areas) @ total)

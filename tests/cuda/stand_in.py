@@ -18,6 +18,7 @@ from tests.cuda.machine import Machine, Memory, merge
 _machine: Machine
 _null_streams: dict
 _thread: threading.local
+_one_kernel = threading.Lock()  # the host build keeps a block's shared memory in static variables
 
 
 class CUDARuntimeError(RuntimeError):
@@ -264,7 +265,8 @@ class RawKernel:
                 require(isinstance(given, np.generic) and given.dtype == dtype, wrong)
             arrays.append(np.asarray(given) if passing == "v" else given._data)
         _machine.enqueue("kernel", get_current_stream(), used["r"], used["w"])
-        self._host.launch(blocks, threads, arrays)
+        with _one_kernel:
+            self._host.launch(blocks, threads, arrays)
 
 
 _CUFFT = {"CUFFT_R2C": 0x2A, "CUFFT_C2R": 0x2C, "CUFFT_D2Z": 0x6A, "CUFFT_Z2D": 0x6C}

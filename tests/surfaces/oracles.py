@@ -38,7 +38,13 @@ def cylinder_rise(times, radius, sigma, angle, z, coat=None):
     kappa = 2 * np.pi / period * np.arange(int(0.8 * period / sigma))
 
     def terms(wavenumbers, length):
-        return np.sqrt(2 * np.pi) * sigma / length * np.exp(-((wavenumbers * sigma) ** 2) / 2) * (2 - (wavenumbers == 0))
+        return (
+            np.sqrt(2 * np.pi)
+            * sigma
+            / length
+            * np.exp(-((wavenumbers * sigma) ** 2) / 2)
+            * (2 - (wavenumbers == 0))
+        )
 
     def slope(function, sign, x):
         return sign * (function(orders - 1, x) + function(orders + 1, x)) / (2 * function(orders, x))
@@ -82,11 +88,16 @@ def cone_rise(times, half_angle, span, flux, slant, around):
     """
     r, substeps = np.linspace(*span, 161), 12
     theta = half_angle * (1 - np.r_[0, np.geomspace(2e-4, 1, 50)[:-1]])
-    r_faces, faces = np.r_[r[0], (r[1:] + r[:-1]) / 2, r[-1]], np.r_[half_angle, (theta[1:] + theta[:-1]) / 2, 0]
+    r_faces, faces = (
+        np.r_[r[0], (r[1:] + r[:-1]) / 2, r[-1]],
+        np.r_[half_angle, (theta[1:] + theta[:-1]) / 2, 0],
+    )
     solid, widths = np.diff(np.cos(faces)), np.diff(r_faces)
 
     def stiffness(conductances):
-        difference = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(conductances), len(conductances) + 1))
+        difference = scipy.sparse.diags_array(
+            [-1.0, 1.0], offsets=[0, 1], shape=(len(conductances), len(conductances) + 1)
+        )
         return difference.T @ scipy.sparse.diags_array(conductances) @ difference
 
     diagonal, kron = scipy.sparse.diags_array, scipy.sparse.kron
@@ -100,7 +111,9 @@ def cone_rise(times, half_angle, span, flux, slant, around):
         term = (2 - (order == 0)) * (flux(r[:, None], angles) * np.cos(order * angles)).mean(axis=1)
         source = np.outer(term * np.diff(r_faces**2) / 2 * np.sin(half_angle), theta == half_angle).ravel()
         matrix = K * (conduction + order**2 * turning)
-        euler, backward = (splu(scipy.sparse.csc_array(diagonal(c * capacity / dt) + matrix)) for c in (8, 1.5))
+        euler, backward = (
+            splu(scipy.sparse.csc_array(diagonal(c * capacity / dt) + matrix)) for c in (8, 1.5)
+        )
         before = state = np.zeros_like(source)
         for _ in range(8):
             state = euler.solve(8 * capacity / dt * state + source)
@@ -125,7 +138,9 @@ class Camera:
 
     def rays(self):
         rows, columns = np.indices(self.shape)
-        rays = np.dstack([(np.dstack([columns, rows]) - self.centre) / self.focal_length, np.ones(self.shape)])
+        rays = np.dstack(
+            [(np.dstack([columns, rows]) - self.centre) / self.focal_length, np.ones(self.shape)]
+        )
         return rays @ self.axes / np.linalg.norm(rays, axis=-1, keepdims=True)
 
     def project(self, points):
@@ -145,9 +160,14 @@ class Camera:
     def run_file(self, model, markers, lens=True):
         rows = "".join(
             f'{{ column = {c}, row = {r}, x = "{x}m", y = "{y}m", z = "{z}m" }},\n'
-            for (c, r), (x, y, z) in zip(self.project(markers).tolist(), np.array(markers).tolist(), strict=True)
+            for (c, r), (x, y, z) in zip(
+                self.project(markers).tolist(), np.array(markers).tolist(), strict=True
+            )
         )
-        known = f"[lens]\nfocal_length = [{self.focal_length}, {self.focal_length}]\ncentre = {self.centre.tolist()}\n"
+        known = (
+            f"[lens]\nfocal_length = [{self.focal_length}, {self.focal_length}]\ncentre = "
+            f"{self.centre.tolist()}\n"
+        )
         return f'unit = "K"\nmaterial = "peek"\n{known * lens}[model]\n{model}\nmarkers = [\n{rows}]\n'
 
 

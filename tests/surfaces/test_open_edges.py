@@ -43,7 +43,6 @@ def error(found, flux):
 def test_heat_that_crosses_the_frames_edge(name, depth, bound):
     kelvin, fps, flux = scene(depth, *SCENES[name])
     found = heat_flux(kelvin.astype("f4"), "peek", fps, 1e-3, edges="open")
-    print(f"FIGURE edge {depth} {name}: {error(found, flux):.4f} against {error(heat_flux(kelvin, 'peek', fps, 1e-3), flux):.3f}")
     assert error(found, flux) < bound
 
 
@@ -61,7 +60,6 @@ def test_an_outline_and_a_hole(centre, depth, bound):
     mask = (np.hypot(Y - 0.02, X - 0.028) > 0.0185) | (np.hypot(Y - 0.02, X - 0.028) < 0.0025)
     kelvin[:, mask] = np.nan
     found = heat_flux(kelvin, "peek", fps, 1e-3, mask=mask, edges="open", mask_edges="open")
-    print(f"FIGURE mask {depth}: {error(found, flux):.4f}")
     assert (np.isnan(found) == mask).all()
     assert error(found, flux) < bound
 
@@ -71,8 +69,12 @@ def test_each_back_end_in_both_directions_and_as_a_stream(backend):
     options = {"edges": "open", "backend": backend}
     found = heat_flux(kelvin, "peek", fps, 1e-3, **options)
     assert error(found, flux) < 0.015
-    assert worst(surface_temperature(flux + 0 * kelvin, "peek", fps, 1e-3, **options) - 293, kelvin - 293) < 0.01
-    stream = irflux.FluxStream("peek", fps, 1e-3, frame_shape=X.shape, max_frames=FRAMES, dtype="f8", **options)
+    assert (
+        worst(surface_temperature(flux + 0 * kelvin, "peek", fps, 1e-3, **options) - 293, kelvin - 293) < 0.01
+    )
+    stream = irflux.FluxStream(
+        "peek", fps, 1e-3, frame_shape=X.shape, max_frames=FRAMES, dtype="f8", **options
+    )
     assert worst(np.concatenate([stream.push(block) for block in np.split(kelvin, [1, 6])]), found) < 1e-10
 
 
@@ -98,7 +100,6 @@ def test_fem_takes_open_edges():
 def test_the_edge_is_not_much_noisier_than_the_inside(depth):
     noise = 293 + np.random.default_rng(0).normal(0, 0.05, (100, 40, 200))
     found = heat_flux(noise, "peek", 100 * ALPHA / (1e-3 * depth) ** 2, 1e-3, edges="open")[1:]
-    print(f"FIGURE noise {depth}: {found[:, [0, -1]].std() / found[:, 10:30].std():.3f}")
     assert found[:, [0, -1]].std() < 1.5 * found[:, 10:30].std()
 
 
@@ -108,8 +109,9 @@ def test_the_error_bars_cover_95_in_100_at_the_edge_too(smooth):
     options = {"mask": mask, "edges": "open", "mask_edges": "open", "smooth": smooth}
     runs = 293 + random.normal(0, 0.05, (25, FRAMES, *X.shape))
     std = irflux.heat_flux_std(runs[0], "peek", 0.2, 1e-3, noise=0.05, **options)
-    covered = np.mean([abs(heat_flux(run, "peek", 0.2, 1e-3, **options))[1:] < 1.96 * std[1:] for run in runs], (0, 1))
-    print(f"FIGURE cover {covered[~mask].mean():.3f} {covered[[0, -1]].mean():.3f}")
+    covered = np.mean(
+        [abs(heat_flux(run, "peek", 0.2, 1e-3, **options))[1:] < 1.96 * std[1:] for run in runs], (0, 1)
+    )
     assert covered[~mask].mean() == pytest.approx(0.95, abs=0.01)
     assert covered[[0, -1]].mean() == pytest.approx(0.95, abs=0.02)
 
@@ -137,9 +139,9 @@ def test_a_wall_that_really_is_insulated_is_not(centre):
 
 def test_an_outline_is_doubted_only_where_heat_crosses_it():
     mask = np.hypot(Y - 0.02, X - 0.028) > 0.0185
-    for column, expected in ((14, ["heat_crosses_outline"]), (28, [])):
+    for column in (10, 14, 28):
         kelvin, fps, _ = scene(2, 20, column, 4, 4, 0)
-        assert codes(kelvin, fps, mask=mask) == expected
+        assert ("heat_crosses_outline" in codes(kelvin, fps, mask=mask)) == (column < 20)
         assert codes(kelvin, fps, mask=mask, mask_edges="open") == []
 
 
@@ -160,7 +162,10 @@ def test_a_region_of_interest_uses_the_real_pixels_around_it(cli, job):
     line = f"--unit K --fps {fps} --pixel-size 1mm --material peek --edges open {' '.join(flags)}"
     cli(f"{name} in.npy whole.zarr {line}")
     printed = cli(f"{name} in.npy part.zarr {line} --roi 13:20,21:40").out
-    whole, part = xarray.open_zarr("whole.zarr").isel(y=slice(13, 20), x=slice(21, 40)), xarray.open_zarr("part.zarr")
+    whole, part = (
+        xarray.open_zarr("whole.zarr").isel(y=slice(13, 20), x=slice(21, 40)),
+        xarray.open_zarr("part.zarr"),
+    )
     variable = "heat_flux" if name == "flux" else "h"
     assert worst(part[variable].values, whole[variable].values) < 1e-3
     xarray.testing.assert_allclose(part.x, whole.x)

@@ -8,9 +8,10 @@ from irflux.analysis.checks.check import Check
 from irflux.engine.problem import Problem
 from irflux.units import show_length
 
-_MOST_CROSSING = 0.03  # of the peak flux. A mask's outline is rough, and is allowed three times that
+_MOST_CROSSING = 0.03  # of the peak flux. A mask's outline is rough, and is allowed twice that
 _MOST_BAND = 0.5  # of the pixels
 _SIGNIFICANT = 5.0  # standard deviations
+_OUTLINE_POINTS = 400
 _POOLED = 3  # neighbours along an edge
 _WIDEST_OPEN = 13.0  # pixels of 2 sqrt(αt), up to which an open edge is as good as the inside
 
@@ -68,16 +69,14 @@ def crossing_checks(problem: Problem, duration: float, rise: np.ndarray, peak_fl
             if pixels >= 2 * _SLOPES.shape[1] and not surface.open_sides[2 * axis + end]:
                 values, known = (np.moveaxis(x, axis, 0)[::step][: _SLOPES.shape[1]] for x in (rise, inside))
                 slopes = _pooled(np.where(known.all(axis=0), _SLOPES @ values, 0))
-                sides.append(
-                    _clear(slopes, noise / math.sqrt(min(_POOLED, len(values.T))))
-                    * _error(problem, duration, pitch)
-                )
+                gain = np.linalg.norm(_SLOPES[0]) / math.sqrt(min(_POOLED, len(values.T)))
+                sides.append(_clear(slopes, float(noise * gain)) * _error(problem, duration, pitch))
     found = {"edges": (max(sides), _MOST_CROSSING)} if sides else {}
-    if surface.mask and not surface.open_mask:
+    if surface.mask and not surface.open_mask and min(surface.grid) > 1:
         pitch = math.sqrt(math.prod(pitch for _, pitch in problem.axes))
         found["mask_edges"] = (
             _outline_slope(rise, inside, noise) * _error(problem, duration, pitch),
-            3 * _MOST_CROSSING,
+            2 * _MOST_CROSSING,
         )
     return [_crossing(key, error / (peak_flux or 1), limit) for key, (error, limit) in found.items()]
 
@@ -95,10 +94,10 @@ def _pooled(slopes: np.ndarray) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(slopes, count, axis=1).mean(axis=-1)
 
 
-def _clear(slopes: np.ndarray, noise: float) -> float:
+def _clear(slopes: np.ndarray, noise: np.ndarray | float) -> float:
     """The largest slope on which both estimates agree, of those that stand out from the noise."""
     agreed = np.abs(slopes).min(axis=0) * (slopes.prod(axis=0) > 0)
-    return float(agreed.max(initial=0, where=agreed > _SIGNIFICANT * noise * np.linalg.norm(_SLOPES[0])))
+    return float(agreed.max(initial=0, where=agreed > _SIGNIFICANT * noise))
 
 
 def _noise(rise: np.ndarray) -> float:
@@ -116,15 +115,26 @@ def _error(problem: Problem, duration: float, pitch: float) -> float:
 
 
 def _outline_slope(rise: np.ndarray, inside: np.ndarray, noise: float) -> float:
-    from scipy.ndimage import binary_erosion, gaussian_filter, map_coordinates
+    """Across the outline, of two polynomials that are fitted to the pixels beside each of its points."""
+    from scipy.ndimage import binary_erosion, gaussian_filter
 
-    edge = np.nonzero(inside & ~binary_erosion(inside, border_value=1))
-    normals = np.array(
-        [gaussian_filter(inside * 1.0, 2, order, mode="nearest")[edge] for order in ((1, 0), (0, 1))]
+    edge = np.argwhere(inside & ~binary_erosion(inside, border_value=1))
+    edge = edge[:: len(edge) // _OUTLINE_POINTS + 1]
+    level, *gradient = (
+        gaussian_filter(inside * 1.0, 1.5, order, mode="nearest")[*edge.T] for order in (0, (1, 0), (0, 1))
     )
-    normals /= np.maximum(np.hypot(*normals), 1e-9)
-    places = np.array(edge)[:, None] + normals[:, None] * np.arange(_SLOPES.shape[1])[:, None]
-    known = map_coordinates(inside * 1.0, places, order=0, mode="constant").all(axis=0)
-    slopes = (_SLOPES @ map_coordinates(rise, places, order=3, mode="nearest"))[:, known]
-    steepest = np.argsort(np.abs(slopes).min(axis=0))[: int(0.95 * known.sum()) + 1]  # corners have no normal
-    return _clear(slopes[:, steepest], noise)
+    steepness = np.hypot(*gradient) + 1e-9
+    normals = np.transpose(gradient) / steepness[:, None]
+    offsets = np.mgrid[-6:7, -6:7].reshape(2, -1).T
+    near = np.moveaxis(edge[:, None] + offsets + 6, -1, 0)
+    depth = normals @ offsets.T + ((level - 0.5) / steepness).clip(0, 1)[:, None]
+    along = (normals[:, ::-1] * [1, -1]) @ offsets.T
+    slopes, gains = [], []
+    for radius, degree in ((4.3, 3), (6.1, 4)):
+        used = np.pad(inside, 6)[*near] & (np.hypot(*offsets.T) < radius)
+        terms = [depth**i * along**j for i in (1, 0, *range(2, degree + 1)) for j in range(degree + 1 - i)]
+        design = np.stack(terms, axis=1) * used[:, None]
+        weights = np.linalg.solve(design @ design.mT + 1e-9 * np.eye(len(terms)), design)[:, 0]
+        slopes.append((weights * np.pad(rise, 6)[*near]).sum(axis=1) * (used.sum(axis=1) > 2 * len(terms)))
+        gains.append(np.linalg.norm(weights, axis=1))
+    return _clear(np.array(slopes), noise * np.min(gains, axis=0))

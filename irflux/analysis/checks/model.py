@@ -155,6 +155,10 @@ class ModelChecks:
             return None
         fineness = np.maximum.outer(*(np.arange(n) / n for n in flux.shape))
         fine = scipy.fft.idctn(scipy.fft.dctn(flux) * np.clip((fineness - _FINE) / 0.2 + 0.5, 0, 1))
+        if self._surface.mask and self._surface.open_mask:  # the mirror image under it makes a kink
+            from scipy.ndimage import binary_erosion
+
+            fine *= binary_erosion(self._inside, iterations=3, border_value=1)
         share = self._peak(fine) / (self._peak(flux) or 1)
         noise = np.median(np.abs(fine[self._inside])) / 0.6745
         doubtful = bool(share > _MOST_FINE and self._peak(fine) > _SIGNIFICANT * noise)

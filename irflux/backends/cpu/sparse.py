@@ -36,7 +36,7 @@ def sparse_product(
     first: int,
     last: int,
 ) -> None:
-    """`Backend.sparse_product` for frames `first` to `last`. Each vector holds one pixel of several frames."""
+    """`Backend.sparse_product` for frames `first` to `last`. A vector holds one pixel of several frames."""
     rows, v = out.shape[1], width_of(out)
     tile = VECTORS * v
     for frame in range(first, last, tile):

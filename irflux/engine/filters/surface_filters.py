@@ -1,6 +1,7 @@
 """Design the filters of a curved surface: what lateral conduction and curvature add to the 1-D result.
 
-Each addition is a function of the lag and of an eigenvalue λ of the Laplacian. Its singular value decomposition
+Each addition is a function of the lag and of an eigenvalue λ of the Laplacian. Its singular value
+decomposition
 makes it a few products of a filter in time and a polynomial in λ, which the Laplacian itself can stand for.
 """
 
@@ -131,7 +132,7 @@ def _step_responses(
 
 
 def _steps(poles: np.ndarray, taps: np.ndarray, lags: np.ndarray, invert: bool) -> np.ndarray:
-    """The step responses of those filters, or of their inverses, at lag 0 and at `lags`, by repeated squaring."""
+    """The step responses of those filters, or of their inverses, at lag 0 and `lags`, by squaring."""
     count, (direct, weights) = len(poles), (taps[0][:, None], taps[1:].T)
     output = np.c_[-weights, np.ones_like(direct)] / direct if invert else np.c_[weights, direct]
     # The state is the poles', and then the input, which stays at one.
@@ -150,7 +151,7 @@ def _steps(poles: np.ndarray, taps: np.ndarray, lags: np.ndarray, invert: bool) 
 def _fitted(
     lags: np.ndarray, responses: np.ndarray, scale: np.ndarray, dtype: np.dtype
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Filters whose step responses are `responses` times `scale`. The first lags have fast poles to themselves."""
+    """Filters whose step responses are `responses` times `scale`. Two fast poles serve the first lags."""
     slowest = 0.3 / lags[-1]
     rates = np.geomspace(slowest, 1.5, math.ceil(_POLES_PER_E_FOLD * math.log(1.5 / slowest)))
     poles = np.r_[1.0, np.exp(-rates), 0.0, -0.15].astype(dtype)

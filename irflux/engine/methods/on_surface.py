@@ -1,4 +1,4 @@
-"""The `spectral` method on a curved surface, where polynomials of the Laplacian take the place of cosine modes."""
+"""The `spectral` method on a curved surface, where polynomials of the Laplacian replace cosine modes."""
 
 import numpy as np
 import scipy.sparse
@@ -74,7 +74,10 @@ class OnSurface(Solver):
         if problem.method != "spectral":
             remedy = "Use the spectral method, with constant properties; or the 1d method"
             if problem.method == "fem":
-                remedy = "Give constant properties, such as those at the run's mean temperature; or use a flat wall"
+                remedy = (
+                    "Give constant properties, such as those at the run's mean temperature; or use a "
+                    "flat wall"
+                )
             raise IrfluxError(f"The {problem.method} method does not cover a curved model. {remedy}.")
         if problem.curved:
             raise IrfluxError("A curved model has its own radii. Give a flat wall in place of a Curved one.")
@@ -88,7 +91,8 @@ class OnSurface(Solver):
         if not (count := int((ratios > _DEEPEST).sum())):
             return []
         text = (
-            f"The heat goes too deep for the model's radius in {count:,} of {len(ratios):,} pixels: sqrt(alpha t) "
+            f"The heat goes too deep for the model's radius in {count:,} of {len(ratios):,} pixels: "
+            "sqrt(alpha t) "
             f"is up to {ratios.max():.2g} of it, and above {_DEEPEST} the flux goes wrong. Choose an earlier "
             "`stop`, or leave those pixels out with `mask`."
         )
