@@ -180,13 +180,21 @@ def demo(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[FOLDER]", help="Where to write. Default: a new irflux-demo.")
     ] = None,
+    cone: Annotated[
+        bool, typer.Option("--cone", help="Simulate a cone at an angle of attack instead.")
+    ] = False,
     **flags: Any,
 ) -> None:
     """Simulate a Mach 6 turbulent wedge, and recover its heat flux."""
     from irflux.cli import descriptions
     from irflux.demo import run_demo
+    from irflux.demo.cone_run import run_cone_demo
 
-    descriptions.show_demo(run_demo(folder, backend=flags["backend"], overwrite=bool(flags["overwrite"])))
+    given = folder, flags["backend"], bool(flags["overwrite"])
+    if cone:
+        descriptions.show_cone_demo(run_cone_demo(*given))
+    else:
+        descriptions.show_demo(run_demo(*given))
 
 
 @app.command()

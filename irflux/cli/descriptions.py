@@ -19,6 +19,7 @@ from irflux.video.timing import even_grid
 if TYPE_CHECKING:
     from irflux.analysis.planning import LateralLoss
     from irflux.demo import DemoResult
+    from irflux.demo.cone_run import ConeResult
     from irflux.jobs.phosphor import PhosphorOutcome
 
 _GOOD_ENOUGH = 0.02
@@ -84,6 +85,16 @@ def show_demo(demo: "DemoResult") -> None:
     print(f"{'method':10}{'worst pixel':>15}{'peak, last 4 s':>20}{'rms, each frame':>18}")
     for method, errors in demo.errors.items():
         print(f"{method:10}{errors.worst_clean:15.2%}{errors.peak_noisy:+20.2%}{errors.rms_noisy:18.2%}")
+    print()
+    show_table([("Figure", str(demo.figure)), ("Repeat it", demo.command)])
+    show_notices(demo.result.notices)
+
+
+def show_cone_demo(demo: "ConeResult") -> None:
+    print("A PEEK cone at an angle of attack, located by six markers\n")
+    show_table(rows_of(demo.result))
+    print("\nWorst error in the mean of the last 2 s, in % of the true peak:\n")
+    show_table([(method, f"{error:.1%}") for method, error in demo.errors.items()])
     print()
     show_table([("Figure", str(demo.figure)), ("Repeat it", demo.command)])
     show_notices(demo.result.notices)

@@ -1,23 +1,25 @@
 """`irflux demo`: simulate a run whose flux is known, take it from file to store, and measure the errors."""
 
-import itertools
 import math
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from irflux.api.arrays import heat_flux
-from irflux.api.perform import perform
+from irflux.api.perform import perform as perform
 from irflux.api.result import Result
 from irflux.demo import wedge
 from irflux.demo.figure import draw
+from irflux.demo.folder import DemoFolder
 from irflux.engine.problem import FILTER_METHODS
-from irflux.errors import IrfluxError, error_context
-from irflux.io.store.layout import check_target
-from irflux.settings.commands import FluxSettings
-from irflux.settings.run_file import from_file, from_flags, load_settings
+from irflux.errors import IrfluxError as IrfluxError
+from irflux.errors import error_context
+from irflux.io.store.layout import check_target as check_target
+from irflux.settings.commands import FluxSettings as FluxSettings
+from irflux.settings.run_file import from_file as from_file
+from irflux.settings.run_file import from_flags as from_flags
+from irflux.settings.run_file import load_settings as load_settings
 
 _LAST_SECONDS = slice(-round(4 * wedge.FPS), None)
 _RUN_FILE = f"""\
@@ -56,28 +58,10 @@ class DemoResult:
 
 def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = False) -> DemoResult:
     """Write the video, its run file, the flux and the figure into `folder`, or into a new one."""
-    folder = folder or (Path("irflux-demo") if overwrite else _new_folder())
-    source, run_file, store, figure = files = [
-        folder / name for name in ("temperature.npy", "run.toml", "flux.zarr", "wedge.png")
-    ]
-    with error_context(folder):
-        if not overwrite and any(path.exists() for path in files):
-            raise IrfluxError(
-                "It holds a demo's files already. Choose another folder, or add `overwrite=True`."
-            )
-    check_target(store, overwrite)
-    flags = {"backend": backend, "overwrite": overwrite}
-    load_settings(
-        FluxSettings, None, flags | {"material": wedge.MATERIAL}
-    )  # refuse a bad flag before writing
-
+    files = DemoFolder(folder, "wedge.png", backend, overwrite)
     truth, clean = wedge.simulate()
     noisy = (clean + np.random.default_rng(0).normal(0, wedge.NOISE, clean.shape)).astype(np.float32)
-    with error_context(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        np.save(source, noisy)
-        run_file.write_text(_RUN_FILE)
-    result, _ = perform("flux", source, store, [from_file(run_file), from_flags(flags)])
+    result = files.run(noisy, _RUN_FILE)
     stored = result.data
 
     def recover(video: np.ndarray, method: str) -> np.ndarray:
@@ -98,16 +82,9 @@ def run_demo(folder: Path | None, backend: str | None = None, overwrite: bool = 
     errors = {
         method: _errors(truth, recover(clean, method), fluxes[method], band) for method in FILTER_METHODS
     }
-    with error_context(figure):
-        draw(figure, noisy, truth, fluxes, _LAST_SECONDS)
-    words = ["irflux", "flux", source, folder / "again.zarr", "--config", run_file]
-    command = shlex.join(Path(word).as_posix() for word in map(str, words))
-    return DemoResult(result, float(truth.max()), wedge.NOISE, errors, figure, command)
-
-
-def _new_folder() -> Path:
-    names = itertools.chain(["irflux-demo"], (f"irflux-demo-{n}" for n in itertools.count(2)))
-    return next(path for path in map(Path, names) if not path.exists())
+    with error_context(files.figure):
+        draw(files.figure, noisy, truth, fluxes, _LAST_SECONDS)
+    return DemoResult(result, float(truth.max()), wedge.NOISE, errors, files.figure, files.command)
 
 
 def _errors(truth: np.ndarray, clean: np.ndarray, noisy: np.ndarray, band: int) -> Errors:

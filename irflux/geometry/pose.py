@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
+from scipy.special import chdtri
 
 from irflux.errors import IrfluxError
 from irflux.geometry.lens import Lens
@@ -15,7 +16,8 @@ from irflux.notices import Notice, doubt
 
 FEWEST_MARKERS, FEWEST_FOR_FOCAL_LENGTH = 4, 6
 _REFUSED, _DOUBTED = 4.0, 1.5  # pixels, of a marker's residual
-_PICKING_ERROR = 0.3  # pixels, taken as the least with which a marker can be located
+_PICKING_ERROR = 0.3  # pixels, with which a marker is usually located
+_LEAST_ERROR = 0.03  # pixels
 _THINNEST = 0.03  # the markers' spread across their line, over that along it
 _DISTINCT = np.radians(5)  # between two poses
 _MOST_TILT, _MOST_FOCAL_ERROR = np.radians(3), 0.15  # standard errors
@@ -84,10 +86,13 @@ def fit_pose(
     if best.residuals.max() > _DOUBTED:
         text = f"The pose misses marker {best.residuals.argmax() + 1} by {best.residuals.max():.2g} pixels."
         notices.append(doubt("poor_pose", f"{text} Check the markers and `lens`."))
-    scatter = max(best.cost / max(2 * len(points) - 6 - fit_focal_length, 1), _PICKING_ERROR**2)
+    freedom = 2 * len(points) - 6 - fit_focal_length
+    scatter = max(best.cost / freedom, _PICKING_ERROR**2)
     more = "Add markers that are far apart, and not all in one plane"
     if any(other.cost < best.cost + 9 * scatter for other in others):
         notices.append(doubt("ambiguous_pose", f"Another pose fits the markers almost as well. {more}."))
+    # Markers that fit far better than picked ones ever do are taken to be that exact.
+    scatter = min(scatter, max(best.cost / chdtri(freedom, 0.999), _LEAST_ERROR**2))
     tilt, focal_error = (error * scatter**0.5 for error in best.errors)
     if not (tilt < _MOST_TILT and focal_error < _MOST_FOCAL_ERROR):
         what = (

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irflux.notices import Notice
+
 
 class Model(ABC):
     @property
@@ -19,6 +21,10 @@ class Model(ABC):
 
         Both are NaN for a ray that misses. The normal points out of the model.
         """
+
+    def see(self, origin: np.ndarray, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[Notice]]:
+        """`cast` for all of a camera's rays, and what had to be repaired."""
+        return *self.cast(origin, rays), []
 
 
 @dataclass(frozen=True)

@@ -47,14 +47,11 @@ def _view(
     from irflux.geometry.mesh import MeshModel
     from irflux.geometry.pose import fit_pose
 
-    (height, width), markers = (
-        frame_shape,
-        np.array([[m.column, m.row, m.x, m.y, m.z] for m in table.markers]).reshape(-1, 5),
-    )
+    height, width = frame_shape
+    markers = np.array([[m.column, m.row, m.x, m.y, m.z] for m in table.markers]).reshape(-1, 5)
     pixels, points = markers[:, :2], markers[:, 2:]
-    if len(
-        beyond := np.flatnonzero((np.abs(pixels - [width / 2, height / 2]) > [width, height]).any(axis=1))
-    ):
+    beyond = np.flatnonzero((np.abs(pixels - [width / 2, height / 2]) > [width, height]).any(axis=1))
+    if len(beyond):
         raise IrfluxError(
             f"Marker {beyond[0] + 1} is far outside the frames, which have {width} columns and {height} "
             "rows. "
@@ -69,20 +66,12 @@ def _view(
     model = MeshModel(table.file, METRES[table.unit or "m"]) if table.file else _shape(table)
     pose, notices = fit_pose(model, pixels, points, lens, fit_focal_length=not focal_length)
     rays = pose.rays(np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1).reshape(-1, 2) * 1.0)
-    distances, normals = model.cast(pose.position, rays)
+    distances, normals, repairs = model.see(pose.position, rays)
     angles = np.arccos(np.clip(-(rays * normals).sum(axis=1), -1, 1))
     if not (kept := angles <= table.max_view_angle).any():
         raise IrfluxError(
             "No pixel sees the model within its max_view_angle. Check the markers and the model's sizes."
         )
-    if isinstance(model, MeshModel):
-        notices += model.notices
-        if model.inverted:
-            text = (
-                f"The model's faces point inward in {model.inverted:,} pixels. They were turned to face "
-                "the camera."
-            )
-            notices.append(Notice("mesh_repaired", text))
     places = np.where(kept[:, None], pose.position + distances[:, None] * rays, np.nan)
     described = {
         "camera_m": pose.position.tolist(),
@@ -94,7 +83,7 @@ def _view(
         "residuals_px": pose.residuals.tolist(),
     }
     surface = Surface(places.reshape(height, width, 3), normals.reshape(height, width, 3))
-    return ModelView(surface, angles.reshape(frame_shape), described, tuple(notices))
+    return ModelView(surface, angles.reshape(frame_shape), described, (*notices, *repairs))
 
 
 def _shape(table: ModelTable) -> shapes.Model:

@@ -14,6 +14,7 @@ from irflux.surfaces.chart import quadrilaterals
 
 _MOST_CELLS = 60_000
 _LABELLED_MARKERS = 24
+_LABEL_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
 
 
 def outline_picture(
@@ -49,7 +50,12 @@ def outline_picture(
         zip(given[:_LABELLED_MARKERS], pose["residuals_px"], strict=False), 1
     ):
         axes.annotate(
-            f"{number}: {residual:.2f} px", place, (7, 5), textcoords="offset points", color="#e4007c"
+            f"{number}: {residual:.2f} px",
+            place,
+            (7, 5),
+            textcoords="offset points",
+            color="#e4007c",
+            bbox=_LABEL_BOX,
         )
     axes.set(xlabel="column", ylabel="row", xlim=extent[:2], ylim=extent[2:])
     figure.legend(loc="outside upper center", ncols=4, frameon=False)

@@ -13,9 +13,10 @@ import numpy as np
 import scipy.sparse
 
 from irflux.surfaces.chart import ENDS, Chart, determinant, inverse
-from irflux.surfaces.kriging import kriging_matrix, nearest_known, selection
+from irflux.surfaces.kriging import NUGGET, kriging_matrix, nearest_known, selection
 
-_NUGGET = 1e-8  # less than a plane's, as features are narrow in the image near the limit of the view
+# Where the view is oblique, features are narrow in the image, and the long pixels amplify less noise.
+_LIMB_NUGGET, _OBLIQUE = 1e-8, 1.8
 _GEOMETRY_NUGGET = 1e-5  # facets make a metric rough
 _SHRINK, _STRETCH = 0.1, 3.0  # how far the logarithm of a ghost's size may lie below and above its anchor's
 _MOST_SKEW = 2.0  # likewise for the inverse hyperbolic tangent of the cosine between its sides
@@ -95,22 +96,24 @@ class _Patch:
         own = selection(pixels[anchors[places]], chart.patches.size)
         embed = selection(np.maximum(pixels, 0), chart.patches.size)
 
-        def continuation(nugget: float) -> scipy.sparse.csr_array:
-            ghosts = places[is_ghost]
-            predicted = kriging_matrix(known, ghosts, anchors[ghosts], nugget, self._related) @ embed
-            spread = selection(np.flatnonzero(is_ghost), len(places)).T
-            matrix = scipy.sparse.csr_array(
-                spread @ predicted + scipy.sparse.diags_array(1.0 - is_ghost) @ own
-            )
+        def continuation(nuggets: np.ndarray) -> scipy.sparse.csr_array:
+            matrix = scipy.sparse.diags_array(1.0 - is_ghost) @ own
+            for nugget in np.unique(nuggets[is_ghost]):
+                ghosts = np.flatnonzero(is_ghost & (nuggets == nugget))
+                predicted = kriging_matrix(
+                    known, places[ghosts], anchors[places[ghosts]], nugget, self._related
+                )
+                matrix += selection(ghosts, len(places)).T @ predicted @ embed
+            matrix = scipy.sparse.csr_array(matrix)
             matrix.eliminate_zeros()
             return matrix
 
-        metric, curvature = self._geometry(own, continuation(_GEOMETRY_NUGGET))
+        metric, curvature = self._geometry(own, continuation(np.full(len(places), _GEOMETRY_NUGGET)))
         numbers = np.where(used, used.cumsum() - 1, -1).reshape(known.shape)
         links = [self._links(numbers, anchors.reshape(known.shape), axis) for axis in (0, 1)]
         areas, contravariant = np.sqrt(determinant(metric)), inverse(metric)
         return Operators(
-            continuation(_NUGGET),
+            continuation(np.where(self._foreshortened(places, anchors[places]), _LIMB_NUGGET, NUGGET)),
             np.where(is_ghost, -1, pixels[places]),
             _form(contravariant, areas, links, fourth_order=True),
             _form(contravariant @ curvature @ contravariant, areas, links, fourth_order=False),
@@ -137,6 +140,14 @@ class _Patch:
         unit = np.where(np.eye(2, dtype=bool), 1.0, np.tanh(skew)[:, None, None])
         bent = self._chart.curvature.reshape(-1, 2, 2) / (steps[:, :, None] * steps[:, None])
         return scale * unit, scale * (own @ np.nan_to_num(bent.reshape(-1, 4))).reshape(-1, 2, 2)
+
+    def _foreshortened(self, ghosts: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+        """Whether the surface is seen obliquely on the way from each anchor to its ghost."""
+        away = np.subtract(*(np.divmod(places, self._known.shape[1]) for places in (ghosts, anchors))).T
+        metric = self._chart.metric.reshape(-1, 2, 2)[self._pixels[anchors]]
+        half = np.trace(metric, axis1=1, axis2=2) / 2
+        least = half - np.sqrt(np.maximum(half**2 - determinant(metric), 0))
+        return np.einsum("ni,nij,nj->n", away, metric, away) > _OBLIQUE**2 * least * (away**2).sum(axis=1)
 
     def _related(self, one: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Whether two of the patch's pixels, by their places in the window, could lie on one smooth piece."""

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.ndimage import binary_erosion
 
 import irflux
 from irflux import IrfluxError, IrfluxWarning, Layer, Material, Smoothing, Surface, ThinSkin, Wall, heat_flux
@@ -201,6 +202,15 @@ def test_the_error_bars_cover_95_in_100(smooth):
     seen = np.isfinite(std[-1])
     assert covered[seen].mean() == pytest.approx(0.95, abs=0.01)
     assert covered[seen & (distance > 20)].mean() == pytest.approx(0.95, abs=0.02)
+
+
+def test_the_edges_of_a_model_are_not_much_noisier_than_its_inside():
+    noise = 293 + np.random.default_rng(0).normal(0, 0.05, (100, 56, 56))
+    found = heat_flux(noise, "peek", 100 / TIMES[-1], surface=on_cylinder(0)[1], checks=False)[1:]
+    seen = np.isfinite(found[0])
+    frame = np.pad(np.zeros((54, 54), bool), 1, constant_values=True)
+    for edge in (seen & frame, seen & ~binary_erosion(seen) & ~frame):
+        assert found[:, edge].std() < 1.5 * found[:, 20:36, 20:36].std()
 
 
 def test_h_on_a_sphere():

@@ -105,9 +105,9 @@ def test_the_store_and_the_exports_hold_the_model(cli, flux):
 def test_every_job_takes_a_model(cli, flux):
     set_model(SPHERE)
     cli(f"flux in.npy out.zarr {LINE}")
-    cli(f"batch in.npy --out results {LINE} --workers 0")
+    cli(f"batch in.npy --out results {LINE} --workers 1")
     np.testing.assert_array_equal(found("results/in.zarr"), found())
-    assert "1 skipped" in cli(f"batch in.npy --out results {LINE} --workers 0").out
+    assert "1 skipped" in cli(f"batch in.npy --out results {LINE} --workers 1").out
     cli(f"flux in.npy part.zarr {LINE} --roi 20:40,25:45")
     assert worst(found("part.zarr"), found()[:, 20:40, 25:45]) < 2e-3
     cli(f"flux in.npy smooth.zarr {LINE} --noise 0.01 --smooth auto --parts")
@@ -191,9 +191,20 @@ def test_faces_that_point_inward_or_are_broken_are_repaired(cli, flux, share):
     records = np.zeros(len(triangles), [("normal", "3<f4"), ("corners", "(3,3)<f4"), ("flags", "<u2")])
     records["corners"] = triangles
     Path("ball.stl").write_bytes(b"solid".ljust(80) + len(records).to_bytes(4, "little") + records.tobytes())
-    result = irflux.run_flux("in.npy", config="run.toml", fps=FPS, checks=False)
+    result = irflux.run_flux("in.npy", config="run.toml", fps=FPS)
     assert [notice.code for notice in result.notices].count("mesh_repaired") == 2
     assert error(result.data.heat_flux.values, flux) < 0.015
+
+
+def test_pixels_that_see_through_a_hole_are_left_out(cli, flux):
+    whole = ball()
+    whole.update_faces(
+        np.linalg.norm(whole.triangles_center - 1e3 * on_sphere(25)[1].points[20, 22], axis=1) > 3
+    )
+    whole.export("ball.stl")
+    assert "see the inside of ball.stl through holes" in cli(f"flux in.npy out.zarr {LINE}").err
+    assert np.isnan(found()[:, 20, 22]).all()
+    assert error(found(), flux) < 0.015
 
 
 @pytest.mark.parametrize("kind", ["stl", "stl_ascii", "obj", "ply"])
@@ -220,12 +231,16 @@ def test_an_emissivity_that_falls_with_the_view_angle(cli, flux):
     cli(f"flux in.npy first.zarr {LINE}")
     angles = np.nan_to_num(xarray.open_zarr("first.zarr").view_angle.values)
     emissivity = np.interp(angles, [0, 50, 80], [0.95, 0.9, 0.6])
-    # At one wavelength, what the camera would call the temperature of a black body.
-    second, kelvin = 14387.77 / 4, np.load("in.npy").astype("f8")
-    radiance = emissivity / np.expm1(second / kelvin) + (1 - emissivity) / np.expm1(second / 280)
-    np.save("seen.npy", second / np.log1p(1 / radiance))
+
+    def signal(kelvin):
+        return 1e6 / np.expm1(1400 / kelvin)
+
+    np.save("seen.npy", emissivity * signal(np.load("in.npy").astype("f8")) + (1 - emissivity) * signal(280))
     table = json.dumps([["0deg", 0.95], ["50deg", 0.9], ["80deg", 0.6]])
-    edit_run_file(lambda text: f'emissivity = {table}\nreflected = "280K"\nband = "3.999um:4.001um"\n{text}')
+    points = [[float(signal(kelvin)), kelvin] for kelvin in (270, 290, 310, 330)]
+    keys = f'emissivity = {table}\nreflected = "280K"\n'
+    keys += f'calibration = [{{kind = "planck", unit = "K", points = {points}}}]'
+    edit_run_file(lambda text: text.replace('unit = "K"', keys))
     cli(f"flux seen.npy out.zarr {LINE}")
     assert error(found(), flux) < 0.01
     edit_run_file(lambda text: text.replace("80deg", "60deg"))
