@@ -1,6 +1,6 @@
 """Time open edges, curved models and the casting of rays: `python bench/surfaces.py`.
 
-Each run starts with empty caches, so building its operators and designing its filters are inside the timing.
+Building the operators and designing the filters are inside each timing, but for the runs marked "again".
 """
 
 import statistics
@@ -54,12 +54,12 @@ def main() -> int:
     contenders: dict[str, Callable[[], np.ndarray]] = {
         "insulated": lambda: flux(pixel_size=PIXEL, edges="insulated"),
         "open": lambda: flux(pixel_size=PIXEL, edges="open"),
+        "open, again": lambda: irflux.heat_flux(video, "peek", FPS, PIXEL, edges="open", backend="cpu"),
         "SciPy lateral": lambda: scipy_lateral(video),
         "cylinder": lambda: flux(surface=cylinder()),
         "cylinder, again": lambda: flux(surface=kept),
         "aluminium, insulated": lambda: flux("al6061", pixel_size=PIXEL, edges="insulated"),
         "aluminium, open": lambda: flux("al6061", pixel_size=PIXEL, edges="open"),
-        "aluminium, cylinder": lambda: flux("al6061", surface=cylinder()),
     }
     seconds: dict[str, list[float]] = {name: [] for name in contenders}
     for turn in range(ROUNDS + 1):  # the first compiles the kernels
@@ -71,6 +71,9 @@ def main() -> int:
     print(f"{describe_machine()}\n256x64x512 float32\n")
     for name, times in seconds.items():
         print(f"{name:22} {statistics.median(times):7.3f} s")
+    start = time.perf_counter()
+    flux("al6061", surface=cylinder())
+    print(f"{'aluminium, cylinder':22} {time.perf_counter() - start:7.3f} s, timed once")
     print(f"640x512 rays on 200,000 faces, from the file: {cast_rays():.1f} s\n")
     missed = False
     for name, (baseline, target) in TARGETS.items():

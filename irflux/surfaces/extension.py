@@ -12,6 +12,7 @@ from irflux.surfaces.base import BaseSurface
 from irflux.surfaces.kriging import kriging_matrix, nearest_known, selection
 from irflux.surfaces.mask import Mask
 
+_REACHES = 1.3  # beyond an edge. A wider margin gains no accuracy
 _FEWEST, MOST_MARGIN = 8, 48  # pixels. Further out than that, nothing can be said of the temperature
 
 
@@ -28,7 +29,7 @@ class Extension:
 def margins(surface: BaseSurface, reach: float) -> tuple[int, ...]:
     """The pixels along y and x that matter beyond an edge, if heat spreads by `reach`, 2 sqrt(αt)."""
     assert surface.pixel_size
-    wanted = (min(max(math.ceil(2 * reach / pitch), _FEWEST), MOST_MARGIN) for pitch in surface.pixel_size)
+    wanted = (min(max(math.ceil(_REACHES * reach / pitch), _FEWEST), MOST_MARGIN) for pitch in surface.pixel_size)
     return tuple(margin * (pixels > 1) for margin, pixels in zip(wanted, surface.grid, strict=True))
 
 
@@ -56,15 +57,17 @@ def _extension(
     # Deep under a mask, the prediction fades into a copy of the anchor, which costs less.
     share = np.clip(3 - 2 * distance / max(*widths, 1) / math.sqrt(2), 0, 1) * (distance > 0)
     targets = np.flatnonzero(share)
-    predicted = scipy.sparse.diags_array(share[targets]) @ kriging_matrix(known, targets, anchors[targets])
-    copy = selection(anchors, known.size)
-    extend = selection(targets, known.size).T @ predicted + scipy.sparse.diags_array(1 - share) @ copy
-    embed = selection(frame, known.size).T
+    predicted = kriging_matrix(known, targets, anchors[targets])
+    predicted.data *= np.repeat(share[targets], np.diff(predicted.indptr))
+    pixel_of = np.zeros(known.size, np.intp)
+    pixel_of[frame] = np.arange(len(frame))
+    counts = np.zeros(known.size + 1, np.intp)
+    counts[targets + 1] = np.diff(predicted.indptr)
+    copy = selection(pixel_of[anchors], len(frame))
+    extend = scipy.sparse.csr_array((predicted.data, pixel_of[predicted.indices], counts.cumsum()), copy.shape)
+    extend += scipy.sparse.diags_array(1 - share) @ copy
     mirrored = Mask(outside).sources() if mask else np.arange(len(frame))
-    extend = scipy.sparse.csr_array(extend @ embed)
-    extend.eliminate_zeros()
-    crop = selection(frame[mirrored], known.size)
-    return Extension((known.shape[0], known.shape[1]), extend, scipy.sparse.csr_array(copy @ embed), crop)
+    return Extension((known.shape[0], known.shape[1]), extend, copy, selection(frame[mirrored], known.size))
 
 
 def _pads(pixels: int, margin: int, is_open: tuple[bool, ...]) -> tuple[int, int]:

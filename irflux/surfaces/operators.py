@@ -143,7 +143,8 @@ class _Patch:
 
     def _foreshortened(self, ghosts: np.ndarray, anchors: np.ndarray) -> np.ndarray:
         """Whether the surface is seen obliquely on the way from each anchor to its ghost."""
-        away = np.subtract(*(np.divmod(places, self._known.shape[1]) for places in (ghosts, anchors))).T
+        width = self._known.shape[1]
+        away = np.c_[ghosts // width - anchors // width, ghosts % width - anchors % width]
         metric = self._chart.metric.reshape(-1, 2, 2)[self._pixels[anchors]]
         half = np.trace(metric, axis1=1, axis2=2) / 2
         least = half - np.sqrt(np.maximum(half**2 - determinant(metric), 0))

@@ -73,23 +73,26 @@ def sparse_product(
 def mix(terms: np.ndarray, weights: np.ndarray, keep: bool, out: np.ndarray, first: int, last: int) -> None:
     """`Backend.mix` for the values `first` to `last` of each block."""
     v, length, stride = width_of(out), out.shape[1], terms.shape[1]
-    for i in range(first, last, 4 * v):
-        left = last - i
+    whole = last - (last - first) % (4 * v)
+    for i in range(first, whole, 4 * v):
         for r in range(len(weights)):
             at = r * length + i
             s0 = s1 = s2 = s3 = zeros(out)
             if keep:
-                s0, s1 = load_some(out, at, left, out), load_some(out, at + v, left - v, out)
-                s2 = load_some(out, at + 2 * v, left - 2 * v, out)
-                s3 = load_some(out, at + 3 * v, left - 3 * v, out)
+                s0, s1, s2, s3 = load(out, at), load(out, at + v), load(out, at + 2 * v), load(out, at + 3 * v)
             for j in range(weights.shape[1]):
                 weight, place = weights[r, j], j * stride + i
                 if weight:
-                    s0 = s0 + weight * load_some(terms, place, left, out)
-                    s1 = s1 + weight * load_some(terms, place + v, left - v, out)
-                    s2 = s2 + weight * load_some(terms, place + 2 * v, left - 2 * v, out)
-                    s3 = s3 + weight * load_some(terms, place + 3 * v, left - 3 * v, out)
-            store_some(out, at, left, s0)
-            store_some(out, at + v, left - v, s1)
-            store_some(out, at + 2 * v, left - 2 * v, s2)
-            store_some(out, at + 3 * v, left - 3 * v, s3)
+                    s0, s1 = s0 + weight * load(terms, place), s1 + weight * load(terms, place + v)
+                    s2, s3 = s2 + weight * load(terms, place + 2 * v), s3 + weight * load(terms, place + 3 * v)
+            store(out, at, s0)
+            store(out, at + v, s1)
+            store(out, at + 2 * v, s2)
+            store(out, at + 3 * v, s3)
+    for i in range(whole, last):
+        for r in range(len(weights)):
+            if not keep:
+                out[r, i] = 0
+            for j in range(weights.shape[1]):
+                if weights[r, j]:
+                    out[r, i] += weights[r, j] * terms[j, i]

@@ -26,7 +26,7 @@ from irflux.surfaces.flat import Points
 # What a product is multiplied by: nothing, the mean curvature, its square, or the bending operator.
 PLAIN, MEAN, MEAN_SQUARED, BENDING = range(4)
 
-_TOLERANCE = 3e-4  # of the 1-D result
+_TOLERANCE = 5e-4  # of the 1-D result
 _NUDGE = 0.01  # of the curvature, over the depth that the heat reaches
 _TABLE_STEP = 0.3  # in ln λ
 _POLES_PER_E_FOLD = 1.8

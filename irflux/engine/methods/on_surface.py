@@ -25,7 +25,7 @@ _MOST_FRAMES, _MOST_VALUES = 32, 1 << 26  # at a time, and in all the buffers
 def operators_for(problem: Problem) -> tuple[CurvedSurface, Operators]:
     surface = problem.surface
     assert isinstance(surface, CurvedSurface)
-    return surface, surface.operators(max(margins(surface, 0.75 * problem.edge_band)) * surface.is_open)
+    return surface, surface.operators(max(margins(surface, problem.edge_band)) * surface.is_open)
 
 
 def frames_at_once(polynomials: Polynomials, nodes: int) -> int:
