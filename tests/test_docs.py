@@ -12,6 +12,7 @@ import pytest
 import xarray
 
 from irflux.analysis.checks import check
+from irflux.demo import cone
 from irflux.io import sources
 from irflux.physics.materials import NOMINAL
 from irflux.settings.commands import ALL_KEYS
@@ -102,6 +103,13 @@ def test_the_calibration_page(cli):
     flat = xarray.open_zarr("flat.zarr").temperature.values
     assert flat.shape == (3, 5, 9)
     assert np.abs(flat - 293.15).max() < 0.01
+
+
+def test_the_surfaces_page(cli, video):
+    applied, kelvin = cone.simulate()
+    np.save("cone.npy", kelvin[:12])
+    follow(cli, "surfaces")
+    assert np.nanmax(abs(xarray.open_zarr("cone.zarr").heat_flux[-1] - applied)) < 0.05 * np.nanmax(applied)
 
 
 def test_the_fem_page(cli, video):

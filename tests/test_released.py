@@ -30,10 +30,13 @@ def test_each_store_opens_as_a_result(store):
     assert "Shape" in repr(result) and "--" not in repr(result)
 
 
+RELEASED_CODES = {"frame_rate_too_low", "late_start", "fine_detail", "large_rise", "no_gpu"}
+
+
 def test_an_old_stores_doubts_and_numbers_are_those_of_a_new_run(cli):
     cli(f"flux early.npy new.zarr {LATE}")
     old, new = irflux.open_result(STORES / "doubted.zarr"), irflux.open_result("new.zarr")
-    assert old.notices == new.notices
+    assert list(old.notices) == [notice for notice in new.notices if notice.code in RELEASED_CODES]
     assert {"frame_rate_too_low", "late_start"} <= {notice.code for notice in old.notices if notice.doubt}
     assert worst(new.data.heat_flux.values, old.data.heat_flux.values) < 1e-5
     assert new.data.fingerprint == old.data.fingerprint

@@ -1,4 +1,4 @@
-"""`irflux demo --cone`: from markers to the flux on a cone, beside the 1-D formula's error."""
+"""The second demo: from markers to the flux on a cone, beside the 1-D formula's error."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -127,9 +127,10 @@ def _read(trimesh: Any, path: Path) -> tuple[np.ndarray, np.ndarray]:
     claimed = int.from_bytes(content[80:84], "little")
     if kind == "stl" and claimed > MOST_FACES and len(content) == 84 + 50 * claimed:
         raise too_many
-    if kind == "obj" or (kind == "stl" and len(content) != 84 + 50 * claimed):
+    if {"obj": True, "stl": len(content) != 84 + 50 * claimed, "ply": b"format ascii" in content[:80]}[kind]:
         wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
         content = content.decode("utf-16" if wide else "utf-8-sig", "replace").encode()
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     try:
         with np.errstate(all="ignore"):
             mesh = trimesh.load(io.BytesIO(content), kind, force="mesh", process=False, skip_materials=True)

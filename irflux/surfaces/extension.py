@@ -29,7 +29,9 @@ class Extension:
 def margins(surface: BaseSurface, reach: float) -> tuple[int, ...]:
     """The pixels along y and x that matter beyond an edge, if heat spreads by `reach`, 2 sqrt(αt)."""
     assert surface.pixel_size
-    wanted = (min(max(math.ceil(_REACHES * reach / pitch), _FEWEST), MOST_MARGIN) for pitch in surface.pixel_size)
+    wanted = (
+        min(max(math.ceil(_REACHES * reach / pitch), _FEWEST), MOST_MARGIN) for pitch in surface.pixel_size
+    )
     return tuple(margin * (pixels > 1) for margin, pixels in zip(wanted, surface.grid, strict=True))
 
 
@@ -64,7 +66,9 @@ def _extension(
     counts = np.zeros(known.size + 1, np.intp)
     counts[targets + 1] = np.diff(predicted.indptr)
     copy = selection(pixel_of[anchors], len(frame))
-    extend = scipy.sparse.csr_array((predicted.data, pixel_of[predicted.indices], counts.cumsum()), copy.shape)
+    extend = scipy.sparse.csr_array(
+        (predicted.data, pixel_of[predicted.indices], counts.cumsum()), copy.shape
+    )
     extend += scipy.sparse.diags_array(1 - share) @ copy
     mirrored = Mask(outside).sources() if mask else np.arange(len(frame))
     return Extension((known.shape[0], known.shape[1]), extend, copy, selection(frame[mirrored], known.size))

@@ -27,3 +27,10 @@ def test_the_demo_recovers_the_wedge_and_can_be_repeated(cli):
     first, again = (xarray.open_zarr(f"irflux-demo-2/{name}.zarr") for name in ("flux", "again"))
     assert first.identical(again)
     cli.refuses("demo irflux-demo-2", "--overwrite")
+
+
+def test_the_cone_demo(cli):
+    out = cli("demo --cone").out
+    worst = {name: float(error) for name, error in re.findall(r"^(1d|spectral) +([\d.]+)%", out, re.M)}
+    assert worst["1d"] > 15 > 4 > worst["spectral"]
+    assert matplotlib.image.imread("irflux-demo/cone.png").std() > 0.1

@@ -37,7 +37,7 @@ def test_the_jet_comes_out_without_its_garbage(cli, shared_data):
         "5 --pixel-size 0.596mm,1.01mm --layer k=0.15,rho=1300,c=1190:120um --layer al6061:9.525mm"
     )
     cli.refuses(command, "below absolute zero", "--repair")
-    cli(f"{command} --repair")
+    assert "DOUBT: The edge band of" in cli(f"{command} --repair").err
     result = xarray.open_zarr("out.zarr")
     assert (result.repaired[:, -1] == 25).all()
     assert not result.repaired[:-1, :-1].any()

@@ -11,6 +11,7 @@ from irflux.io import digest
 from irflux.jobs import request
 from tests.camera_files import blackbody_counts
 from tests.stores import break_off, contents, shrink
+from tests.surfaces.oracles import Camera
 
 FLUX = "flux video.npy out.zarr --unit K --fps 50 --material peek"
 TABLES = "material = {k = {273 = 0.25, 400 = 0.4}, rho = 1300, c = {273 = 1000, 400 = 1500}}"
@@ -51,6 +52,7 @@ def test_each_back_end_resumes_to_the_same_bits(cli, video, backend, options):
         "--material peek --scheme constant-flux",
         "--material peek --scheme cook-felderman --start 3 --roi 1:,2:",
         f"{PLAIN} --smooth 100ms",
+        f"{PLAIN} --edges open --roi 2:,:9 --noise 0.02",
         f"{PLAIN} --smooth auto --noise auto",
         f"{PLAIN} --noise 0.02 --monte-carlo 3 --uncertainty k=5%,c=2%",
         f"{PLAIN} --unit K/s",
@@ -67,6 +69,13 @@ def test_every_kind_of_state_is_carried(cli, video, options):
     Path("tables.toml").write_text(TABLES)
     Path("back.csv").write_text("time (s),T (K)\n0,293\n1,299\n")
     check_resumes(cli, f"flux video.npy out.zarr --unit K --fps 50 {options}")
+
+
+def test_a_curved_model_resumes_to_the_same_bits(cli, video):
+    camera = Camera((0.3, 0, 0), (0, 0, 0), 300, video.shape[1:])
+    markers = camera.sees(1, 0.012)[0][[0, 0, 8, 8, 4], [0, 11, 0, 11, 5]]
+    Path("ball.toml").write_text(camera.run_file('shape = "sphere"\nradius = "12mm"', markers))
+    check_resumes(cli, "flux video.npy out.zarr --fps 50 --config ball.toml --noise 0.02 --smooth 40ms,1mm")
 
 
 @pytest.mark.parametrize("options", ["", "--gas-temperature 450K --fit erfc", "--fit history --start 2"])

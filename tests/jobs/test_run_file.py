@@ -64,11 +64,8 @@ def test_one_file_serves_every_command(load):
 @pytest.mark.parametrize("command", JOB_SETTINGS)
 def test_every_flag_is_a_key(command):
     flags = inspect.signature(getattr(commands, command)).parameters.keys() - {"source", "out", "config"}
-    assert flags == set(keys_of(JOB_SETTINGS[command])) - {
-        "calibration",
-        "lens",
-        "homography",
-    }  # these are tables
+    tables = {"calibration", "lens", "homography", "model"}
+    assert flags == set(keys_of(JOB_SETTINGS[command])) - tables
 
 
 @pytest.mark.parametrize(

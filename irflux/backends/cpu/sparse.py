@@ -79,12 +79,20 @@ def mix(terms: np.ndarray, weights: np.ndarray, keep: bool, out: np.ndarray, fir
             at = r * length + i
             s0 = s1 = s2 = s3 = zeros(out)
             if keep:
-                s0, s1, s2, s3 = load(out, at), load(out, at + v), load(out, at + 2 * v), load(out, at + 3 * v)
+                s0, s1, s2, s3 = (
+                    load(out, at),
+                    load(out, at + v),
+                    load(out, at + 2 * v),
+                    load(out, at + 3 * v),
+                )
             for j in range(weights.shape[1]):
                 weight, place = weights[r, j], j * stride + i
                 if weight:
                     s0, s1 = s0 + weight * load(terms, place), s1 + weight * load(terms, place + v)
-                    s2, s3 = s2 + weight * load(terms, place + 2 * v), s3 + weight * load(terms, place + 3 * v)
+                    s2, s3 = (
+                        s2 + weight * load(terms, place + 2 * v),
+                        s3 + weight * load(terms, place + 3 * v),
+                    )
             store(out, at, s0)
             store(out, at + v, s1)
             store(out, at + 2 * v, s2)
