@@ -23,3 +23,15 @@ class Axis:
 def dimensions(shape: tuple[int, ...]) -> tuple[str, ...]:
     """The names of a video's axes."""
     return ("time", *("y", "x")[3 - len(shape) :])
+
+
+def pixels_text(marked: np.ndarray, corner: tuple[int, ...] | None) -> str:
+    """How many are true in a frame, and the box around them, counted from `corner`."""
+    if not marked.any():
+        return "some pixels"
+    spans = zip("yx"[2 - marked.ndim :], np.nonzero(marked), corner or (0, 0), strict=False)
+    box = (
+        f"{name} {at.min() + first}" + f" to {at.max() + first}" * bool(np.ptp(at))
+        for name, at, first in spans
+    )
+    return f"{marked.sum():,} pixel{'s' * bool(marked.sum() > 1)} ({', '.join(box)})"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irflux.analysis.past import HeldFlux, Past
 from irflux.backends.base import Array, Backend
 from irflux.engine.conversion import Conversion, Observer
 from irflux.engine.problem import Problem
@@ -21,6 +22,8 @@ class PosedVideo:
         backend: makes a back end.
         initial: kelvin. None takes frame 0.
         averaged: the number of frames of which that is the mean.
+        past: of a wall that was not at rest.
+        leverage: for each frame, the noise that the removal of a drift adds, over the frames' own.
     """
 
     problem: Problem
@@ -29,6 +32,8 @@ class PosedVideo:
     initial: np.ndarray | float | None = None
     averaged: float = 1
     from_rate: bool = False
+    past: Past | None = None
+    leverage: np.ndarray | None = None
 
     def start(self) -> np.ndarray:
         """The initial temperature, as a float64 frame. It is zero for rates that have none."""
@@ -64,9 +69,27 @@ class FluxConversion:
             parts=parts,
             observer=observer,
         )
+        self.held: list[HeldFlux] = []
+        if posed.past:
+            problems = [posed.problem, *[posed.problem.one_d()] * parts]
+            self.held = [
+                HeldFlux(posed.past, problem, posed.backend(), posed.start()) for problem in problems
+            ]
         count = 0 if smoothing == Smoothing() else 3 if parts else 1
         self.smoothers = [Smoother(posed.problem, posed.backend(), smoothing) for _ in range(count)]
 
     def push(self, frames: Array) -> list[Array]:
-        results = self.conversion.push(frames)
+        results = self._after_a_past(frames) if self.held else self.conversion.push(frames)
         return [smoother.push(q) for smoother, q in zip(self.smoothers, results, strict=False)] or results
+
+    def _after_a_past(self, frames: np.ndarray) -> list[np.ndarray]:
+        conversion, (whole, *one_d) = self.conversion, self.held
+        times = (conversion.frames_done + np.arange(len(frames))) / conversion.problem.fps
+        results = conversion.push(frames - whole.further_rise(times))
+        for result, flux in zip(
+            results,
+            [whole.flux, *(x for part in one_d for x in (part.flux, part.flux - whole.flux))],
+            strict=True,
+        ):
+            result += flux
+        return results

@@ -118,7 +118,13 @@ def heat_flux(
     array([   0., 1000., 1000., 1000.])
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), times=times
+        temperature,
+        "temperature",
+        fps,
+        pixel_size,
+        Where(surface, mask, edges, mask_edges),
+        checks,
+        times=times,
     )
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise, checks=checks)
     return whole(flux_run(video, wall, options), frames)["heat_flux"]
@@ -166,7 +172,7 @@ def heat_flux_std(
     array([  0., 275., 240.])
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges)
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), mends=True
     )
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise)
     TEMPERATURE.check(frames)
@@ -225,7 +231,7 @@ def fit_h(
     80
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges)
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), checks
     )
     if window is not None and np.shape(window) != (2,):
         raise IrfluxError(f"window is {window!r}. Give two times, in seconds.")
@@ -336,7 +342,7 @@ def heat_flux_parts(
     True
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges)
+        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), checks
     )
     options = flux_options(frames, method, scheme, backend, device, parts=True, checks=checks)
     found = whole(flux_run(video, wall, options), frames)

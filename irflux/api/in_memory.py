@@ -25,6 +25,8 @@ from irflux.surfaces.base import BaseSurface, Edges
 from irflux.surfaces.curved import Surface, curved_surface
 from irflux.surfaces.flat import PixelSize, Plane, checked_pixel_size
 from irflux.surfaces.mask import Mask
+from irflux.video.masks import always_nan, background_doubts, nan_notice, spread_over
+from irflux.video.repeats import without_repeats
 from irflux.video.timeline import AUTO, Timeline
 from irflux.video.video import Video
 
@@ -76,15 +78,34 @@ def video_of(
 
 
 def prepared(
-    values: ArrayLike, quantity: str, fps: float | None, pixel_size: PixelSize, where: Where, **others: Any
+    values: ArrayLike,
+    quantity: str,
+    fps: float | None,
+    pixel_size: PixelSize,
+    where: Where,
+    mends: bool = False,
+    **others: Any,
 ) -> tuple[Array, Video]:
-    """The frames to push, and their video."""
-    frames = as_array(values)
+    """The frames to push, and their video. With `mends`, repeated frames count as dropped."""
+    frames, notices = as_array(values), list[Notice]()
     video = video_of(frames, quantity, fps, pixel_size, where=where, **others)
-    if not video.surface.mask:
-        return frames, video
+    inside = video.surface.inside
+    if mends and inside.ndim:
+        if where.mask is not None:
+            sample = np.concatenate([to_host(frames[n : n + 1]) for n in spread_over(range(len(frames)))])
+            notices += background_doubts(sample, ~inside, "Give a `mask` that is true off the model")
+        if (missing := always_nan(np.where(inside, to_host(frames[:1])[0], 0), video.blocks())).any():
+            video = video_of(
+                frames, quantity, fps, pixel_size, where=where._replace(mask=missing | ~inside), **others
+            )
+            notices.append(nan_notice(missing))
     frames = filled(frames, video.surface)
-    return frames, Video.in_memory(frames, quantity, video.timeline, video.surface, initial=video.initial)
+    if mends and not video.timeline.uneven:
+        frames, mended = without_repeats(frames)
+        notices += mended
+    return frames, Video.in_memory(
+        frames, quantity, video.timeline, video.surface, initial=video.initial, notices=tuple(notices)
+    )
 
 
 def filled(frames: Array, surface: BaseSurface) -> Array:
@@ -160,8 +181,8 @@ def whole(run: Run, frames: Array) -> Blocks:
 
 
 def to_warn_of(notices: Iterable[Notice]) -> list[Notice]:
-    """An array has no notices, so the one that explains a NaN is a warning too."""
-    return [notice for notice in notices if notice.doubt or notice.code == "near_creases"]
+    """An array has no notices, so those that explain a NaN are warnings too."""
+    return [notice for notice in notices if notice.doubt or notice.code in ("near_creases", "nan_masked")]
 
 
 @functools.cache

@@ -118,8 +118,8 @@ class FlirCalibration:
             return self._scene(numbers[0])(counts, where)
         frames = []
         for n, number in enumerate(numbers):
-            shifts = None if where.shifts is None else where.shifts[n : n + 1]
-            frames.append(self._scene(number)(counts[n : n + 1], Where(where.first_frame + n, shifts)))
+            moves = None if where.moves is None else where.moves[n : n + 1]
+            frames.append(self._scene(number)(counts[n : n + 1], Where(where.first_frame + n, moves)))
         return np.concatenate(frames)
 
 

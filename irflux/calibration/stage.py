@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irflux.geometry.registration import shifted
+from irflux.geometry.moves import Move
 
 
 @dataclass(frozen=True)
@@ -14,17 +14,17 @@ class Where:
 
     Attributes:
         first_frame: its place in the recording.
-        shifts: (t, 2): how far the model has moved in each frame, in pixels along y and x.
+        moves: (t, 3): how far the model has moved in each frame, as a `Move` takes it.
     """
 
     first_frame: int
-    shifts: np.ndarray | None = None
+    moves: np.ndarray | None = None
 
     def following(self, image: np.ndarray | float) -> np.ndarray | float:
         """A map of the model, such as its emissivity, moved to where the model is in each frame."""
-        if self.shifts is None or not isinstance(image, np.ndarray):
+        if self.moves is None or not isinstance(image, np.ndarray):
             return image
-        return np.array([shifted(image, shift) for shift in self.shifts])
+        return np.array([Move(move, image.shape).applied(image) for move in self.moves])
 
 
 # A stage gives new values for a block, and NaN where it has none. It never writes to the block.

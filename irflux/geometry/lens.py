@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.errors import IrfluxError
-from irflux.geometry.registration import shifted
+from irflux.geometry.moves import Move
 
 _MOST_MARKER_ERROR = 3.0  # camera pixels
 
@@ -93,13 +93,13 @@ class Warp:
         points = lens.distort(points) if lens else points
         self._columns, self._rows = points.T.reshape(2, len(y), len(x)).clip(-1e4, 3e4).astype(np.float32)
 
-    def __call__(self, block: np.ndarray, shifts: np.ndarray | None) -> np.ndarray:
-        """`shifts` say how far the model has moved in each frame."""
+    def __call__(self, block: np.ndarray, moves: np.ndarray | None) -> np.ndarray:
+        """`moves` say how far the model has moved in each frame."""
         import cv2
 
         out = np.empty((len(block), *self._rows.shape), block.dtype)
         for n, frame in enumerate(block):
-            still = frame if shifts is None else shifted(frame, -shifts[n])
+            still = frame if moves is None else Move(moves[n], frame.shape).undone(frame)
             level = np.nan_to_num(
                 still[len(still) // 2, still.shape[1] // 2]
             )  # so that float32 keeps the digits

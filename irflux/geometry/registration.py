@@ -1,104 +1,198 @@
-"""Measure how far a vibrating model has moved in each frame, to a fraction of a pixel."""
+"""Measure how far the model has shifted and turned in each frame, to a fraction of a pixel.
+
+Small patches around the markers and edges of the first frame are followed together, as one rigid body. In
+each
+patch the heating may add a smooth surface and change the contrast, and a patch that it hides loses its vote.
+"""
+
+import math
 
 import numpy as np
 
 from irflux.errors import IrfluxError
+from irflux.geometry.moves import Move
 
-MOST_SHIFT = 8  # pixels
-
-_FINEST, _COARSEST = 1.0, 3.0  # pixels. Finer detail is noise, and coarser is the heating, which changes
-_LEAST_CORRELATION = 0.6
-_SMALLEST_PATCH = 12
+_HALF = 5  # pixels, of a patch
+_MOST_PATCHES = 48
+_BLUR = 1.0  # pixels
+_MOST_SHIFT, _MOST_TURN = 48, math.radians(8)  # from one frame to the next
+_LEAST_MATCH = 0.6
+_SMALLEST_REGION = 2 * _HALF + 2
+_TRUSTED_STEP = 1.5  # pixels, within which no other match is looked for
+_RIVAL, _CLEARLY_NEARER = 0.93, 4.0  # of the best match; and the ratio of distances that settles a tie
 
 
 class Registration:
-    """Matches a patch of the reference frame, which should hold markers or edges, in other frames.
-
-    Args:
-        region: the patch. It is kept `MOST_SHIFT` pixels from the frame's edges.
-
-    Attributes:
-        largest: the largest shift so far.
-    """
-
-    carried = ("largest",)
+    """Follows a region of the reference frame, which should hold markers or edges, from frame to frame."""
 
     def __init__(self, reference: np.ndarray, region: tuple[slice, ...]) -> None:
-        self.largest = 0.0
         spans = [range(size)[part] for size, part in zip(reference.shape, region, strict=True)]
-        (top, bottom), (left, right) = (
-            (max(span.start, MOST_SHIFT), min(span.stop, size - MOST_SHIFT))
-            for span, size in zip(spans, reference.shape, strict=True)
-        )
-        if min(bottom - top, right - left) < _SMALLEST_PATCH:
+        if min(map(len, spans)) < _SMALLEST_REGION:
             raise IrfluxError(
-                f"The region to register is too small. Give {_SMALLEST_PATCH} pixels a side or more, "
-                f"at least {MOST_SHIFT} from the frame's edges."
+                f"The region to register is too small. Give {_SMALLEST_REGION} pixels a side or more."
             )
-        self._window = np.s_[top - MOST_SHIFT : bottom + MOST_SHIFT, left - MOST_SHIFT : right + MOST_SHIFT]
-        self._patch = self._detail(reference)[MOST_SHIFT:-MOST_SHIFT, MOST_SHIFT:-MOST_SHIFT].copy()
+        image = _cleaned(reference)
+        self._shape, self._last = reference.shape, np.zeros(3)
+        self._centres = _corners(image, region)
+        self._offsets = np.mgrid[-_HALF : _HALF + 1, -_HALF : _HALF + 1].reshape(2, -1).T
+        self._points = self._centres[:, None] + self._offsets
+        y, x = self._offsets.T / _HALF
+        smooth = np.linalg.qr(np.array([y**i * x**j for i in range(4) for j in range(4 - i)]).T)[0]
+        self._rough = np.eye(len(y)) - smooth @ smooth.T
+        at = tuple(np.moveaxis(self._points, -1, 0))
+        patches = image[at]
+        down, along = (_derivative(image, axis)[at] for axis in (0, 1))
+        arms = self._points - (np.array(self._shape) - 1) / 2
+        self._patches, self._detail = patches @ self._rough, _detail(image)
+        slopes = np.stack([down, along, arms[..., 0] * along - arms[..., 1] * down], axis=1) @ self._rough
+        # A marker's contrast may change, and may do so more on the side that is heated more.
+        marks = patches - np.median(patches, axis=1, keepdims=True)
+        self._looks = np.linalg.qr(
+            np.stack([marks, marks * y**2, marks * x**2], axis=-1).mT.dot(self._rough).mT
+        )[0]
+        self._slopes = slopes - slopes @ self._looks @ self._looks.mT
+        self._radius = max(math.hypot(*self._shape) / 2, 1)
 
-    def shifts(self, block: np.ndarray, first_frame: int) -> np.ndarray:
-        """(t, 2), along y and x."""
-        found = np.array([self._shift(frame, first_frame + n) for n, frame in enumerate(block)])
-        self.largest = max(self.largest, float(np.hypot(*found.T).max()))
+    def moves(self, block: np.ndarray, first_frame: int) -> np.ndarray:
+        """(t, 3), each as a `Move` takes it. The frames must come in their order."""
+        return np.array([self._follow(frame, first_frame + n) for n, frame in enumerate(block)])
+
+    def _follow(self, frame: np.ndarray, number: int) -> np.ndarray:
+        from scipy.ndimage import spline_filter
+
+        image = _cleaned(frame)
+        spline = spline_filter(image, mode="nearest")
+        found, matches = self._refined(spline, self._last)
+        if not (
+            self._distance(found, self._last) < _TRUSTED_STEP and np.nanmin(matches, initial=1) > _LEAST_MATCH
+        ):
+            found, matches = self._refined(spline, self._search(image, number))
+        if not (matches > _LEAST_MATCH).sum() > max(np.isfinite(matches).sum() / 2, len(matches) / 5):
+            raise IrfluxError(
+                f"Frame {number} cannot be registered: the model is lost, as it is unlike the first "
+                "frame or has "
+                "moved too far. Give `register` a region with markers or edges that the heating does "
+                "not hide."
+            )
+        self._last = found
         return found
 
-    def _shift(self, frame: np.ndarray, number: int) -> np.ndarray:
-        import cv2
+    def _distance(self, one: np.ndarray, other: np.ndarray) -> float:
+        return math.hypot(*(one - other)[:2]) + abs(one - other)[2] * self._radius
 
-        detail = self._detail(frame)
-        *_, (x, y) = cv2.minMaxLoc(cv2.matchTemplate(detail, self._patch, cv2.TM_CCOEFF_NORMED))
-        warp = np.array([[1, 0, x], [0, 1, y]], np.float32)
-        stop = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-7
-        try:
-            match, found = cv2.findTransformECC(
-                self._patch, detail, warp, cv2.MOTION_TRANSLATION, stop, None, 1
+    def _refined(self, spline: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By Gauss and Newton's method. Each patch's match is NaN if it is out of view."""
+        from scipy.ndimage import map_coordinates
+
+        found, sizes = start.copy(), np.linalg.norm(self._patches, axis=1) + 1e-300
+        for _ in range(20):
+            places = Move(found, self._shape).forward(self._points)
+            seen = ((places > -0.5) & (places < np.array(self._shape) - 0.5)).all(axis=(1, 2))
+            values = (
+                map_coordinates(spline, np.moveaxis(places, -1, 0), mode="nearest", prefilter=False)
+                @ self._rough
             )
-        except cv2.error:
-            match, found = 0.0, warp
-        shift = found[::-1, 2].astype(np.float64) - MOST_SHIFT
-        if not (match >= _LEAST_CORRELATION and np.abs(shift).max() < MOST_SHIFT):
+            gains, lengths = (values * self._patches).sum(axis=1) / sizes**2, np.linalg.norm(values, axis=1)
+            matches = gains * sizes / (lengths + 1e-300)
+            left = values - (values[:, None] @ self._looks @ self._looks.mT)[:, 0]
+            slopes = self._slopes * np.maximum(gains, 0)[:, None, None]
+            scatter = np.square(left).mean(axis=1)
+            weights = seen * (matches > 0.2) / (scatter + np.quantile(scatter, 0.25) + 1e-300)
+            normal = np.einsum("p,pin,pjn->ij", weights, slopes, slopes)
+            scale = np.array([1, 1, 1 / self._radius])
+            normal = normal * scale * scale[:, None]
+            damped = normal + (1e-4 * np.trace(normal) + 1e-300) * np.eye(3)  # one round marker shows no turn
+            change = -scale * np.linalg.solve(damped, scale * np.einsum("p,pin,pn->i", weights, slopes, left))
+            found += change / max(self._distance(change, 0 * change), 1)
+            if self._distance(change, 0 * change) < 1e-3:
+                break
+        return found, np.where(seen, matches, np.nan)
+
+    def _search(self, image: np.ndarray, number: int) -> np.ndarray:
+        """The whole shift and the turn, near the last ones, on which most patches agree."""
+        import cv2
+        from scipy.ndimage import maximum_filter
+
+        reach = min(_MOST_SHIFT, min(self._shape) // 3)
+        arm = np.hypot(*(self._centres - (np.array(self._shape) - 1) / 2).T).max(initial=1)
+        count = min(int(_MOST_TURN * arm / 1.5), 24)
+        turns = _MOST_TURN * np.array(sorted(range(-count, count + 1), key=abs)) / max(count, 1)
+        pad = reach + int(_MOST_TURN * arm) + 2
+        detail = _detail(image)
+        votes, counts = np.zeros((2, len(turns), 2 * reach + 1, 2 * reach + 1), np.float32)
+        expected = [
+            Move(self._last + np.array([0, 0, turn]), self._shape).forward(self._centres) for turn in turns
+        ]
+        for (row, column), places in zip(
+            self._centres, np.rint(expected).astype(int).swapaxes(0, 1), strict=True
+        ):
+            patch = self._detail[row - _HALF : row + _HALF + 1, column - _HALF : column + _HALF + 1]
+            rows, columns = (middle + np.arange(-pad - _HALF, pad + _HALF + 1) for middle in places[0])
+            around = detail[np.ix_(rows.clip(0, len(image) - 1), columns.clip(0, image.shape[1] - 1))]
+            match = cv2.matchTemplate(around, patch, cv2.TM_CCOEFF_NORMED).clip(0, 1) ** 2
+            seen = np.outer(
+                *(
+                    (at[_HALF:-_HALF] >= 2) & (at[_HALF:-_HALF] < n - 2)
+                    for at, n in zip((rows, columns), self._shape, strict=True)
+                )
+            )
+            for turn, (top, left) in enumerate(places - places[0] + pad - reach):
+                window = np.s_[top : top + 2 * reach + 1, left : left + 2 * reach + 1]
+                votes[turn] += (match * seen)[window]
+                counts[turn] += seen[window]
+        scores = votes / np.maximum(counts, 0.6 * len(self._centres) + 1e-9)
+        best = scores.max(axis=0)
+        peaks = np.argwhere((best == maximum_filter(best, 7)) & (best >= _RIVAL * best.max())) - reach
+        nearest, *rivals = sorted(peaks, key=lambda peak: math.hypot(*peak))
+        opposed = [rival for rival in rivals if rival @ nearest < 0]
+        if best.max() > _LEAST_MATCH and any(
+            math.hypot(*rival) < _CLEARLY_NEARER * math.hypot(*nearest) for rival in opposed
+        ):
             raise IrfluxError(
-                f"Frame {number} cannot be registered: it is unlike the first, or has moved "
-                f"{MOST_SHIFT} pixels or more. Give `register` a region with markers or edges that the "
-                "heating does not hide."
+                f"Frame {number} cannot be registered: the model has moved, and its markers are so "
+                "regular that "
+                "several moves fit. Give `register` a region that also has an edge or an odd marker."
             )
-        return shift
-
-    def _detail(self, frame: np.ndarray) -> np.ndarray:
-        import cv2
-
-        window = frame[self._window].astype(np.float64)
-        window = np.where(np.isfinite(window), window, np.nanmedian(window))
-        image = (window - window.mean()).astype(np.float32)
-        # Dead pixels stay put, and would hold the match back.
-        median = cv2.medianBlur(image, 3)
-        image = np.where(np.abs(image - median) > 2 * np.ptp(median), median, image)
-        return cv2.GaussianBlur(image, (0, 0), _FINEST) - cv2.GaussianBlur(image, (0, 0), _COARSEST)
+        return self._last + np.r_[nearest, turns[scores[:, *(nearest + reach)].argmax()]]
 
 
-def shifted(image: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """The image, moved by that much along y and x, in float64.
-
-    The interpolation is a quintic through six pixels. A coarser one would blur by an amount that flickers
-    with the shift, and `cv2.remap` rounds positions to 1/32 of a pixel.
-    """
+def _cleaned(frame: np.ndarray) -> np.ndarray:
+    """Blurred, and without its dead pixels, which stay put and would hold the match back."""
     import cv2
 
-    whole = np.floor(-shift).astype(int)
-    nodes = np.arange(-2, 4)
-    along_y, along_x = (
-        np.array(
-            [
-                np.prod([(place - other) / (node - other) for other in nodes if other != node])
-                for node in nodes
-            ]
-        )
-        for place in -shift - whole
+    finite = np.isfinite(frame)
+    values = frame.astype(np.float64) - (np.median(frame[finite][::7]) if finite.any() else 0)
+    image = np.where(finite, values, 0).clip(-1e30, 1e30).astype(np.float32)
+    median = cv2.medianBlur(image, 3)
+    image = np.where(finite & (np.abs(image - median) <= 2 * np.ptp(median)), image, median)
+    return cv2.GaussianBlur(image.astype(np.float64), (0, 0), _BLUR, borderType=cv2.BORDER_REPLICATE)
+
+
+def _detail(image: np.ndarray) -> np.ndarray:
+    import cv2
+
+    return (image - cv2.GaussianBlur(image, (0, 0), 3 * _BLUR, borderType=cv2.BORDER_REPLICATE)).astype(
+        np.float32
     )
-    margin = MOST_SHIFT + 3
-    padded = np.pad(image.astype(np.float64), margin, "symmetric")
-    moved = cv2.sepFilter2D(padded, cv2.CV_64F, along_x, along_y, anchor=(2, 2))
-    top, left = margin + whole
-    return moved[top : top + image.shape[0], left : left + image.shape[1]]
+
+
+def _derivative(image: np.ndarray, axis: int) -> np.ndarray:
+    from scipy.ndimage import correlate1d
+
+    return correlate1d(image, np.array([1, -8, 0, 8, -1]) / 12, axis, mode="nearest")
+
+
+def _corners(image: np.ndarray, region: tuple[slice, ...]) -> np.ndarray:
+    """(patches, 2): the strongest features in the region, spread apart."""
+    from scipy.ndimage import gaussian_filter
+
+    strength, allowed = gaussian_filter(np.square(_detail(image)), 1.5), np.zeros(image.shape, bool)
+    allowed[region] = True
+    strength *= allowed & np.pad(np.ones(np.subtract(image.shape, 2 * _HALF), bool), _HALF)
+    apart = max(_HALF + 2, round(math.sqrt(allowed.sum() / _MOST_PATCHES) / 3))
+    least, found = strength.max() / 12, list[tuple[int, ...]]()
+    while len(found) < _MOST_PATCHES and (strength.max() > least or not found):
+        row, column = map(int, np.unravel_index(strength.argmax(), image.shape))
+        found.append((max(row, _HALF), max(column, _HALF)))
+        strength[max(row - apart, 0) : row + apart + 1, max(column - apart, 0) : column + apart + 1] = 0
+    return np.array(found)

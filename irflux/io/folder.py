@@ -11,8 +11,9 @@ import numpy as np
 
 from irflux.errors import IrfluxError, error_context
 from irflux.io import frames
-from irflux.io.numbering import gap_notices
-from irflux.io.recording import ReadOptions, Recording
+from irflux.io.numbering import gap_notices, timed_files
+from irflux.io.recording import ReadOptions, Recording, Stamps
+from irflux.io.text.channels import rounding_of
 from irflux.notices import Notice
 
 NOT_FRAMES = re.compile(
@@ -23,7 +24,11 @@ NOT_FRAMES = re.compile(
 def open_files(
     paths: Iterable[Path], options: ReadOptions, open_file: Callable[[Path, ReadOptions], Recording]
 ) -> Recording:
-    files, notices = _numbered(paths)
+    frame_files = [path for path in paths if path.is_file() and not NOT_FRAMES.fullmatch(path.name)]
+    files, notices = _numbered(frame_files) if not options.timed_names or not frame_files else ([], [])
+    named_times = None
+    if options.timed_names:
+        files, named_times = timed_files(frame_files, options.time_unit)
 
     def opened(path: Path) -> Recording:
         part = open_file(path, options)
@@ -66,14 +71,22 @@ def open_files(
             for block in part.blocks(max(start - offset, 0), min(stop, firsts[number + 1]) - offset, 1):
                 yield block[0]
 
+    stamps = first.stamps and frames.stamps(
+        frames.past_midnight(np.concatenate(seconds)), first.stamps.resolution
+    )
+    if named_times is not None:
+        if firsts[-1] != len(firsts) - 1:
+            raise IrfluxError(
+                "The files hold several frames each, so their names cannot time them. Give a file."
+            )
+        stamps = Stamps(named_times[: firsts[-1]], rounding_of(named_times), 0.0, given=True)
     return dataclasses.replace(
         first,
         format=f"{len(firsts) - 1:,} files of {first.format}",
         shape=(firsts[-1], *first.shape[1:]),
         dtype=dtype,
         blocks=frames.in_blocks(read, first.shape[1:], dtype),
-        stamps=first.stamps
-        and frames.stamps(frames.past_midnight(np.concatenate(seconds)), first.stamps.resolution),
+        stamps=stamps,
         camera=dataclasses.replace(first.camera, flir=flir),
         notices=tuple(notices),
     )
@@ -83,8 +96,7 @@ def _numbered(paths: Iterable[Path]) -> tuple[list[Path], list[Notice]]:
     """The one family of files whose names differ only in their numbers, in order."""
     families = defaultdict(list)
     for path in paths:
-        if path.is_file() and not NOT_FRAMES.fullmatch(path.name):
-            families[re.sub(r"\d+", "*", str(path.parent / path.name.lower()))].append(path)
+        families[re.sub(r"\d+", "*", str(path.parent / path.name.lower()))].append(path)
     if not families:
         raise IrfluxError(
             "There are no frames here. Give a Zarr store, a file, or a folder or glob of frames."

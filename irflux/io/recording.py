@@ -28,6 +28,8 @@ class ReadOptions:
     dtype: str | None = None
     header_bytes: int = 0
     frame_header_bytes: int = 0
+    timed_names: bool = False
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,13 @@ class Stamps:
 
     Attributes:
         origin: the reading of that clock that counts as time zero. None is the first frame's.
+        given: whether the user gave them, so that they have no jitter.
     """
 
     seconds: np.ndarray
     resolution: float
     origin: float | None = None
+    given: bool = False
 
     @property
     def times(self) -> np.ndarray:

@@ -9,7 +9,6 @@ from irflux.jobs.request import Request
 from irflux.jobs.steps import backend_for, open_for_run, open_source, run_options, wall_for
 from irflux.jobs.streaming import stream
 from irflux.jobs.videos import OpenedVideo
-from irflux.notices import Notice
 from irflux.runs.flux import FluxRun
 from irflux.runs.options import FluxOptions
 from irflux.settings.commands import FluxSettings
@@ -26,7 +25,7 @@ def flux(request: Request[FluxSettings]) -> Outcome:
         uncertainty = dict(settings.uncertainty or {})
         others = _with_other_emissivity(opened, settings, uncertainty.pop("emissivity", (0.0,)))
         options = FluxOptions(
-            **run_options(request, backend),
+            **run_options(request, backend, opened.video.timeline),
             parts=settings.parts,
             monte_carlo=settings.monte_carlo,
             seed=settings.seed,
@@ -38,10 +37,7 @@ def flux(request: Request[FluxSettings]) -> Outcome:
 
 
 def with_initial(video: Video, initial: float | None) -> Video:
-    if video.quantity == "heating_rate" or initial is None:
-        return dataclasses.replace(video, initial=initial)
-    unused = Notice("unused_key", "`initial` is for heating rates. The recording's own temperature was used.")
-    return dataclasses.replace(video, notices=(*video.notices, unused))
+    return dataclasses.replace(video, initial=initial) if video.quantity == "heating_rate" else video
 
 
 def _with_other_emissivity(

@@ -81,7 +81,7 @@ class Framing:
         )
         outside = np.zeros(whole, bool) if recording.mask is None else recording.mask
         if camera.mask:
-            outside = outside | (read_map(camera.mask, whole) != 0)
+            outside = outside | ((read_map(camera.mask, whole) != 0) != camera.invert_mask)
         self._window = tuple(slice(span.start, span.stop) for span in spans)
         self.grid = grid
         if self._model:
@@ -98,6 +98,18 @@ class Framing:
                 raise IrfluxError(
                     "The camera sees none of the grid. Check the markers, the lens and the mask."
                 )
+
+    def add_to_mask(self, outside: np.ndarray) -> None:
+        """These of the camera's pixels, in the crop."""
+        self.camera_mask = self.camera_mask | outside
+        self.mask = self.mask | (self.warp.unseen(self.camera_mask) if self.warp else outside)
+
+    def leave_out_of_view(self, lost: np.ndarray) -> int:
+        """Mask the result where these of the model's pixels go, and count them."""
+        assert self.warp
+        added = self.warp.unseen(lost) & ~self.mask
+        self.mask = self.mask | added
+        return int(added.sum())
 
     def surface(self) -> BaseSurface:
         """With the default edges."""

@@ -19,8 +19,10 @@ from irflux.jobs.provenance import common_attributes
 from irflux.jobs.request import Request
 from irflux.jobs.signals import Signals, back_history, read_signals
 from irflux.jobs.steps import run_options
+from irflux.jobs.unused import unused_notices
 from irflux.jobs.videos import timeline_of, unit_notice
 from irflux.jobs.wall import build_wall
+from irflux.notices import Notice
 from irflux.physics.substrates import WallLike, as_substrate
 from irflux.runs.extremes import located
 from irflux.runs.flux import flux_run
@@ -28,9 +30,10 @@ from irflux.runs.options import FluxOptions
 from irflux.settings.commands import GaugeSettings
 from irflux.surfaces.flat import Points
 from irflux.video.onset import find_onset
+from irflux.video.repeats import without_repeats
 from irflux.video.timeline import Timeline
 from irflux.video.timing import GapError
-from irflux.video.video import Video
+from irflux.video.video import Video, on_the_grid
 
 _FEW_VALUES = 20_000  # NumPy has filtered this many before Numba has loaded
 
@@ -47,18 +50,24 @@ def gauge(request: Request[GaugeSettings]) -> Outcome:
         )
         timeline = _timeline(recording, values, settings)
         start = timeline.frames.start
-        signals = read_signals(
-            channels.headings, np.vstack([values[:start], _on_the_grid(timeline, values)]), start, settings
-        )
-        back = None if back is None else _on_the_grid(timeline, back[:, None])[:, 0]
+        stop, mended = timeline.frames.stop, list[Notice]()
+        values = values[:stop]
+        if not settings.keep_repeats:
+            values, mended = without_repeats(values, start, settings.max_gap)
+        signals = read_signals(channels.headings, values, start, settings)
+        back = None if back is None else on_the_grid(timeline, back[start:stop])
         wall = build_wall(settings, timeline, lambda path: read_map(path, values.shape[1:]), back)
+        if signals.from_voltage and (settings.heated_from is not None or settings.baseline == "steady"):
+            raise IrfluxError(
+                "Voltages give only the rise from the start. Convert them to temperatures first."
+            )
         if as_substrate(wall).needs_initial and not signals.absolute:
             raise IrfluxError("This wall's flux depends on its temperature. Add `initial`, such as 20C.")
-        video = _video(signals, timeline, names, channels)
-        run = flux_run(
-            video, wall, FluxOptions(**run_options(request, _backend(settings, wall, values.size)))
-        )
-        results = run.push(signals.values[start:])
+        video = _video(signals, timeline, names, (*channels.notices, *mended))
+        backend = _backend(settings, wall, values.size)
+        run = flux_run(video, wall, FluxOptions(**run_options(request, backend, timeline)))
+        run.notices += unused_notices(settings, recording, run)
+        results = run.push(samples := np.concatenate(list(run.reader.blocks())))
         flux = results["heat_flux"]
         if not np.abs(flux).max() <= HEAT_FLUX.high:
             raise IrfluxError(OVERFLOW)
@@ -69,7 +78,7 @@ def gauge(request: Request[GaugeSettings]) -> Outcome:
         run.track(results)
         summary = dataclasses.replace(run.finish(), channels=tuple(zip(names, peaks, strict=True)))
     attributes = common_attributes(request, recording, summary)
-    table = gauge_files.GaugeTable(timeline.times(), names, results, signals.name, signals.shown[start:])
+    table = gauge_files.GaugeTable(timeline.times(), names, results, signals.name, signals.shown(samples))
     files = gauge_files.write(request, table, attributes, signals.from_voltage)
     return Outcome(summary, attributes, files, table.variables(signals.from_voltage))
 
@@ -128,25 +137,21 @@ def _timeline(recording: Recording, values: np.ndarray, settings: GaugeSettings)
         raise IrfluxError(f'{error} With `scheme="cook-felderman"`, any spacing will do.') from error
 
 
-def _on_the_grid(timeline: Timeline, recorded: np.ndarray) -> np.ndarray:
-    values = recorded[timeline.frames.start : timeline.frames.stop]
-    if timeline.positions is None or timeline.uneven:
-        return values
-    return np.stack([np.interp(np.arange(len(timeline)), timeline.positions, v) for v in values.T], axis=1)
-
-
-def _video(signals: Signals, timeline: Timeline, names: tuple[str, ...], channels: Channels) -> Video:
+def _video(
+    signals: Signals, timeline: Timeline, names: tuple[str, ...], notices: tuple[Notice, ...]
+) -> Video:
     start = timeline.frames.start
-    return Video.in_memory(
+    video = Video.in_memory(
         signals.values[start:],
         "heating_rate" if signals.is_rate else "temperature",
         timeline,
         Points((len(names),)),
         before_start=signals.values[:start],
-        initial=signals.initial if start or signals.is_rate else None,
+        initial=signals.initial if signals.is_rate else None,
         is_absolute=signals.absolute,
-        notices=tuple(channels.notices),
+        notices=notices,
     )
+    return dataclasses.replace(video, labels=names)
 
 
 def _backend(settings: GaugeSettings, wall: WallLike, values: int) -> BackendChoice:

@@ -33,10 +33,9 @@ class Signals:
     def name(self) -> str:
         return "heating_rate" if self.is_rate else "temperature" if self.absolute else "rise"
 
-    @property
-    def shown(self) -> np.ndarray:
-        """The values that `name` describes."""
-        return self.values if self.absolute or self.is_rate else self.values - self.initial
+    def shown(self, values: np.ndarray) -> np.ndarray:
+        """What `name` describes."""
+        return values if self.absolute or self.is_rate else values - self.initial
 
 
 def read_signals(

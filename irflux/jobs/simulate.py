@@ -19,7 +19,7 @@ def simulate(request: Request[SimulateSettings]) -> Outcome:
         opened = open_source(request, ("heat_flux",))
         video = dataclasses.replace(opened.video, initial=settings.initial)
         options = TemperatureOptions(
-            **run_options(request, backend), noise=settings.noise, seed=settings.seed
+            **run_options(request, backend, opened.video.timeline), noise=settings.noise, seed=settings.seed
         )
         return stream(
             request, opened, TemperatureRun(video, wall_for(opened, settings), options), _refuse_cold

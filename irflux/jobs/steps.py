@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from irflux.analysis.past import Past
 from irflux.engine.choice import BackendChoice, choose_backend
 from irflux.errors import IrfluxError
 from irflux.io.recording import Recording
@@ -14,7 +15,8 @@ from irflux.jobs.videos import OpenedVideo, open_video, with_surroundings
 from irflux.jobs.wall import build_wall
 from irflux.physics.substrates import WallLike
 from irflux.settings.commands import ConductionSettings, VideoSettings
-from irflux.settings.groups import EngineKeys, FluxKeys, WallKeys
+from irflux.settings.groups import EngineKeys, FluxKeys, MishapKeys, WallKeys
+from irflux.video.timeline import Timeline
 
 
 def open_source(request: Request[VideoSettings], quantities: tuple[str, ...]) -> OpenedVideo:
@@ -54,12 +56,30 @@ def backend_for(settings: EngineKeys) -> BackendChoice:
     return choose_backend(settings.backend, settings.threads, settings.device)
 
 
-def run_options(request: Request, backend: BackendChoice) -> dict[str, Any]:
+def run_options(request: Request, backend: BackendChoice, timeline: Timeline) -> dict[str, Any]:
     """The fields of `RunOptions`, and of `FluxOptions` for the keys that `flux` and `gauge` share."""
     settings = request.settings
     options = {"backend": backend, "method": settings.method, "scheme": settings.scheme}
     options |= {"real_thickness": getattr(settings, "real_thickness", None), "progress": request.progress}
+    if isinstance(settings, MishapKeys):
+        options |= {"past": _past(settings, timeline), "remove_jumps": settings.remove_jumps}
+        options["remove_drift"] = settings.baseline == "drift"
     if isinstance(settings, FluxKeys):
         options |= {"smooth": settings.smooth, "future_steps": settings.future_steps}
         options |= {"noise": settings.noise, "error_bars": settings.noise is not None}
     return options
+
+
+def _past(settings: MishapKeys, timeline: Timeline) -> Past | None:
+    if settings.baseline == "steady" and settings.ambient is not None:
+        return Past(settings.ambient)
+    if settings.heated_from is None or settings.initial is None:
+        return None
+    start = timeline.time_of(0)
+    if not (missing := start - settings.heated_from) > 1e-6 / (timeline.fps or 1):
+        raise IrfluxError(
+            f"`heated_from` is not before the run's first frame, which is at {start:.6g} s on the "
+            "record's clock. "
+            "Give an earlier time, which may be negative; or leave it out."
+        )
+    return Past(settings.initial, missing)

@@ -12,7 +12,18 @@ from irflux.engine.smoothing import Smoothing
 from irflux.notices import Notice, flags_as_keys
 from irflux.runs.summary import Extreme, MapRange, NoiseLevel, Resolution, Summary
 
-_PLAIN = ("variables", "shape", "calibration", "masked", "wall", "scheme", "flagged", "edges", "curved")
+_PLAIN = (
+    "variables",
+    "shape",
+    "calibration",
+    "masked",
+    "wall",
+    "scheme",
+    "flagged",
+    "edges",
+    "curved",
+    "initial",
+)
 _NESTED = ("time", "axes", "lowest", "highest", "channels", "maps")
 
 # irflux 0.1 stored a notice as its text alone. These phrases mark the ones that are doubts.

@@ -19,6 +19,7 @@ from irflux.jobs.checkpoint import Checkpoint, pack
 from irflux.jobs.outcome import Outcome
 from irflux.jobs.overlap import run_overlapped
 from irflux.jobs.request import Request
+from irflux.jobs.unused import unused_notices
 from irflux.jobs.videos import OpenedVideo
 from irflux.runs.base import Blocks, Run
 from irflux.settings.commands import VideoSettings
@@ -33,6 +34,7 @@ def stream(
     request: Request[VideoSettings], opened: OpenedVideo, run: Run, inspect: Inspect = lambda _: None
 ) -> Outcome:
     """`inspect` is shown each block of the result, and may refuse it."""
+    run.notices += unused_notices(request.settings, opened.recording, run)
     if request.out is None:
         return _into_memory(request, opened, run, inspect)
     settings = request.settings

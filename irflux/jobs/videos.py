@@ -14,15 +14,18 @@ from irflux.engine.conversion import frames_per_block
 from irflux.engine.problem import working_dtype
 from irflux.engine.values import RANGES
 from irflux.errors import IrfluxError
-from irflux.geometry.registration import Registration
+from irflux.geometry.moves import out_of_view
 from irflux.io.recording import Recording
 from irflux.jobs.calibration import Calibration
-from irflux.jobs.framing import Framing, region
+from irflux.jobs.clock import with_given_times
+from irflux.jobs.framing import Framing
+from irflux.jobs.masking import mask_always_nan, mask_doubts
+from irflux.jobs.registering import follow_model, registration_notice
 from irflux.notices import Notice, doubt
 from irflux.physics.base import Substrate
 from irflux.physics.walls import lateral_reach
 from irflux.settings.commands import IngestSettings, VideoSettings
-from irflux.settings.groups import CameraKeys, ClockKeys, EdgeKeys
+from irflux.settings.groups import CameraKeys, ClockKeys, EdgeKeys, MishapKeys
 from irflux.surfaces.mask import Mask
 from irflux.units import UNITS
 from irflux.video.onset import find_onset
@@ -33,6 +36,7 @@ from irflux.video.video import Video, mean_frame
 _PIXELS_PER_BLOCK = 1 << 21  # about eight blocks are in memory at once
 _SURVEYED_FRAMES = 100
 _LEAST_SURROUNDINGS = 4  # pixels
+_ROOM = (285.0, 303.0)  # K
 _COLDEST_UNSTATED = 150.0  # K. Values with no unit that start below this are more likely in °C
 
 
@@ -56,6 +60,7 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
     """`quantities` are what the values may be. The first is that of an array which states no unit."""
     if recording.open_question:
         raise IrfluxError(recording.open_question)
+    recording = with_given_times(recording, settings)
     only_stored = isinstance(settings, IngestSettings)
     raw = isinstance(settings, IngestSettings) and settings.raw
     camera = settings if isinstance(settings, CameraKeys) and not raw else IngestSettings(repair=False)
@@ -67,14 +72,15 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
     if raw:
         settings = dataclasses.replace(settings, model=None, python_surface=None)
     framing = Framing(recording, settings, camera, calibrates=isinstance(settings, CameraKeys) and not raw)
-    surface = framing.surface()
-    if isinstance(settings, EdgeKeys):
-        surface = surface.with_edges(settings.edges, settings.mask_edges)
     largest = max(recording.shape[1:], framing.shape, key=math.prod)
     crop = Crop(recording, framing.crop, frames_per_block(largest, _PIXELS_PER_BLOCK))
-    camera_mask = mask = surface.mask
-    if framing.warp:
-        camera_mask = Mask(framing.camera_mask) if framing.camera_mask.any() else None
+    if isinstance(settings, CameraKeys) and not raw:
+        mask_always_nan(
+            crop,
+            framing,
+            repairs=camera.repair
+            or (camera.repair is None and bool(camera.saturation or recording.camera.saturation)),
+        )
 
     def find_start(stop: int) -> int:
         return find_onset((block for _, block in crop.blocks(0, stop)), framing.camera_mask)
@@ -87,6 +93,19 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
 
     calibration = Calibration(recording, camera, unit, framing.read_map, mean_up_to_start)
     quantity = _quantity(calibration.quantity, quantities)
+    moves = None
+    if camera.register:
+        moves = follow_model(camera.register, crop, timeline.frames, calibration.sensor)
+        lost = framing.leave_out_of_view(out_of_view(moves, recording.shape[1:]))
+        framing.notices.append(registration_notice(moves, lost))
+    if camera.mask and not only_stored:
+        framing.notices += mask_doubts(crop, framing, timeline, camera.invert_mask)
+    surface = framing.surface()
+    if isinstance(settings, EdgeKeys):
+        surface = surface.with_edges(settings.edges, settings.mask_edges)
+    camera_mask = mask = surface.mask
+    if framing.warp:
+        camera_mask = Mask(framing.camera_mask) if framing.camera_mask.any() else None
     changed = calibration.names or framing.warp or mask or timeline.resampled or camera.repair
     untouched = quantity == "counts" and not changed
     whole_counts = untouched and recording.dtype.kind in "iu"
@@ -102,11 +121,14 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
         calibrate=None if untouched else calibration.rest,
         saturation=saturation,
         camera_mask=camera_mask,
-        registration=_registration(camera.register, crop, timeline, calibration),
+        moves=moves,
         repair=repair,
         warp=framing.warp,
         warped_mask=mask,
         keeps_nan=only_stored and bool(repair or untouched),  # no flux is computed from a NaN
+        max_gap=settings.max_gap
+        if isinstance(settings, MishapKeys) and not settings.keep_repeats and quantity == "temperature"
+        else None,
     )
     if repair and camera.repair:
         _survey(repair, stages)
@@ -124,6 +146,8 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
     )
     if assumed and unit:
         video = dataclasses.replace(video, notices=(_assumed_unit(video, unit.name), *video.notices))
+    if quantity == "temperature" and settings.unit and settings.unit.name == "C" and not calibrated:
+        video = dataclasses.replace(video, notices=(*video.notices, *_kelvin_as_celsius(video)))
     resolved: dict[str, Any] = {"unit": calibration.unit, "pixel_size": framing.pixel_size}
     resolved |= {} if recording.stamps else {"fps": timeline.fps}
     return OpenedVideo(video, recording, framing, resolved, untouched)
@@ -179,6 +203,15 @@ def unit_notice(unit: str, first_frame: np.ndarray) -> Notice:
     return Notice("unit_assumed", f"{text}. If it is not, give `unit`.")
 
 
+def _kelvin_as_celsius(video: Video) -> list[Notice]:
+    if not _ROOM[0] < (celsius := float(np.nanmedian(next(video.blocks(0, 1)))) - 273.15) < _ROOM[1]:
+        return []
+    text = (
+        f"The wall starts at {celsius:.4g} °C, which would be a room's temperature in kelvin. Check `unit`."
+    )
+    return [doubt("too_hot", text)]
+
+
 def _assumed_unit(video: Video, unit: str) -> Notice:
     return unit_notice(unit, next(video.blocks())[0])
 
@@ -208,16 +241,6 @@ def _remedy(quantity: str, framing: Framing, repairs: bool, calibrated: bool) ->
     else:
         remedy = "Add `repair=True`, or leave such values out with `mask` or `roi`"
     return "It may be saturated, or outside the calibration. " * calibrated + remedy
-
-
-def _registration(
-    on: tuple[slice, ...] | None, crop: Crop, timeline: Timeline, calibration: Calibration
-) -> Registration | None:
-    if on is None:
-        return None
-    spans = region(crop.recording.shape[1:], on, "register")
-    _, reference = next(crop.blocks(timeline.frames.start, timeline.frames.start + 1))
-    return Registration(calibration.sensor(reference)[0], tuple(slice(s.start, s.stop) for s in spans))
 
 
 def _repair(asked: bool | None, saturation: float | None, framing: Framing, quantity: str) -> Repair | None:

@@ -90,7 +90,9 @@ class Origin:
                 radii = np.broadcast_to(wall.radius, video.surface.shape).reshape(sizes)[*window]
                 wall = Curved(wall.material, radii, wall.shape)
             options = FluxOptions(
-                **run_options(self._request, choose_backend("cpu")), lateral=False, checks=False
+                **run_options(self._request, choose_backend("cpu"), video.timeline),
+                lateral=False,
+                checks=False,
             )
             run = FluxRun(video.cropped(window), wall, options)
         history, done = [], 0

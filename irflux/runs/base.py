@@ -6,24 +6,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from irflux.analysis.checks.check import Check
+from irflux.analysis.checks.credible import level_doubts, value_doubts
 from irflux.analysis.checks.edges import doubtful_band
+from irflux.analysis.checks.mishaps import mishap_doubts
 from irflux.analysis.checks.model import ModelChecks
+from irflux.analysis.checks.scene import Scene
+from irflux.analysis.checks.watch import FrameWatch
+from irflux.analysis.past import HeldFlux
 from irflux.analysis.posed import PosedVideo
 from irflux.backends.base import Array, Backend
 from irflux.backends.placement import to_host
 from irflux.engine.posing import pose, problem_doubts
 from irflux.engine.problem import Problem
-from irflux.notices import Notice, doubt
+from irflux.notices import Notice
 from irflux.physics.substrates import WallLike
+from irflux.runs.corrections import corrected
 from irflux.runs.creases import without_creases
 from irflux.runs.extremes import Extremes
 from irflux.runs.options import RunOptions
 from irflux.runs.summary import Summary
-from irflux.video.video import Reader, Video
+from irflux.video.video import Reader, Video, mean_frame
 
 Blocks = dict[str, Array]  # the next frames of each variable
-
-_HOTTEST_SOLID = 4500.0  # K
 
 
 class Run(ABC):
@@ -101,10 +106,16 @@ class WallRun(Run):
 
     def __init__(self, video: Video, wall: WallLike, options: RunOptions, variables: tuple[str, ...]) -> None:
         self.problem = problem = pose_video(video, wall, options)
+        video, leverage = corrected(video, problem, options)
         output, left_out = without_creases(video, problem)
         super().__init__(video, variables, output)
         self.notices += left_out
-        self.posed = posed_video(video, problem, options, self.reader)
+        watches = options.checks and video.quantity == "temperature"
+        self._watch = FrameWatch(video.surface, video.shape[0]) if watches else None
+        self.posed = posed_video(video, problem, options, self.reader, self._watch)
+        self.posed = dataclasses.replace(self.posed, leverage=leverage)
+        self._held: list[HeldFlux] = []
+        self.notices += value_doubts(problem) if options.checks else []
         self.backend, self.threads = options.backend.backend.name, options.backend.threads
         self.notices += problem_doubts(problem)
         if options.backend.notice:
@@ -122,22 +133,32 @@ class WallRun(Run):
         return ModelChecks(self.posed, backend, self._options.real_thickness, open_ended, judged)
 
     @property
-    def _watchers(self) -> list[ModelChecks | None]:
-        return [self._checks]
+    def _watchers(self) -> list[object]:
+        return [self._checks, self._watch]
 
     def push(self, block: Array) -> Blocks:
         blocks = super().push(block)
+        if self._watch and not self.video.timeline.uneven:
+            self._watch.observe(block)
         if self._checks and not self._started and len(block):
             self._started = True
             self._checks.start(block)
-            if self.video.is_absolute and float(to_host(block[:1]).min()) > _HOTTEST_SOLID:
-                text = f"The first frame is all above {_HOTTEST_SOLID:g} K. Check that it is not in counts."
-                self.notices.append(doubt("too_hot", text))
+            if self.video.is_absolute and not any(
+                n.doubt and n.code == "unit_assumed" for n in self.video.notices
+            ):
+                self.notices += level_doubts(self.problem, to_host(block[:1])[:, self.video.surface.inside])
         return blocks
 
     def finish(self) -> Summary:
         summary, problem = super().finish(), self.problem
-        checks = tuple(self._checks.results()) if self._checks and self._started else ()
+        checks, mishaps, initial = list[Check](), list[Notice](), None
+        if self._checks and self._watch and self._started:
+            checks, start = self._checks.results(self._held[0] if self._held else None), self._checks.initial
+            scene = Scene(self.video, self._checks.problem, self._watch, start, self._checks.largest_rise())
+            mishaps = mishap_doubts(scene, not self.posed.past, self._options.remove_drift)
+            initial = float(np.median(start.ravel()[self.video.surface.inside.ravel()]))
+        said = [*summary.notices, *(check.notice() for check in checks if check.doubtful)]
+        codes = {notice.code for notice in said if notice.doubt}
         return dataclasses.replace(
             summary,
             wall=(*problem.wall.describe(), *([problem.curved.describe()] if problem.curved else [])),
@@ -148,8 +169,13 @@ class WallRun(Run):
             edge_band=doubtful_band(problem, problem.duration) if problem.lateral else None,
             edges=problem.surface.describe_edges() if problem.lateral else "",
             curved=problem.surface.is_curved,
-            checks=checks,
-            notices=(*summary.notices, *(check.notice() for check in checks if check.doubtful)),
+            initial=initial if self.video.is_absolute else None,
+            checks=tuple(checks),
+            notices=(
+                *summary.notices,
+                *(found for found in mishaps if found.code not in codes),
+                *said[len(summary.notices) :],
+            ),
         )
 
 
@@ -160,7 +186,11 @@ def pose_video(video: Video, wall: WallLike, options: RunOptions) -> Problem:
 
 
 def posed_video(
-    video: Video, problem: Problem, options: RunOptions, reader: Reader | None = None
+    video: Video,
+    problem: Problem,
+    options: RunOptions,
+    reader: Reader | None = None,
+    watch: FrameWatch | None = None,
 ) -> PosedVideo:
     """`reader` reads the frames before the start, so that their repairs count."""
 
@@ -171,8 +201,16 @@ def posed_video(
             if options.progress:
                 options.progress(done := done + len(block), problem.frames)
 
-    initial = video.initial
-    if initial is None and video.quantity == "temperature":
-        initial = (reader or video.reader()).mean_before_start()
-    averaged, from_rate = max(video.timeline.frames.start, 1), video.quantity == "heating_rate"
-    return PosedVideo(problem, blocks, options.backend.another, initial, averaged, from_rate)
+    def earlier() -> Iterator[np.ndarray]:
+        for block in (reader or video.reader()).before_start():
+            if watch:
+                watch.observe_earlier(block)
+            yield block
+
+    initial, averaged, past = video.initial, max(video.timeline.frames.start, 1), options.past
+    if past and not past.is_steady:
+        averaged = 1  # the frames before the start were heated too
+    elif initial is None and video.quantity == "temperature":
+        initial = mean_frame(earlier())
+    from_rate = video.quantity == "heating_rate"
+    return PosedVideo(problem, blocks, options.backend.another, initial, averaged, from_rate, past)

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from irflux.analysis.checks.model import ModelChecks
+from irflux.analysis.checks.watch import FrameWatch
 from irflux.analysis.posed import FluxConversion
 from irflux.analysis.uncertainty.budget import Budget, Term, wall_terms
 from irflux.analysis.uncertainty.error_bars import ErrorBars, MonteCarlo
@@ -17,6 +18,7 @@ from irflux.errors import IrfluxError
 from irflux.notices import Notice
 from irflux.physics.substrates import WallLike
 from irflux.runs.base import Blocks, WallRun, pose_video, posed_video
+from irflux.runs.corrections import corrected
 from irflux.runs.creases import without_creases
 from irflux.runs.noise import resolution, settle_noise, settle_smoothing
 from irflux.runs.options import FluxOptions
@@ -48,7 +50,7 @@ class FluxRun(WallRun):
         super().__init__(video, wall, options, ("heat_flux",))
         if options.monte_carlo and not options.error_bars:
             raise IrfluxError("`monte_carlo` needs the noise. Add `noise`, in kelvin or as auto.")
-        posed, terms = self.posed, self._terms(options)
+        video, posed, terms = self.video, self.posed, self._terms(options)
         self._noise = settle_noise(video, posed, options)
         self._smoothing = smoothing = settle_smoothing(posed, options, self._noise)
         self._smoothed = smoothing != Smoothing() or options.smooth == AUTO
@@ -57,6 +59,7 @@ class FluxRun(WallRun):
             self._checks = self._model_checks(backend, options.open_ended)
         observer = self._checks.averages.observe if self._checks else None
         self._flux = FluxConversion(posed, smoothing, parts=options.parts, backend=backend, observer=observer)
+        self._held = self._flux.held
         bars = self._error_bars(options) if options.error_bars else None
         self._budget = Budget(terms, smoothing, posed, video.surface.inside) if terms else None
         self._companions = [companion for companion in (bars, self._budget) if companion]
@@ -94,7 +97,9 @@ class FluxRun(WallRun):
     def _terms(self, options: FluxOptions) -> list[Term]:
         quiet = dataclasses.replace(options, progress=None)  # these videos are read beside the main one
         others = [
-            Term(name, posed_video(video, self.problem, quiet), uncertainty)
+            Term(
+                name, posed_video(corrected(video, self.problem, quiet)[0], self.problem, quiet), uncertainty
+            )
             for name, (video, uncertainty) in options.other_videos.items()
         ]
         return [*wall_terms(self.posed, options.uncertainty), *others]
@@ -125,6 +130,7 @@ class UnevenFluxRun(WallRun):
         self._even = np.linspace(times[0], times[-1], min(len(times), _CHECKED_SAMPLES))
         even = dataclasses.replace(self.problem, frames=len(self._even), fps=1 / np.diff(self._even)[0])
         if options.checks:
+            self._watch = FrameWatch(video.surface, len(self._even))
             self._checks = ModelChecks(self.posed.posing(even), get_backend("numpy"), options.real_thickness)
 
     def _compute(self, block: Array) -> list[Array]:
@@ -139,4 +145,6 @@ class UnevenFluxRun(WallRun):
             share = (places - before).reshape(-1, *[1] * (frames.ndim - 1))
             rise = (1 - share) * frames[before] + share * frames[before + 1] - self.posed.start()
             self._checks.averages.observe(rise.reshape(-1, *self.problem.grid))
+            assert self._watch
+            self._watch.observe(frames[before] + share * (frames[before + 1] - frames[before]))
         return [placed_like(block, flux)]

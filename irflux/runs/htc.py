@@ -36,6 +36,7 @@ class HtcRun(WallRun):
         self._fitter = HFitter(
             self.posed, options.gas_temperature, options.window, options.fit, backend, observer
         )
+        self._held = self._fitter.held
 
     def finish(self) -> Summary:
         fit, inside = self._fitter.finish(), self.output.surface.inside

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from irflux.analysis.past import Past
 from irflux.analysis.uncertainty.widths import Widths
 from irflux.engine.choice import BackendChoice
 from irflux.progress import Progress
@@ -19,6 +20,7 @@ class RunOptions:
         lateral: False leaves out the conduction between pixels, whatever the method.
         checks: check a run of temperatures against its model.
         real_thickness: metres, of a wall that is modelled as a half space, for those checks.
+        past, remove_drift, remove_jumps: put right a run whose wall was not at rest, or whose camera jumped.
         progress: is told of each pass over the video that the run makes by itself.
     """
 
@@ -28,6 +30,9 @@ class RunOptions:
     lateral: bool = True
     checks: bool = True
     real_thickness: float | None = None
+    past: Past | None = None
+    remove_drift: bool = False
+    remove_jumps: bool = False
     progress: Progress | None = None
 
 

@@ -68,6 +68,7 @@ class Summary:
         edge_band: metres, for a method with lateral conduction.
         edges: which are open, if any are.
         curved: whether the pixels lie on a model.
+        initial: kelvin, the median over the model.
         budget: each uncertainty's rms over that of the flux.
         lowest, highest: of the first variable.
         channels: each gauge's name and its peak.
@@ -89,6 +90,7 @@ class Summary:
     edge_band: float | None = None
     edges: str = ""
     curved: bool = False
+    initial: float | None = None
     noise: NoiseLevel | None = None
     resolution: Resolution | None = None
     budget: Mapping[str, float] = field(default_factory=dict)

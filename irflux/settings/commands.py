@@ -16,11 +16,13 @@ from irflux.settings.groups import (
     GasKeys,
     LayerKeys,
     LayoutKeys,
+    MishapKeys,
     OutputKeys,
     PixelKeys,
     ResultKeys,
     ResumeKeys,
     SeedKeys,
+    TimesKeys,
     WallKeys,
 )
 from irflux.settings.keys import key, keys_of, switch, table
@@ -33,7 +35,7 @@ class JobSettings(ClockKeys, OutputKeys):
     """Of the jobs, which turn a source into a result."""
 
 
-class VideoSettings(JobSettings, PixelKeys, LayoutKeys, ResumeKeys):
+class VideoSettings(JobSettings, TimesKeys, PixelKeys, LayoutKeys, ResumeKeys):
     """Of the jobs that write a store."""
 
 
@@ -66,7 +68,7 @@ class SimulateSettings(VideoSettings, ConductionSettings, EdgeKeys, SeedKeys):
     noise: fields.NotNegative = key("KELVIN", "Standard deviation of the camera noise to add.", default=0.0)
 
 
-class HtcSettings(VideoSettings, ConductionSettings, EdgeKeys, GasKeys, CheckKeys, CameraKeys):
+class HtcSettings(VideoSettings, ConductionSettings, EdgeKeys, GasKeys, CheckKeys, MishapKeys, CameraKeys):
     fit: fields.FitName = key(
         "flux|erfc|history",
         "Regress the flux (the default), or match the temperature in 1-D.",

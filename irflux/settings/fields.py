@@ -126,6 +126,10 @@ def file(value: object, info: ValidationInfo) -> Path:
     return place.absolute()
 
 
+def _times(value: object, info: ValidationInfo) -> Path | str:
+    return "names" if str(value).strip().lower() == "names" else file(value, info)
+
+
 def _map(value: object, info: ValidationInfo) -> Path | ArrayMap:
     return value if isinstance(value, ArrayMap) else file(value, info)
 
@@ -338,3 +342,6 @@ Edges = Annotated[
 ]
 EdgeKind = Annotated[str, choice("kind of edge", "insulated", "open")]
 JobName = Annotated[str, choice("job", *JOB_SETTINGS)]
+Baseline = Annotated[str, choice("baseline", "rest", "drift", "steady")]
+Instant = Annotated[float, PlainValidator(units.duration), PlainSerializer(lambda seconds: f"{seconds!r}s")]
+Times = Annotated[Any, PlainValidator(_times), _AS_GIVEN]

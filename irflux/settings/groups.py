@@ -34,6 +34,12 @@ class ResumeKeys(Keys):
     )
 
 
+class TimeUnitKeys(Keys):
+    """What a column of times, or a frame's name, leaves unsaid."""
+
+    time_unit: fields.TimeUnit | None = key("s|ms|us|ns|min", "Of the times, unless the file states it.")
+
+
 class TextKeys(Keys):
     """How a text file is written."""
 
@@ -50,6 +56,8 @@ class TextKeys(Keys):
             name: value for name in keys_of(LayoutKeys) if (value := getattr(self, name, None)) is not None
         }
         given["decimal"] = {"point": ".", "comma": ",", None: None}[self.decimal]
+        if getattr(self, "times", None) == "names":
+            given |= {"timed_names": True, "time_unit": getattr(self, "time_unit", None)}
         return ReadOptions(**given)
 
 
@@ -70,14 +78,13 @@ class LayoutKeys(TextKeys):
     frame_header_bytes: fields.Count | None = key("N", "Bytes before each raw frame.")
 
 
-class ColumnKeys(TextKeys):
+class ColumnKeys(TextKeys, TimeUnitKeys):
     """Which columns of a text file to read."""
 
     channels: fields.Names | None = key(
         "NAME,NAME", "The columns to take, by heading or by number from 1. Default: all."
     )
     time_column: fields.Name | None = key("NAME|none", "The column of times, if its heading does not say so.")
-    time_unit: fields.TimeUnit | None = key("s|ms|us|ns|min", "Of the times, unless the file states it.")
 
 
 class ClockKeys(Keys):
@@ -95,6 +102,14 @@ class ClockKeys(Keys):
     stop: fields.Moment | None = key("FRAME|TIME", "The first frame to leave out.")
     max_gap: fields.Count = key("N", "The most dropped frames in a row to fill in. Default: 5.", default=5)
     ignore_stamps: bool = switch("Take the frames as evenly spaced, whatever their time stamps say.")
+
+
+class TimesKeys(TimeUnitKeys):
+    """Times for frames that have none."""
+
+    times: fields.Times | None = key(
+        "FILE|names", "Each frame's time: from a text file, or from the numbers in the frames' names."
+    )
 
 
 class PixelKeys(Keys):
@@ -157,8 +172,9 @@ class CameraKeys(SceneKeys):
     saturation: fields.Positive | None = key("NUMBER", "Recorded values at or above this are bad.")
     repair: bool | None = key(None, "Also find and repair dead and garbage pixels; or repair none.")
     mask: fields.Map | None = key("FILE", "An image that is zero on the model, and not zero elsewhere.")
+    invert_mask: bool = switch("Take the mask as zero off the model, and not zero on it.")
     register: fields.Patch | None = key(
-        "all|Y0:Y1,X0:X1", "Take out vibration, by following this region's features."
+        "all|Y0:Y1,X0:X1", "Take out the model's shifts and turns, by following this region's features."
     )
     homography: tables.Homography | None = table("Markers on a plane, onto which the frames are warped.")
 
@@ -241,12 +257,39 @@ class CheckKeys(Keys):
     )
 
 
-class FluxKeys(CheckKeys):
+class MishapKeys(Keys):
+    """What puts a run right whose wall was not at rest, or whose camera faltered."""
+
+    baseline: fields.Baseline = key(
+        "rest|drift|steady", "The wall's state before the start. Default: rest.", default="rest"
+    )
+    ambient: fields.Kelvin | None = key("TEMPERATURE", "Behind the wall, for a steady baseline.")
+    initial: fields.Kelvin | None = key(
+        "TEMPERATURE", "Before the heating, where the record begins late or is not of temperatures."
+    )
+    heated_from: fields.Instant | None = key(
+        "TIME", "When the heating began, on the record's clock, if that was before its start."
+    )
+    remove_jumps: bool = switch("Take out the jumps of the whole frame that a recalibration makes.")
+    keep_repeats: bool = switch("Take repeated frames as real, and not as dropped.")
+
+    def validate(self) -> None:
+        super().validate()
+        if self.baseline == "steady" and self.ambient is None:
+            raise IrfluxError(
+                "A steady baseline needs the temperature behind the wall. Add `ambient`, such as 20C."
+            )
+        if self.heated_from is not None and self.initial is None:
+            raise IrfluxError(
+                "`heated_from` needs the temperature before the heating. Add `initial`, such as 20C."
+            )
+        if self.heated_from is not None and self.baseline != "rest":
+            raise IrfluxError("Both `heated_from` and `baseline` say what came before the start. Give one.")
+
+
+class FluxKeys(CheckKeys, MishapKeys):
     """What every run that gives a flux takes."""
 
-    initial: fields.Kelvin | None = key(
-        "TEMPERATURE", "The initial one, where the values are not temperatures."
-    )
     noise: noise_fields.NoiseField | None = key(
         "KELVIN|auto", "The noise's standard deviation. It gives the flux error bars."
     )

@@ -1,6 +1,7 @@
 """The stages between a recording and its video.
 
-Frames go through: crop, calibration, mask, repair, a check of the values, warp, and resampling in time.
+Frames go through: crop, the mending of repeats, calibration, mask, repair, a check of the values, warp, and
+resampling in time.
 """
 
 import copy
@@ -11,13 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.calibration.repair import Repair
+from irflux.calibration.saturation import SaturatedValues
 from irflux.calibration.stage import Where
 from irflux.engine.values import Range
 from irflux.geometry.lens import Warp
-from irflux.geometry.registration import Registration
 from irflux.io.recording import Recording
 from irflux.notices import Notice
 from irflux.surfaces.mask import Mask
+from irflux.video.repeats import Repeats
 from irflux.video.timeline import Timeline
 from irflux.video.timing import resample
 from irflux.video.video import Reader
@@ -40,13 +42,15 @@ class Crop:
 
 @dataclass(frozen=True)
 class Stages:
-    """They hold no state: each `StagedReader` has its own copy of `repair` and `registration`.
+    """They hold no state: each `StagedReader` has its own copy of `repair`.
 
     Attributes:
         sensor, calibrate: the calibration before and after registration. With no `calibrate`, the frames
             are the recording's own values.
         saturation: recorded values from this up are bad.
         camera_mask, warped_mask: of the camera's pixels, and of those that `warp` gives.
+        moves: of the model, in each of the recording's frames.
+        max_gap: of repeated frames, that is no doubt. With None, they are kept as they are.
         keeps_nan: whether a NaN may stay, as the mark of a bad value.
     """
 
@@ -59,19 +63,26 @@ class Stages:
     calibrate: Callable[[np.ndarray, Where], np.ndarray] | None
     saturation: float | None
     camera_mask: Mask | None
-    registration: Registration | None
+    moves: np.ndarray | None
     repair: Repair | None
     warp: Warp | None
     warped_mask: Mask | None
     keeps_nan: bool
+    max_gap: int | None
 
 
 class StagedReader(Reader):
-    carried = ("_repair", "_registration", "_read_to")
+    carried = ("_repair", "_read_to", "_saturated", "_mending")
 
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
-        self._repair, self._registration = copy.deepcopy(stages.repair), copy.copy(stages.registration)
+        self._repair, crop = copy.deepcopy(stages.repair), stages.crop
+        self._repeats = Repeats(
+            lambda *span: np.concatenate([b for _, b in crop.blocks(*span)]), stages.timeline.frames
+        )
+        self._mending = [self._repeats] * (stages.max_gap is not None)
+        shape = np.empty(crop.recording.shape[1:], bool)[crop.pixels].shape
+        self._saturated = [SaturatedValues(shape, stages.timeline.frames)] if stages.saturation else []
         self._read_to = 0
 
     def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
@@ -91,14 +102,16 @@ class StagedReader(Reader):
         recorded = itertools.chain(again, self._prepared(counted, start + needed))
         return resample(recorded, positions[passed:], length, first, stop)
 
+    def recorded(self) -> Iterator[np.ndarray]:
+        return self._prepared(self._stages.timeline.frames.start, self._stages.timeline.frames.stop)
+
     def before_start(self) -> Iterator[np.ndarray]:
         return self._prepared(0, self._stages.timeline.frames.start)
 
     def notices(self) -> list[Notice]:
-        notices = []
-        if self._registration:
-            text = f"Registration took out movements of up to {self._registration.largest:.2g} pixels."
-            notices.append(Notice("registered", text))
+        notices = self._repeats.notices(self._stages.max_gap or 0)
+        for values in self._saturated if not self._stages.keeps_nan else ():
+            notices += values.doubts(tuple(part.start for part in self._stages.crop.pixels))
         if (counts := self.repaired()) is not None:
             text = (
                 f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} "
@@ -122,19 +135,22 @@ class StagedReader(Reader):
         if stages.calibrate is None:
             return block, None
         corrected = stages.sensor(block)
-        shifts = self._registration.shifts(corrected, first) if self._registration else None
-        values = stages.calibrate(corrected, Where(first, shifts))
+        moves = None if stages.moves is None else stages.moves[first : first + len(block)]
+        values = stages.calibrate(corrected, Where(first, moves))
         values = np.require(values, np.result_type(values.dtype, stages.dtype), ["C", "W"])
         if stages.saturation is not None and not block.max() < stages.saturation:
-            values[block >= stages.saturation] = np.nan
+            values[bad := block >= stages.saturation] = np.nan
+            self._saturated[0].note(first, bad & ~stages.camera_mask.outside if stages.camera_mask else bad)
         if stages.camera_mask:
             stages.camera_mask.fill(values)
-        return values, shifts
+        return values, moves
 
     def _prepared(self, start: int, stop: int) -> Iterator[np.ndarray]:
         stages = self._stages
         for first, block in stages.crop.blocks(start, stop):
-            values, shifts = self.calibrated(block, first)
+            if self._mending:
+                block = self._repeats.mended(first, block)
+            values, moves = self.calibrated(block, first)
             if self._repair:
                 self._repair(values)
             checked = (
@@ -146,7 +162,7 @@ class StagedReader(Reader):
                 checked, first, tuple(part.start for part in stages.crop.pixels), stages.remedy
             )
             if stages.warp:
-                values = stages.warp(values, shifts)
+                values = stages.warp(values, moves)
                 if stages.warped_mask:
                     stages.warped_mask.fill(values)
             self._read_to = first + len(block)

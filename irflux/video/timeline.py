@@ -11,7 +11,8 @@ from irflux.axis import Axis
 from irflux.errors import IrfluxError, positive
 from irflux.io.recording import Recording, Stamps
 from irflux.notices import Notice
-from irflux.video.timing import check_forward, check_gaps, even_grid
+from irflux.video.rates import finest_grid
+from irflux.video.timing import EvenGrid, check_forward, check_gaps, even_grid
 
 AUTO = "auto"
 _SAME = 1e-3  # relative difference between two rates that is not worth a word
@@ -37,6 +38,7 @@ class Timeline:
         uneven: whether such frames keep their own times, and are not resampled onto the grid.
         stamps: the recorded frames' own times, s, if they have any.
         dropped: the number of frames that are missing.
+        multirate: whether the rate changes, so that most frames of the grid may lie between recorded ones.
     """
 
     frames: range
@@ -46,6 +48,7 @@ class Timeline:
     uneven: bool = False
     stamps: np.ndarray | None = None
     dropped: int = 0
+    multirate: bool = False
     notices: tuple[Notice, ...] = ()
 
     @classmethod
@@ -66,16 +69,19 @@ class Timeline:
 
     def __len__(self) -> int:
         """The number of frames in the video."""
-        return (
-            round(self.positions[-1]) + 1
-            if self.positions is not None and self.resampled
-            else len(self.frames)
-        )
+        if self.positions is None or not self.resampled:
+            return len(self.frames)
+        return int(self.positions[-1] + 1e-6) + 1
 
     def times(self) -> np.ndarray:
         """Of the video's frames, in seconds."""
         assert self.axis
         return self.stamps if self.uneven and self.stamps is not None else self.axis.values(len(self))
+
+    def earlier_times(self) -> np.ndarray:
+        """Of the frames before the start, in seconds from it. They go at the first frames' rate."""
+        steps = 1 if self.positions is None else np.median(np.diff(self.positions[:6]))
+        return np.arange(-self.frames.start, 0) * steps / (self.fps or 1)
 
     def time_of(self, frame: int) -> float:
         return float(self.times()[frame]) if self.uneven else self.axis.at(frame) if self.axis else 0.0
@@ -165,7 +171,7 @@ def _usable_stamps(recording: Recording, fps: float | None, notices: list[Notice
         notices.append(Notice("rate_overridden", text))
     if not math.isclose(own, fps, rel_tol=_CLOSE):
         return None
-    return Stamps(times[0] + (times - times[0]) * own / fps, stamps.resolution, origin=0.0)
+    return Stamps(times[0] + (times - times[0]) * own / fps, stamps.resolution, 0.0, stamps.given)
 
 
 def _by_stamps(
@@ -182,6 +188,12 @@ def _by_stamps(
     if times[-1] == times[0]:
         raise IrfluxError("These frames all have the same time stamp. Add `ignore_stamps=True` and `fps`.")
     grid = even_grid(times, resolution, rate and 1 / rate)
+    if (
+        grid.positions is not None
+        and max_gap is not None
+        and (finest := finest_grid(times, resolution, stamps.given))
+    ):
+        return on_finest_grid(timeline, times, finest, notices)
     if given and math.isclose(grid.step * given, 1, rel_tol=_SAME):
         grid = dataclasses.replace(grid, step=1 / given)
     if rate and not given and not math.isclose(grid.step * rate, 1, rel_tol=_SAME):
@@ -207,6 +219,18 @@ def _by_stamps(
         uneven=grid.positions is not None and max_gap is None,
         dropped=grid.dropped,
     )
+
+
+def on_finest_grid(timeline: Timeline, times: np.ndarray, grid: EvenGrid, notices: list[Notice]) -> Timeline:
+    assert grid.positions is not None
+    text = (
+        f"The frame rate changes between {1 / np.diff(times).max():.4g} and {1 / grid.step:.4g} "
+        "frames/s. The "
+        "result has the higher rate throughout, and between recorded frames the flux is taken as steady."
+    )
+    notices.append(Notice("rate_changes", text))
+    axis = Axis(float(times[0] - grid.positions[0] * grid.step), grid.step, "s")
+    return dataclasses.replace(timeline, axis=axis, positions=grid.positions, multirate=True)
 
 
 def _index(

@@ -29,6 +29,10 @@ class Reader(ABC):
     def before_start(self) -> Iterator[np.ndarray]:
         """The frames before frame 0, when the wall was at rest."""
 
+    def recorded(self) -> Iterator[np.ndarray]:
+        """All the frames as they were recorded, before any resampling in time."""
+        return self.blocks()
+
     def notices(self) -> list[Notice]:
         """On the frames that have been read."""
         return []
@@ -36,9 +40,6 @@ class Reader(ABC):
     def repaired(self) -> np.ndarray | None:
         """The number of frames in which each of the camera's pixels was repaired, if any was."""
         return None
-
-    def mean_before_start(self) -> np.ndarray | None:
-        return mean_frame(self.before_start())
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,7 @@ class Video:
         corner: where the first pixel is in the recording's frames, unless the pixels are not the camera's.
         calibration: the names of the stages that the frames go through.
         interpolated: whether each value is a mix of several recorded ones.
+        labels: the names of gauges.
         notices: on how the source was opened.
         inner, window: the smaller video that a result is to be of, if the pixels around it are only taken
             for their heat; and where it lies in these frames.
@@ -73,6 +75,7 @@ class Video:
     notices: tuple[Notice, ...] = ()
     inner: "Video | None" = None
     window: tuple[slice, ...] = ()
+    labels: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -80,6 +83,10 @@ class Video:
 
     def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
         return self.reader().blocks(first, stop)
+
+    def changed(self, change: Callable[[np.ndarray, int], np.ndarray]) -> "Video":
+        """`change` takes a block and its first frame's number, which is negative before the start."""
+        return replace(self, reader=lambda: _ChangedReader(self.reader(), change, self.timeline.frames.start))
 
     def cropped(self, window: tuple[slice, slice]) -> "Video":
         """These rows and columns, as images with no mask."""
@@ -113,14 +120,14 @@ class Video:
         is_absolute: bool = True,
         notices: tuple[Notice, ...] = (),
     ) -> "Video":
-        """Of frames that are ready for use, in NumPy or CuPy."""
+        """Of frames in NumPy or CuPy that are ready for use, but for any resampling in time."""
         length = frames_per_block(surface.shape)
         return cls(
             quantity,
             working_dtype(frames.dtype),
             timeline,
             surface,
-            lambda: _ArrayReader(frames, before_start, length),
+            lambda: _ArrayReader(frames, before_start, length, timeline),
             length,
             initial,
             is_absolute,
@@ -131,11 +138,16 @@ class Video:
 
 
 class _ArrayReader(Reader):
-    def __init__(self, frames: Array, before: np.ndarray | None, length: int) -> None:
-        self._frames, self._before, self._length = frames, before, length
+    def __init__(self, frames: Array, before: np.ndarray | None, length: int, timeline: Timeline) -> None:
+        self._frames, self._before, self._length, self._timeline = frames, before, length, timeline
 
     def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
-        return self._split(self._frames[first:stop])
+        if not self._timeline.resampled:
+            return self._split(self._frames[first:stop])
+        return self._split(on_the_grid(self._timeline, to_host(self._frames))[first:stop])
+
+    def recorded(self) -> Iterator[np.ndarray]:
+        return self._split(self._frames)
 
     def before_start(self) -> Iterator[np.ndarray]:
         return iter(()) if self._before is None else self._split(self._before)
@@ -154,8 +166,45 @@ class _CroppedReader(Reader):
     def before_start(self) -> Iterator[np.ndarray]:
         return map(self._crop, self._whole.before_start())
 
+    def recorded(self) -> Iterator[np.ndarray]:
+        return map(self._crop, self._whole.recorded())
+
     def _crop(self, block: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(block.reshape(-1, *self._grid)[:, *self._window])
+
+
+class _ChangedReader(Reader):
+    carried = ("_inner",)
+
+    def __init__(self, inner: Reader, change: Callable[[np.ndarray, int], np.ndarray], earlier: int) -> None:
+        self._inner, self._change, self._earlier = inner, change, earlier
+
+    def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        return self._changed(self._inner.blocks(first, stop), first)
+
+    def before_start(self) -> Iterator[np.ndarray]:
+        return self._changed(self._inner.before_start(), -self._earlier)
+
+    def notices(self) -> list[Notice]:
+        return self._inner.notices()
+
+    def repaired(self) -> np.ndarray | None:
+        return self._inner.repaired()
+
+    def _changed(self, blocks: Iterator[np.ndarray], first: int) -> Iterator[np.ndarray]:
+        for block in blocks:
+            yield self._change(block, first)
+            first += len(block)
+
+
+def on_the_grid(timeline: Timeline, recorded: np.ndarray) -> np.ndarray:
+    """The run's recorded frames, resampled by straight lines if the timeline asks for that."""
+    if timeline.positions is None or timeline.uneven:
+        return recorded
+    places = np.interp(np.arange(len(timeline)), timeline.positions, np.arange(len(recorded)))
+    before = np.minimum(places.astype(int), len(recorded) - 2)
+    share = (places - before).reshape(-1, *[1] * (recorded.ndim - 1))
+    return ((1 - share) * recorded[before] + share * recorded[before + 1]).astype(recorded.dtype)
 
 
 def mean_frame(blocks: Iterator[np.ndarray]) -> np.ndarray | None:

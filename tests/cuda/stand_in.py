@@ -149,11 +149,11 @@ class ndarray:
         data = self._data.reshape(*shape)
         return ndarray(data, self._memory) if np.may_share_memory(data, self._data) else self._derive(data)
 
-    def min(self):
-        return self._derive(self._data.min())
+    def min(self, axis=None):
+        return self._derive(self._data.min(axis))
 
-    def max(self):
-        return self._derive(self._data.max())
+    def max(self, axis=None):
+        return self._derive(self._data.max(axis))
 
     def fill(self, value):
         _machine.enqueue("kernel", get_current_stream(), writes=[self._memory])
@@ -183,8 +183,9 @@ class ndarray:
             stream.synchronize()
             return values
         self._check_transfer(out)
+        _spoil(out)  # until the host has waited, which another thread may do as soon as this is enqueued
         _machine.enqueue("download", stream, [self._memory], when_done=lambda: np.copyto(out, values))
-        return _spoil(out)  # until the host has waited
+        return out
 
 
 def empty(shape, dtype):

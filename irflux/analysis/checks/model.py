@@ -10,12 +10,15 @@ import scipy.fft
 from irflux.analysis.checks.averages import RiseAverages
 from irflux.analysis.checks.check import Check
 from irflux.analysis.checks.edges import band_check, crossing_checks
+from irflux.analysis.checks.start import without_marks
+from irflux.analysis.past import HeldFlux
 from irflux.analysis.posed import PosedVideo
 from irflux.analysis.uncertainty.noise import noise_in_run
 from irflux.backends import get_backend
 from irflux.backends.base import Array, Backend
 from irflux.backends.placement import to_host
 from irflux.engine.conversion import Conversion
+from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
 from irflux.physics.walls import heated_depth
 from irflux.units import show_length
@@ -25,6 +28,7 @@ _FELT_DEPTH = 2.0  # in sqrt(αt). A back at that depth changes the flux by 1%
 _MOST_RISE = 50.0  # K. Polymers and ceramics change their effusivity by about 5% in that
 _FINE = 0.7  # of the highest wavenumber that the pixels hold
 _MOST_FINE = 0.1  # of the peak flux
+_LEAST_PATTERN = 1.0  # K. Less may be the camera's own
 _MOST_EARLY = 0.01  # of the largest rise
 _FEWEST_PIXELS, _LEAST_CONTRAST = 8, 0.05  # for a pattern to be known by its shape
 _SIGNIFICANT = 6.0  # standard deviations
@@ -53,7 +57,8 @@ class ModelChecks:
         self.averages = RiseAverages(posed.problem, backend, open_ended)
         self._posed, self._surface = posed, posed.problem.surface
         self._inside = (self._surface.inside if judged is None else judged).reshape(self._surface.grid)
-        self._real_thickness = real_thickness
+        self._real_thickness, self._largest = real_thickness, 0.0
+        self._held: np.ndarray | float = 0.0
         self._host = get_backend("numpy") if backend.name == "cuda" else backend  # a few frames need no GPU
 
     def start(self, block: Array) -> None:
@@ -66,16 +71,41 @@ class ModelChecks:
         few = self._inside.sum() < _FEWEST_PIXELS or not self._surface.contiguous
         self._histories = to_host(block[:_NOISE_FRAMES]).reshape(-1, *grid)[:, self._inside] if few else None
 
-    def results(self) -> list[Check]:
+    @property
+    def problem(self) -> Problem:
+        return self._posed.problem
+
+    @property
+    def initial(self) -> np.ndarray:
+        """(y, x), K."""
+        return self._start
+
+    def largest_rise(self) -> float:
+        return self._largest
+
+    def results(self, held: HeldFlux | None = None) -> list[Check]:
+        """`held` is the flux of a wall that was not at rest, whose own rise the averages leave out."""
         if not len(rises := self.averages.means()):
             return []
+        self._held = held.flux.reshape(self._surface.grid) if held else 0.0
         pattern = max(rises, key=lambda rise: float(np.square(rise * self._inside).sum()))
         largest = max(self._peak(self.averages.highest()), *map(self._peak, rises))
+        if held and (past := self._posed.past):
+            further = np.reshape(held.further_rise(np.array([self.duration])) + 0 * held.flux, pattern.shape)
+            pattern = pattern + further + self._start - past.kelvin
+            largest = max(largest, self._peak(pattern))
+        self._largest = largest
         on_surface: list[Check | None] = []
         if self._surface.has_neighbours and not self._posed.problem.wall.is_solid_body:
             with contextlib.suppress(IrfluxError):  # a check that cannot be made refuses no run
                 on_surface = self._on_surface(rises, pattern)
-        found = [*on_surface[:1], self._depth(), self._rise(largest), *on_surface[1:], self._early(pattern)]
+        found = [
+            *on_surface[:1],
+            self._depth(),
+            self._rise(largest),
+            *on_surface[1:],
+            None if held else self._early(pattern),
+        ]
         return [check for check in found if check]
 
     @property
@@ -118,7 +148,7 @@ class ModelChecks:
         for quarter in np.array_split(rises, min(4, len(rises))):
             blocks = np.split(quarter, range(length, len(quarter), length))
             means.append(sum(conversion.push(level + part)[0].sum(axis=0) for part in blocks) / len(quarter))
-        return np.array(means)
+        return np.array(means) + self._held
 
     def _peak(self, values: np.ndarray) -> float:
         return float(np.abs(values * self._inside).max())
@@ -169,7 +199,7 @@ class ModelChecks:
 
     def _early(self, pattern: np.ndarray) -> Check:
         """How much of the run's own pattern the start frame has gained; or with nothing before it, shows."""
-        first, pattern = self._first[self._inside], pattern[self._inside].astype(np.float64)
+        whole, first, pattern = pattern, self._first[self._inside], pattern[self._inside].astype(np.float64)
         has_shape = self._histories is None and pattern.std() > _LEAST_CONTRAST * abs(pattern.mean())
         if self._posed.initial is not None:
             change = first - self._start[self._inside]
@@ -180,10 +210,22 @@ class ModelChecks:
             return Check("early_rise_share", None, False, text)
         groups = [slice(None)] if self._surface.contiguous else [slice(n, n + 1) for n in range(len(first))]
         clear, share = max(self._early_share(change[group], pattern[group], group) for group in groups)
+        if clear and self._posed.initial is None:
+            clear = self._looks_heated(whole, share)
         if clear:
             text = f"the first frame already shows {share:.1%} of the run's heating; start sooner"
             return Check("early_rise_share", share, True, text)
         return Check("early_rise_share", share, False, "the first frame shows no heating")
+
+    def _looks_heated(self, pattern: np.ndarray, share: float) -> bool:
+        """Whether the first frame is more like the run's pattern than markers or a fixed pattern make it."""
+        first, later = (without_marks(x.astype(np.float64))[self._inside] for x in (self._first, pattern))
+        low, usual, high = np.quantile(first * np.sign(later.mean()), [0, 0.5, 1])
+        if high - usual < 0.4 * (usual - low):  # what is left of markers, which the heating spares
+            return False
+        if np.ptp(first) < _LEAST_PATTERN and share < 5 * _MOST_EARLY:
+            return False
+        return bool(first.std() > 0.3 * share * later.std() > 0 and np.corrcoef(first, later)[0, 1] > 0.85)
 
     def _early_share(self, change: np.ndarray, pattern: np.ndarray, pixels: slice) -> tuple[bool, float]:
         """Whether it stands out, and the share of the pattern in the change."""

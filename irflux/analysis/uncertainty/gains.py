@@ -35,7 +35,8 @@ class Gains:
         self._modes = np.broadcast_to(modes, problem.grid[::-1])
         self._initial = 0.0 if posed.from_rate else posed.averaged**-0.5
         self._steady = np.zeros(len(self.kappa))
-        if not wall.starts_at_rest:
+        self._leverage = posed.leverage
+        if not wall.starts_at_rest or (posed.past and posed.past.is_steady):
             self._steady = 1 / problem.wall.impedance(np.array(1e-100), self.kappa)
         self._step = None
         self._responses = np.zeros((min(problem.frames, LONGEST), len(self.kappa)))
@@ -70,6 +71,9 @@ class Gains:
         )
         back = scipy.fft.irfft(product, size)[..., count - 1 :: -1]
         initial = self._initial * (self._steady * total - back.sum(axis=-1))
+        if self._leverage is not None:  # the errors of a trend's level and of its slope are independent
+            slope = back @ self._leverage[last + 1 - count : last + 1]
+            return np.concatenate([back, slope[..., None], initial[..., None]], axis=-1)
         return np.concatenate([back, initial[..., None]], axis=-1)
 
     def shares(self) -> scipy.sparse.csr_array:

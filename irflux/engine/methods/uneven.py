@@ -7,6 +7,7 @@ G(t) = Σ_m w_m (1 - exp(-λ_m t)) / λ_m, the flux is Σ_m w_m s_m, and over a 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -59,9 +60,10 @@ def uneven_flux(
     rise[0] = 0
     steps = np.diff(times)
     flux = np.zeros_like(rise)
-    flux[1:] = _filter(
-        *_fit(problem, steps.min(), times[-1] - times[0]), steps, np.diff(rise, axis=0) / steps[:, None]
+    fitted = fitted_exponentials(
+        lambda s: 1 / (problem.wall.impedance(s, np.zeros(1)) * s**2), steps.min(), times[-1] - times[0]
     )
+    flux[1:] = _filter(*fitted, steps, np.diff(rise, axis=0) / steps[:, None])
     if problem.curved:
         flux -= np.broadcast_to(problem.curved.conductance, problem.frame_shape).ravel() * rise
     if not problem.wall.starts_at_rest:
@@ -69,12 +71,14 @@ def uneven_flux(
     return flux.reshape(temperature.shape).astype(problem.dtype, copy=False)
 
 
-def _fit(problem: Problem, shortest: float, longest: float) -> tuple[np.ndarray, np.ndarray]:
-    """λ and w. The slowest term acts as a conductance, and the fastest as a heat capacity."""
+def fitted_exponentials(
+    transform: Callable[[np.ndarray], np.ndarray], shortest: float, longest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """λ and w, from a function's Laplace transform. The slowest term is a ramp, and the fastest a step."""
     longest = max(longest, 100 * shortest)
     e_folds = math.log(longest / shortest)
     times, contour = np.geomspace(shortest, longest, math.ceil(24 * e_folds)), Contour(shortest, longest)
-    (ramp,) = contour.invert(1 / (problem.wall.impedance(contour.s, np.zeros(1)) * contour.s**2), times).T
+    (ramp,) = contour.invert(transform(contour.s), times).T
     for density in _RATES_PER_E_FOLD:
         between = np.geomspace(0.3 / longest, 8 / shortest, math.ceil(density * (e_folds + 3)))
         rates = np.r_[1e-9 / longest, between, 40 / shortest]

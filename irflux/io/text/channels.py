@@ -15,6 +15,9 @@ from irflux.notices import Notice
 from irflux.units import SECONDS, find_unit, symbol
 
 NO_TIMES = "none"
+_NO_READING = 1e30  # loggers write 9.9e37 for an open circuit
+_ERROR_CODES = (-99999, -9999, -7999, -6999, -999)
+_FEWEST_LOST = 3  # samples at the end
 _COUNTER = re.compile(r"(sample|scan|index|idx|row|frame|record|no|nr|n|#)s?\W*(no|nr|num(ber)?)?\W*", re.I)
 
 
@@ -40,13 +43,34 @@ def array_channels(
     columns = [Heading(n, "number", labels[n] if labels else "", unit) for n in range(values.shape[1])]
     wanted = _with_last([_pick(columns, name) for name in names] if names else columns, columns, last)
     chosen = values[:, [column.index for column in wanted]]
+    notices = list(recording.notices)
+    if not names:
+        wanted, chosen = _alive(wanted, chosen, last, notices)
     if not np.isfinite(chosen).all():
         sample, column = np.argwhere(~np.isfinite(chosen))[0]
         raise IrfluxError(
             f"Sample {sample} of {wanted[column].label[:30]!r} is not finite. Correct it, or leave it out "
             "with `channels`."
         )
-    return Channels(wanted, chosen, recording.stamps, list(recording.notices))
+    return Channels(wanted, chosen, recording.stamps, notices)
+
+
+def _alive(
+    wanted: list[Heading], values: np.ndarray, last: str | None, notices: list[Notice]
+) -> tuple[list[Heading], np.ndarray]:
+    """Without the channels that give no value from some sample on, unless all are like that."""
+    missing = ~(np.abs(values) < _NO_READING) | np.isin(values, _ERROR_CODES)
+    lost = np.logical_and.accumulate(missing[::-1]).sum(axis=0)
+    dead = (lost >= min(_FEWEST_LOST, len(values))) & (np.arange(len(wanted)) < len(wanted) - bool(last))
+    if not dead.any() or dead.sum() + bool(last) == len(wanted):
+        return wanted, values
+    names = (
+        f"{wanted[n].label[:30]} (from sample {len(values) - lost[n]})" for n in np.flatnonzero(dead)[:16]
+    )
+    notices.append(
+        Notice("dead_gauge", f"These channels give no values, and were left out: {', '.join(names)}.")
+    )
+    return [column for column, gone in zip(wanted, dead, strict=True) if not gone], values[:, ~dead]
 
 
 def _with_last(wanted: list[Heading], columns: list[Heading], last: str | None) -> list[Heading]:
@@ -102,12 +126,26 @@ def read_channels(
             'There is no channel beside the time. If the one column is a channel, add `time_column="none"`.'
         )
     scale = _time_scale(time, time_unit, has_rate) if time else None
-    if time is None or scale is None:
-        return Channels(wanted, read_columns(path, found, wanted), None, notices)
-    values = read_columns(path, found, [time, *wanted])
-    return Channels(
-        wanted, values[:, 1:], Stamps(values[:, 0] * scale, _rounding(values[:, 0]) * scale, 0.0), notices
+    clock = [time] if time and scale else []
+    values = read_columns(path, found, [*clock, *wanted], lenient=() if names else wanted)
+    alive, readings = (
+        (wanted, values[:, len(clock) :]) if names else _alive(wanted, values[:, len(clock) :], last, notices)
     )
+    if not np.isfinite(readings).all():
+        read_columns(path, found, alive)  # refuses the first such cell, by its line
+    stamps = Stamps(values[:, 0] * scale, rounding_of(values[:, 0]) * scale, 0.0) if scale else None
+    return Channels(alive, readings, stamps, notices)
+
+
+def read_times(path: Path, options: ReadOptions, unit: str | None) -> tuple[np.ndarray, float]:
+    """In seconds, from the column that is headed as the time or is the only one; and their rounding."""
+    found = find_headings(path, options)
+    usable = [column for column in found.columns if column.kind != "text"]
+    time = usable[0] if len(usable) == 1 else _time_column(usable) if any(c.name for c in usable) else None
+    if time is None:
+        raise IrfluxError("No column is headed as the time. Give one column, or head one as time (s).")
+    values, scale = read_columns(path, found, [time])[:, 0], _time_scale(time, unit, has_rate=False) or 1.0
+    return values * scale, rounding_of(values) * scale
 
 
 def _pick(columns: list[Heading], name: str) -> Heading:
@@ -160,7 +198,7 @@ def _time_scale(time: Heading, given: str | None, has_rate: bool) -> float | Non
     )
 
 
-def _rounding(times: np.ndarray) -> float:
+def rounding_of(times: np.ndarray) -> float:
     """The step to which the later times are rounded. It is tiny if they are even, but for a few gaps."""
     fine, steps = 8 * np.spacing(np.abs(times).max()), np.diff(times)
     if len(steps) and (least := steps.min()) > 0:

@@ -15,8 +15,13 @@ MOST_VALUES = 200_000_000  # they are all held in memory
 _MOST_BYTES = 32 * MOST_VALUES
 
 
-def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> np.ndarray:
-    """(rows, wanted), all finite. A clock's column comes as seconds from its first time."""
+def read_columns(
+    path: Path, headings: Headings, wanted: Sequence[Heading], lenient: Sequence[Heading] = ()
+) -> np.ndarray:
+    """(rows, wanted). A clock's column comes as seconds from its first time.
+
+    A cell that is not a finite number is refused, or in the `lenient` columns is NaN.
+    """
     too_much = IrfluxError(
         f"There are over {MOST_VALUES:,} values. Split the file, or save it as .npy for flux."
     )
@@ -25,6 +30,7 @@ def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> n
     numeric = [column.index for column in wanted if column.kind != "clock"]
     clocks: dict[int, list[str]] = {column.index: [] for column in wanted if column.kind == "clock"}
     numbers: list[int] = []
+    excused = {column.index for column in lenient}
     parts, last = [], ""
     for first, lines in line_chunks(path, headings.first_line - 1):
         if len(numbers) * len(wanted) > MOST_VALUES:
@@ -35,7 +41,7 @@ def read_columns(path: Path, headings: Headings, wanted: Sequence[Heading]) -> n
                 continue
             numbered, lines = [number for number, _ in rows], [line for _, line in rows]
             if (part := _quickly(lines, headings, numeric)) is None:
-                part = np.array([_row(*row, headings, numeric) for row in rows])
+                part = np.array([_row(*row, headings, numeric, excused) for row in rows])
         parts.append(part)
         for index, cells in clocks.items():
             cells += ["".join(headings.dialect.cells(line)[index : index + 1]) for line in lines]
@@ -67,7 +73,7 @@ def _quickly(lines: list[str], headings: Headings, numeric: list[int]) -> np.nda
     return None
 
 
-def _row(number: int, line: str, headings: Headings, numeric: list[int]) -> list[float]:
+def _row(number: int, line: str, headings: Headings, numeric: list[int], excused: set[int]) -> list[float]:
     cells = headings.dialect.cells(line)
     if not headings.fewest <= len(cells) <= headings.most:
         raise IrfluxError(
@@ -77,10 +83,13 @@ def _row(number: int, line: str, headings: Headings, numeric: list[int]) -> list
     values = []
     for index in numeric:
         cell = "".join(cells[index : index + 1])
-        if (value := headings.dialect.number(cell)) is None or not abs(value) < np.inf:
+        if (value := headings.dialect.number(cell)) is not None and abs(value) < np.inf:
+            values.append(value)
+        elif index in excused:
+            values.append(np.nan)
+        else:
             raise IrfluxError(
                 f"Line {number}, column {index + 1} holds {cell.strip()[:40]!r}, which is not a number. "
                 "Correct it, or see `skip_rows` and `decimal`."
             )
-        values.append(value)
     return values

@@ -81,12 +81,15 @@ class HFitter:
             raise IrfluxError(
                 f"The {fit} fit does not cover lateral conduction. Use the flux fit, or no pixel size."
             )
+        if fit != "flux" and posed.past:
+            raise IrfluxError(f"The {fit} fit needs a wall that starts at rest. Use the flux fit.")
         if problem.scheme == "constant-flux":
             raise IrfluxError("A fit of h does not cover the constant-flux scheme. Use the impulse scheme.")
         bins, gas = _bins(problem.frames, *window), _gas(gas_temperature, problem.frames, problem.scheme)
         self._posed, self._bins, self._gas = posed, bins, gas
         self._match = None if fit == "flux" else (Erfc if fit == "erfc" else History)(posed, bins, gas)
         run = FluxConversion(posed, Smoothing(), backend=backend, observer=observer)
+        self.held = run.held
         self._regression = FluxRegression(posed, bins, gas, run)
 
     def push(self, block: np.ndarray) -> None:

@@ -1,0 +1,120 @@
+"""Values that stand still when they should move: at an end of the range, or in whole frames."""
+
+import numpy as np
+
+from irflux.analysis.checks.scene import Scene
+from irflux.notices import Notice, doubt
+
+_LEAST_RUN = 4  # frames at one value, which noise does not give by chance
+_LEAST_SHARE = 0.05  # of the run's rise, by which an extreme must have moved
+_LEAST_PATCH = 6  # pixels, likewise
+
+
+def saturation_doubts(scene: Scene) -> list[Notice]:
+    watch, found = scene.watch, []
+    for side, (sign, end) in enumerate(((1, "top"), (-1, "bottom"))):
+        traces = sign * watch.extremes[: watch.frames, side]
+        if watch.apart or watch.probe_count == 1:
+            marked = np.array([_gauge_is_clipped(trace) for trace in traces.T])
+            frames = (traces == traces.max(axis=0))[:, marked].any(axis=1)
+        else:
+            marked, frames = _clipped_pixels(scene, side, traces[:, 0])
+        if frames.any():
+            first, last = np.flatnonzero(frames)[[0, -1]]
+            level = f", at {sign * traces[first, 0]:.5g} K," * (not watch.apart)
+            text = (
+                f"Values are stuck at the {end} of the range{level} in {scene.pixels(marked)}, in "
+                f"{scene.frames(first, last)}. The flux there is too {'small' if first else 'late'} in "
+                "those, and wrong "
+                "after them. Record with a wider range, or leave them out with `stop`"
+            )
+            found.append(doubt("saturated", text + (" or `channels`." if watch.apart else " or `mask`.")))
+    return found
+
+
+def frozen_doubts(scene: Scene) -> list[Notice]:
+    """Repeats that were not interpolated, as in a stream or at the end of a record."""
+    watch = scene.watch
+    still = np.r_[False, watch.changed[1 : watch.frames] == 0]
+    if (
+        watch.probe_count < 16
+        or not watch.is_noisy
+        or watch.changed[1 : watch.frames][~still[1:]].mean() < 0.7
+    ):
+        return []
+    top, bottom = watch.extremes[: watch.frames, :, 0].T
+    if not (still := still & ((top > bottom) | watch.apart)).any():
+        return []
+    first, last = np.flatnonzero(still)[[0, -1]]
+    text = (
+        f"{still.sum():,} frames are copies of the one before, in {scene.frames(first, last)}. The flux "
+        "is too low "
+        "in them, and too high after. Leave them out with `stop`, or let a run from a file interpolate them."
+    )
+    return [doubt("repeated_frames", text)]
+
+
+def _clipped_pixels(scene: Scene, side: int, trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels and the frames, which are none if nothing is clipped."""
+    watch, at = scene.watch, trace == trace.max()
+    stuck, ties = watch.stuck[side], watch.ties[: watch.frames, side]
+    if at[0]:  # pixels may join an object that is always at the limit, or leave a floor that they began on
+        joined = (
+            at
+            & (ties > ties[0])
+            & (abs(watch.extremes[0, side, 0] - np.median(scene.start)) > scene.rise / 2)
+        )
+        left = at & (ties > 0.25) & (ties.min() < ties[0] / 2)
+        frames = (joined | left) & watch.is_noisy
+        return (1 - 2 * side) * (scene.start if left.any() else watch.recent[-1]) >= trace[0], frames & (
+            frames.sum() >= _LEAST_RUN
+        )
+    gap, clipped = _least_gap(watch.recent[-1], trace), False
+    if watch.is_noisy and watch.noise > 2 * gap:
+        patch = _LEAST_PATCH if watch.noise > 30 * gap else max(stuck.size // 20, 40)
+        clipped = stuck.max() >= _LEAST_RUN <= _longest_run(at) or np.count_nonzero(stuck) >= patch
+    elif stuck.max() >= _LEAST_RUN and np.ptp(trace) > _LEAST_SHARE * scene.rise:
+        clipped = _stops_dead(trace, gap)
+    return stuck > 0, at & clipped
+
+
+def _gauge_is_clipped(trace: np.ndarray) -> bool:
+    at = trace == trace.max()
+    if at[0] or _longest_run(at) < _LEAST_RUN:
+        return False
+    steps = np.diff(trace[max(at.argmax() - 64, 0) : at.argmax()])
+    noisy = (
+        len(steps) > 7
+        and (steps != 0).mean() > 0.8
+        and (np.diff(steps)[1:] * np.diff(steps)[:-1] < 0).mean() > 0.5
+    )
+    gap = _least_gap(trace[:0], trace)
+    return bool(noisy and _longest_run(at) > _LEAST_RUN and np.median(abs(steps)) > 3 * gap) or _stops_dead(
+        trace, gap
+    )
+
+
+def _least_gap(frame: np.ndarray, trace: np.ndarray) -> float:
+    """The step to which the values may be rounded."""
+    gaps = np.diff(np.unique(np.r_[frame.ravel()[:: frame.size // 4096 + 1], trace[:: len(trace) // 4096 + 1]]))
+    return float(gaps.min()) if len(gaps) else 0.0
+
+
+def _stops_dead(trace: np.ndarray, gap: float) -> bool:
+    """Whether it meets its highest value at full speed, and not as a wall that settles."""
+    at = trace == trace.max()
+    first, run = int(at.argmax()), _longest_run(at)
+    gap = max(gap, 1e-3 * np.ptp(trace), np.abs(np.diff(trace[max(first - 4, 0) : first + 1])).mean() / 2)
+    below = [np.flatnonzero(trace[:first] < trace.max() - depth * gap) for depth in (2.5, 5)]
+    if not len(below[-1]) or np.ptp(trace[:first]) < 3 * gap:  # one step from rest to a level is no evidence
+        return False
+    last, earlier = first - below[0][-1], below[0][-1] - below[1][-1]
+    slowing = np.diff(trace[max(first - 3, 0) : first])
+    if len(slowing) == 2 and slowing[0] > 3 * slowing[1] > 0 and last == 1:
+        return False
+    return bool(last <= 1.5 * earlier + 1.5 and run >= max(_LEAST_RUN, 1.5 * last))
+
+
+def _longest_run(flags: np.ndarray) -> int:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return int((edges[1::2] - edges[::2]).max(initial=0))

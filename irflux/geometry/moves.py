@@ -1,0 +1,87 @@
+"""A rigid move of the model in the frame."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_NO_TURN = 0.05  # pixels at the frame's corners
+_LEAST_LOSS = 1.5  # pixels beyond the frame. Smaller moves are continued from the edge
+
+
+@dataclass(frozen=True)
+class Move:
+    """`amounts` are a shift along y and x, in pixels, and a turn about the frame's centre, in radians."""
+
+    amounts: np.ndarray
+    shape: tuple[int, ...]
+
+    @property
+    def _matrix(self) -> np.ndarray:
+        cosine, sine = math.cos(self.amounts[2]), math.sin(self.amounts[2])
+        return np.array([[cosine, -sine], [sine, cosine]])
+
+    def forward(self, points: np.ndarray) -> np.ndarray:
+        """Where the model's rows and columns, (..., 2), have gone."""
+        centre = (np.array(self.shape) - 1) / 2
+        return (points - centre) @ self._matrix.T + centre + self.amounts[:2]
+
+    def undone(self, frame: np.ndarray) -> np.ndarray:
+        """The frame with the model back in its place, in float64."""
+        return self._sampled(frame, self._matrix, self.forward(np.zeros(2)))
+
+    def applied(self, image: np.ndarray) -> np.ndarray:
+        """A map of the model, moved with it."""
+        return self._sampled(image, self._matrix.T, -self._matrix.T @ self.forward(np.zeros(2)))
+
+    def _sampled(self, image: np.ndarray, matrix: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """By quintics. Coarser ones would blur by an amount that flickers with the move."""
+        from scipy.ndimage import affine_transform
+
+        if not self.amounts[2]:
+            return _shifted(image, offset)
+        missing = np.isnan(image)
+        if not missing.any():
+            return affine_transform(image.astype(np.float64), matrix, offset, order=5, mode="reflect")
+        known = self._sampled(np.where(missing, np.nanmedian(image), image), matrix, offset)
+        return np.where(
+            affine_transform(missing * 1.0, matrix, offset, order=1, mode="reflect") > 0, np.nan, known
+        )
+
+
+def settled(moves: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """(t, 3). Turns that are all too small to matter are dropped, which makes the frames quicker to move."""
+    return moves * [1, 1, np.abs(moves[:, 2]).max() * math.hypot(*shape) / 2 > _NO_TURN]
+
+
+def out_of_view(moves: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The model's pixels that leave the frame at some time."""
+    points, beyond = np.moveaxis(np.indices(shape), 0, -1), np.zeros(shape)
+    corners = np.array(
+        [Move(move, shape).forward(points[[0, 0, -1, -1], [0, -1, 0, -1]]).ravel() for move in moves]
+    )
+    for frame in {*corners.argmin(axis=0), *corners.argmax(axis=0)}:
+        places = Move(moves[frame], shape).forward(points)
+        beyond = np.maximum(beyond, np.maximum(-places, places + 1 - shape).max(axis=-1))
+    return beyond > (0.5 if beyond.max() > _LEAST_LOSS else np.inf)
+
+
+def _shifted(image: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """Through six pixels along each axis, as `cv2.remap` rounds positions to 1/32 of a pixel."""
+    import cv2
+
+    whole, nodes = np.floor(offset).astype(int), np.arange(-2, 4)
+    along_y, along_x = (
+        np.array(
+            [
+                np.prod([(place - other) / (node - other) for other in nodes if other != node])
+                for node in nodes
+            ]
+        )
+        for place in offset - whole
+    )
+    margin = np.abs(whole).max() + 3
+    padded = np.pad(image.astype(np.float64), margin, "symmetric")
+    moved = cv2.sepFilter2D(padded, cv2.CV_64F, along_x, along_y, anchor=(2, 2))
+    top, left = margin + whole
+    return moved[top : top + image.shape[0], left : left + image.shape[1]]

@@ -1,0 +1,97 @@
+"""Each pixel's trend before the start, carried on through the run."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+from irflux.video.video import Video
+
+_FEWEST_FRAMES = 5
+_CLEARLY_CURVED = 16.0  # the fall in the sum of squares, over the variance
+
+Shape = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A pixel goes as its slope times `shape` of the time from the start.
+
+    Attributes:
+        leverage: for each frame of the run, the noise that the slope's error adds, over the frames' own.
+    """
+
+    slopes: np.ndarray
+    shape: Shape
+    leverage: np.ndarray
+
+
+def fit_drift(video: Video) -> Drift:
+    """The trend is straight, unless it clearly dies away, as the heat of an earlier run does."""
+    times = video.timeline.earlier_times()
+    if len(times) < _FEWEST_FRAMES:
+        raise IrfluxError(
+            f'`baseline="drift"` needs {_FEWEST_FRAMES} or more frames before the start, and there are '
+            f"{len(times)}. Give `start`, as the last frame before the heating."
+        )
+
+    def slopes_of(shape: Shape) -> np.ndarray:
+        centred = shape(times) - shape(times).mean()
+        return np.asarray(sum(np.tensordot(centred[at], block, 1) for at, block in _earlier(video))) / (
+            centred @ centred
+        )
+
+    shape: Shape = np.positive
+    slopes = slopes_of(shape)
+    pattern = (slopes * video.surface.inside).ravel()
+    series = np.concatenate([block.reshape(len(block), -1) @ pattern for _, block in _earlier(video)])
+    if curved := _dying_shape(times, series):
+        slopes = slopes_of(shape := curved)
+    before, after = shape(times), shape(video.timeline.times() - video.timeline.time_of(0))
+    return Drift(slopes, shape, (after - before.mean()) / np.linalg.norm(before - before.mean()))
+
+
+def without_drift(video: Video, drift: Drift) -> Video:
+    times = np.r_[video.timeline.times() - video.timeline.time_of(0), video.timeline.earlier_times()]
+
+    def change(block: np.ndarray, first: int) -> np.ndarray:
+        """The frames before the start have negative numbers."""
+        trend = np.multiply.outer(drift.shape(times[first + np.arange(len(block))]), drift.slopes)
+        return (block - trend).astype(block.dtype)
+
+    return video.changed(change)
+
+
+def _earlier(video: Video) -> Iterator[tuple[slice, np.ndarray]]:
+    done = 0
+    for block in video.reader().before_start():
+        yield slice(done, done := done + len(block)), block.astype(np.float64)
+
+
+def _dying_shape(times: np.ndarray, series: np.ndarray) -> Shape | None:
+    """An exponential, or a power of the time since earlier heating. Each is zero at the start."""
+    span = -times[0]
+    series = series - series.mean()
+
+    def misfit(shape: Shape) -> float:
+        centred = shape(times) - shape(times).mean()
+        return float(np.square(series - centred * (centred @ series) / (centred @ centred)).sum())
+
+    def exponential(age: float) -> Shape:
+        return lambda t: np.expm1(-t / age)
+
+    def power(age: float, exponent: float) -> Shape:
+        return lambda t: (1 + t / (span + age)) ** -exponent - 1
+
+    ages = span * np.geomspace(0.1, 300, 120)
+    families = [
+        [power(age, 0.5) for age in ages],
+        [*map(exponential, ages)],
+        [power(age, 1.0) for age in ages],
+    ]
+    best, *others = (min(family, key=misfit) for family in families)
+    variance = min(map(misfit, (best, *others))) / (len(times) - 3) + 1e-14 * np.square(series).mean()
+    rival = min(others, key=misfit)
+    best = rival if misfit(best) - misfit(rival) > 4 * variance else best
+    return best if misfit(np.positive) - misfit(best) > _CLEARLY_CURVED * variance else None
