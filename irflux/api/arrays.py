@@ -17,6 +17,7 @@ from irflux.api.in_memory import (
     whole,
 )
 from irflux.api.labelled import labelled
+from irflux.api.own_times import flux_at_own_times
 from irflux.backends.placement import placed_like, to_host
 from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
@@ -127,6 +128,8 @@ def heat_flux(
         times=times,
     )
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise, checks=checks)
+    if video.timeline.uneven and scheme == "impulse":
+        return placed_like(frames, flux_at_own_times(video, wall, options))
     return whole(flux_run(video, wall, options), frames)["heat_flux"]
 
 
@@ -177,7 +180,9 @@ def heat_flux_std(
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise)
     TEMPERATURE.check(frames)
     options = dataclasses.replace(options, noise=AUTO if noise is None else bounded("noise", noise, 0, 1e6))
-    return placed_like(frames, flux_std(video, wall, options))
+    std, doubts = flux_std(video, wall, options)
+    warn(doubts)
+    return placed_like(frames, std)
 
 
 @labelled("temperature")

@@ -105,12 +105,12 @@ def _set_time(arguments: dict[str, Any], array: Any, name: str, takes_times: boo
         arguments["fps"] = _preferred("fps", given, float(f"{1 / grid.step:.11g}"))
     elif given is not None:
         warn([Notice("taken_as_even", f"The times are not evenly spaced ({grid.faults}), but fps was used.")])
-    elif takes_times and arguments.get("scheme") == "cook-felderman":
+    elif takes_times:
         arguments["times"] = stamps.times
     else:
-        other = ", or give scheme='cook-felderman'" * takes_times
         raise IrfluxError(
-            f"The times are not evenly spaced: {grid.faults}. Interpolate onto even ones{other}."
+            f"The times are not evenly spaced: {grid.faults}. Interpolate onto even ones, or use "
+            "run_flux or run_htc."
         )
 
 

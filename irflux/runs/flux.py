@@ -33,14 +33,15 @@ def flux_run(video: Video, wall: WallLike, options: FluxOptions) -> "FluxRun | U
     return (UnevenFluxRun if video.timeline.uneven else FluxRun)(video, wall, options)
 
 
-def flux_std(video: Video, wall: WallLike, options: FluxOptions) -> np.ndarray:
-    """The error bars of a `FluxRun`, with no need to work out its flux."""
+def flux_std(video: Video, wall: WallLike, options: FluxOptions) -> tuple[np.ndarray, list[Notice]]:
+    """The error bars of a `FluxRun` and their doubts, with no need to work out its flux."""
     posed = posed_video(video, pose_video(video, wall, options), options)
     noise = settle_noise(video, posed, options)
     assert noise
-    std = ErrorBars(posed, settle_smoothing(posed, options, noise), noise.std).std(0, video.shape[0])
+    smoothing = settle_smoothing(posed, options, noise)
+    std = ErrorBars(posed, smoothing, noise.level.std, noise.pattern).std(0, video.shape[0])
     mask = without_creases(video, posed.problem)[0].surface.mask
-    return mask.blanked(std) if mask else std
+    return mask.blanked(std) if mask else std, noise.doubts(posed.problem, smoothing, by_modes=True)
 
 
 class FluxRun(WallRun):
@@ -85,7 +86,7 @@ class FluxRun(WallRun):
         self.notices += self.doubts()
         return dataclasses.replace(
             super().finish(),
-            noise=self._noise,
+            noise=self._noise.level if self._noise else None,
             resolution=resolution(self.problem, self._smoothing) if self._smoothed else None,
             budget=self._budget.shares() if self._budget else {},
         )
@@ -106,15 +107,22 @@ class FluxRun(WallRun):
 
     def _error_bars(self, options: FluxOptions) -> ErrorBars | MonteCarlo:
         assert self._noise
+        std, pattern = self._noise.level.std, self._noise.pattern
+        self.notices += self._noise.doubts(self.problem, self._smoothing, by_modes=not options.monte_carlo)
         if self.video.interpolated:
             text = "The frames were interpolated, so their noise is not white, and the error bars are rough."
             self.notices.append(Notice("error_bars_rough", text))
         if options.monte_carlo:
-            return MonteCarlo(self.posed, self._smoothing, self._noise.std, options.monte_carlo, options.seed)
+            each = (
+                std
+                if pattern.pixels is None
+                else std * np.sqrt(pattern.pixels).reshape(self.problem.frame_shape)
+            )
+            return MonteCarlo(self.posed, self._smoothing, each, options.monte_carlo, options.seed)
         if self.problem.method == "fem" and self.problem.wall.needs_initial:
             text = "The error bars take the wall as it is at the start. `monte_carlo=50` follows its changes."
             self.notices.append(Notice("error_bars_linearised", text))
-        return ErrorBars(self.posed, self._smoothing, self._noise.std)
+        return ErrorBars(self.posed, self._smoothing, std, pattern)
 
 
 class UnevenFluxRun(WallRun):

@@ -71,6 +71,8 @@ def _earlier(video: Video) -> Iterator[tuple[slice, np.ndarray]]:
 
 def _dying_shape(times: np.ndarray, series: np.ndarray) -> Shape | None:
     """An exponential, or a power of the time since earlier heating. Each is zero at the start."""
+    from scipy.optimize import minimize_scalar
+
     span = -times[0]
     series = series - series.mean()
 
@@ -78,19 +80,16 @@ def _dying_shape(times: np.ndarray, series: np.ndarray) -> Shape | None:
         centred = shape(times) - shape(times).mean()
         return float(np.square(series - centred * (centred @ series) / (centred @ centred)).sum())
 
-    def exponential(age: float) -> Shape:
-        return lambda t: np.expm1(-t / age)
+    def fitted(exponent: float | None) -> Shape:
+        def aged(log: float) -> Shape:
+            age = span * np.exp(log)
+            return lambda t: (
+                np.expm1(-t / age) if exponent is None else (1 + t / (span + age)) ** -exponent - 1
+            )
 
-    def power(age: float, exponent: float) -> Shape:
-        return lambda t: (1 + t / (span + age)) ** -exponent - 1
+        return aged(minimize_scalar(lambda log: misfit(aged(log)), bounds=(-2.5, 6), method="bounded").x)
 
-    ages = span * np.geomspace(0.1, 300, 120)
-    families = [
-        [power(age, 0.5) for age in ages],
-        [*map(exponential, ages)],
-        [power(age, 1.0) for age in ages],
-    ]
-    best, *others = (min(family, key=misfit) for family in families)
+    best, *others = map(fitted, (0.5, None, 1.0, 1.5))
     variance = min(map(misfit, (best, *others))) / (len(times) - 3) + 1e-14 * np.square(series).mean()
     rival = min(others, key=misfit)
     best = rival if misfit(best) - misfit(rival) > 4 * variance else best

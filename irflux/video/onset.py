@@ -8,7 +8,7 @@ from irflux.errors import IrfluxError
 
 _TILES = 8  # along each side, so that a small spot is not lost in the frame's mean
 _CLEAR = 10.0  # times the noise: a change that cannot be chance
-_SLIGHT = 0.1  # of the next step
+_SLIGHT = 0.05  # of the next step
 _FEWEST = 5  # frames of a trend
 _QUIET = 2.0  # times the noise: as good as unchanged
 

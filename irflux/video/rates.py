@@ -39,6 +39,11 @@ def finest_grid(times: np.ndarray, resolution: float, exact: bool) -> EvenGrid |
         step, anchor = steps.min(), times[steps.argmin()]
     else:
         return None
+    return grid_through(times, step, anchor)
+
+
+def grid_through(times: np.ndarray, step: float, anchor: float) -> EvenGrid:
+    """One with that step, on which the time `anchor` lies."""
     step = float(f"{step:.9g}")
     positions = (times - anchor) / step + math.ceil((anchor - times[0]) / step - 0.02)
     positions = np.where(np.abs(positions - np.rint(positions)) <= 0.02, np.rint(positions), positions)

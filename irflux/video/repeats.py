@@ -158,6 +158,8 @@ def _is_a_hold(steps: list[np.ndarray], repeats: int, level: float) -> bool:
     rough = np.diff(jump - before * (before @ jump) / (before @ before))
     rough = rough[np.abs(rough) > 1e-6 * level]
     noisy = len(rough) >= _MANY - 1 and (rough[1:] * rough[:-1] < 0).mean() > 0.45
+    # A frame or two do no harm where the wall changes by less than the noise.
+    noisy &= repeats > 2 or jump @ beside > 0.2 * np.linalg.norm(jump) * np.linalg.norm(beside)
     # Rounded values that creep change now here and now there, and noise changes the same pixels again.
     steady = np.count_nonzero(before * jump * beside) > 0.25 * np.count_nonzero(jump)
     return bool(steady and (noisy or caught_up > (1 + repeats / 2) * min(sizes)))

@@ -120,7 +120,7 @@ def _displacement(
     gain = max(np.sqrt(np.square(new[near]).sum() / energy), 0.5)
     distance = (math.hypot(*found[:2]) + abs(found[2])) / gain
     change = np.tensordot(found[:3], _movements(_blurred(start, 0.8)), 1) * near
-    clear = still - moving > _CLEAR * 8 * moving / near.sum() and moving < 0.4 * still
+    clear = still - moving > _CLEAR * 3 * moving / near.sum() and moving < 0.4 * still
     if clear and distance > _LEAST_SHIFT and np.abs(change).max() > least:
         return distance, change
     if (old * new)[near].sum() > 0.5 * gain * energy and kept > 0.5:

@@ -45,6 +45,10 @@ def frozen_doubts(scene: Scene) -> list[Notice]:
     top, bottom = watch.extremes[: watch.frames, :, 0].T
     if not (still := still & ((top > bottom) | watch.apart)).any():
         return []
+    steps = np.abs(np.diff(watch.tiles[: watch.frames], axis=0)).max(axis=1)
+    caught_up = steps[still[:-1]].max(initial=0) > 0.2 * scene.flux * scene.step(1)
+    if not caught_up and _longest_run(still) < 3 and still.mean() < 0.02:
+        return []
     first, last = np.flatnonzero(still)[[0, -1]]
     text = (
         f"{still.sum():,} frames are copies of the one before, in {scene.frames(first, last)}. The flux "
@@ -72,7 +76,7 @@ def _clipped_pixels(scene: Scene, side: int, trace: np.ndarray) -> tuple[np.ndar
     gap, clipped = _least_gap(watch.recent[-1], trace), False
     if watch.is_noisy and watch.noise > 2 * gap:
         patch = _LEAST_PATCH if watch.noise > 30 * gap else max(stuck.size // 20, 40)
-        clipped = stuck.max() >= _LEAST_RUN <= _longest_run(at) or np.count_nonzero(stuck) >= patch
+        clipped = stuck.max() >= _LEAST_RUN <= _longest_run(at) or bool(np.count_nonzero(stuck) >= patch)
     elif stuck.max() >= _LEAST_RUN and np.ptp(trace) > _LEAST_SHARE * scene.rise:
         clipped = _stops_dead(trace, gap)
     return stuck > 0, at & clipped
@@ -96,7 +100,9 @@ def _gauge_is_clipped(trace: np.ndarray) -> bool:
 
 def _least_gap(frame: np.ndarray, trace: np.ndarray) -> float:
     """The step to which the values may be rounded."""
-    gaps = np.diff(np.unique(np.r_[frame.ravel()[:: frame.size // 4096 + 1], trace[:: len(trace) // 4096 + 1]]))
+    gaps = np.diff(
+        np.unique(np.r_[frame.ravel()[:: frame.size // 4096 + 1], trace[:: len(trace) // 4096 + 1]])
+    )
     return float(gaps.min()) if len(gaps) else 0.0
 
 

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from irflux.analysis.posed import FluxConversion, PosedVideo
 from irflux.analysis.uncertainty.gains import Gains
+from irflux.analysis.uncertainty.noise_pattern import NoisePattern
 from irflux.engine.smoothing import REACH, Smoothing, gaussian_taps, most_look_ahead
 
 _VALUES_PER_PIECE = 1 << 24
@@ -23,7 +24,9 @@ _NARROWEST = 0.25  # frames or pixels
 _CAUTION = 2.0  # standard errors of the estimate. Without it, a short record's noise can pass for a signal
 
 
-def choose_smoothing(posed: PosedVideo, noise: float, *, future_steps: int = 1) -> Smoothing:
+def choose_smoothing(
+    posed: PosedVideo, noise: float, pattern: NoisePattern = NoisePattern(), *, future_steps: int = 1
+) -> Smoothing:
     """This reads the whole record once. With future steps, it chooses only the length."""
     problem, steps = posed.problem, posed.problem.frames - 1
     longest = min(max(_VALUES_PER_PIECE // math.prod(problem.grid), _SHORTEST_PIECE), _LONGEST_PIECE)
@@ -36,7 +39,8 @@ def choose_smoothing(posed: PosedVideo, noise: float, *, future_steps: int = 1) 
     pool = scipy.sparse.csr_array((np.ones(len(ring)), (np.arange(len(ring)), ring)))
     counts = np.bincount(ring)
     power, gains = _power(posed, length, pool) / pieces, Gains(posed)
-    expected = noise**2 * _noise_power(gains, length) @ (gains.shares() @ pool).toarray()
+    spectrum = scipy.sparse.diags_array(pattern.spectrum(problem.grid).ravel())
+    expected = noise**2 * _noise_power(gains, length) @ (gains.shares() @ spectrum @ pool).toarray()
 
     times = _widths(_NARROWEST, min(length / 6, most_look_ahead(problem) / REACH) if future_steps == 1 else 0)
     lengths = (

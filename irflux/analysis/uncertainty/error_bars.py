@@ -7,6 +7,7 @@ import scipy.fft
 
 from irflux.analysis.posed import FluxConversion, PosedVideo
 from irflux.analysis.uncertainty.gains import LONGEST, Gains
+from irflux.analysis.uncertainty.noise_pattern import NoisePattern
 from irflux.analysis.uncertainty.probing import largest_wavenumber, probed_covariance
 from irflux.backends import get_backend
 from irflux.engine.smoothing import Smoothing, TimeKernel, mirrored
@@ -21,7 +22,9 @@ class ErrorBars:
 
     carried = ("_done",)
 
-    def __init__(self, posed: PosedVideo, smoothing: Smoothing, noise: float) -> None:
+    def __init__(
+        self, posed: PosedVideo, smoothing: Smoothing, noise: float, pattern: NoisePattern = NoisePattern()
+    ) -> None:
         self._problem = problem = posed.problem
         probed = not problem.has_cosine_modes or (problem.surface.is_curved and smoothing.length > 0)
         kappa = largest_wavenumber(problem) * np.linspace(0, 1, _PROBED_NODES) ** 2 if probed else None
@@ -42,18 +45,26 @@ class ErrorBars:
             back = gains.passed_back(weights, end)
             covariances.append(back @ back.T if probed else (back**2).sum(axis=-1))
         self._done = 0
+        self._maps: np.ndarray
         self._shares: np.ndarray | None = None
         if probed:
             self._probe(posed, gains.kappa, np.array(covariances), smoothing.length, noise)
+            self._maps *= pattern.variances(problem.surface, smoothing.length)
             return
         self._logs = np.log(np.maximum(covariances, 1e-300))
-        passed = np.exp(-((smoothing.length * problem.surface.wavenumbers()) ** 2))
+        passed = np.exp(-((smoothing.length * problem.surface.wavenumbers()) ** 2)) * pattern.spectrum(
+            problem.grid
+        )
         shares = gains.shares()
         maps = [
             _in_pixels(passed * shares[[node]].toarray().reshape(passed.shape))
             for node in range(shares.shape[0])
         ]
-        self._maps = noise**2 * np.reshape(maps, (len(maps), -1))
+        self._maps = (
+            noise**2
+            * np.reshape(maps, (len(maps), -1))
+            * pattern.variances(problem.surface, smoothing.length)
+        )
 
     def _probe(
         self, posed: PosedVideo, kappa: np.ndarray, covariances: np.ndarray, length: float, noise: float
@@ -100,12 +111,18 @@ def _in_pixels(variance: np.ndarray) -> np.ndarray:
 class MonteCarlo:
     """From runs with more noise added, side by side. The estimate is itself uncertain by 1 / sqrt(2 runs)."""
 
-    carried = ("_randoms", "_runs")
+    carried = ("_randoms", "_runs", "_done")
 
-    def __init__(self, posed: PosedVideo, smoothing: Smoothing, noise: float, runs: int, seed: int) -> None:
+    def __init__(
+        self, posed: PosedVideo, smoothing: Smoothing, noise: np.ndarray | float, runs: int, seed: int
+    ) -> None:
         self._noise = noise
         self._randoms = np.random.default_rng(seed).spawn(runs)
         start, spread = posed.start(), 0.0 if posed.from_rate else noise / posed.averaged**0.5
+        self._done, self._leverage = 0, posed.leverage
+        self._slopes = [
+            random.standard_normal(start.shape) for random in self._randoms * (posed.leverage is not None)
+        ]
         self._runs = [
             FluxConversion(
                 dataclasses.replace(posed, initial=start + spread * random.standard_normal(start.shape)),
@@ -117,6 +134,10 @@ class MonteCarlo:
     def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """The standard deviation of `flux`, which these frames gave."""
         squares = np.zeros_like(flux)
-        for run, random in zip(self._runs, self._randoms, strict=True):
-            squares += (run.push(frames + self._noise * random.standard_normal(frames.shape))[0] - flux) ** 2
+        span, self._done = slice(self._done, self._done + len(frames)), self._done + len(frames)
+        for number, (run, random) in enumerate(zip(self._runs, self._randoms, strict=True)):
+            noise = random.standard_normal(frames.shape)
+            if self._leverage is not None:
+                noise += np.multiply.outer(self._leverage[span], self._slopes[number])
+            squares += (run.push(frames + self._noise * noise)[0] - flux) ** 2
         return np.sqrt(squares / len(self._runs))

@@ -17,7 +17,7 @@ _MOST_SHARED = 3.0  # noise that neighbouring pixels share, over that which they
 
 def noise_at_rest(blocks: Iterator[np.ndarray], outside: np.ndarray | None = None) -> float | None:
     """From frames before the run, or None if they are too few. `outside` marks pixels to leave out."""
-    frames = _sample(blocks)
+    frames = sample_of(blocks)
     steps = np.diff(frames, axis=0) if len(frames) > 1 else frames[:0]
     steps = steps[:, ~outside] if outside is not None and len(steps) else steps
     return _spread(steps) / math.sqrt(2) if steps.size >= _ENOUGH_VALUES else None
@@ -25,7 +25,7 @@ def noise_at_rest(blocks: Iterator[np.ndarray], outside: np.ndarray | None = Non
 
 def noise_in_run(blocks: Iterator[np.ndarray], outside: np.ndarray | None = None) -> float:
     """From the first frames of the run itself, whose signal is smooth in time but for a few places."""
-    rough = np.diff(_sample(blocks), _ORDER, axis=0) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    rough = np.diff(sample_of(blocks), _ORDER, axis=0) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
     inside = np.ones(rough.shape[1:], bool) if outside is None else ~outside
     if len(rough) * inside.sum() < _FEWEST_VALUES:
         raise IrfluxError("There are too few frames to estimate the noise from. State it, in kelvin.")
@@ -36,7 +36,8 @@ def noise_in_run(blocks: Iterator[np.ndarray], outside: np.ndarray | None = None
     return noise
 
 
-def _sample(blocks: Iterator[np.ndarray]) -> np.ndarray:
+def sample_of(blocks: Iterator[np.ndarray]) -> np.ndarray:
+    """The first few million values."""
     taken: list[np.ndarray] = []
     for block in blocks:
         taken.append(block)
