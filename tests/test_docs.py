@@ -112,6 +112,11 @@ def test_the_surfaces_page(cli, video):
     assert np.nanmax(abs(xarray.open_zarr("cone.zarr").heat_flux[-1] - applied)) < 0.05 * np.nanmax(applied)
 
 
+def test_the_page_on_mishaps(cli, video):
+    follow(cli, "mishaps")
+    assert xarray.open_zarr("late.zarr").heat_flux[0].min() > 0
+
+
 def test_the_fem_page(cli, video):
     follow(cli, "fem")
     assert "k 42.64 to 94.85" in cli("flux video.npy out.zarr --config run.toml --unit K --fps 50").out

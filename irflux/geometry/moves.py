@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 _NO_TURN = 0.05  # pixels at the frame's corners
-_LEAST_LOSS = 1.5  # pixels beyond the frame. Smaller moves are continued from the edge
+_REACH = 2  # pixels from the frame's edge, within which an interpolation feels it
+_LEAST_LOSS = 8  # pixels beyond the frame. After smaller moves, the edge's mirror image fills in
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,15 @@ def settled(moves: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def out_of_view(moves: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The model's pixels that leave the frame at some time."""
-    points, beyond = np.moveaxis(np.indices(shape), 0, -1), np.zeros(shape)
+    points, beyond = np.moveaxis(np.indices(shape), 0, -1), np.full(shape, -np.inf)
     corners = np.array(
         [Move(move, shape).forward(points[[0, 0, -1, -1], [0, -1, 0, -1]]).ravel() for move in moves]
     )
     for frame in {*corners.argmin(axis=0), *corners.argmax(axis=0)}:
         places = Move(moves[frame], shape).forward(points)
         beyond = np.maximum(beyond, np.maximum(-places, places + 1 - shape).max(axis=-1))
-    return beyond > (0.5 if beyond.max() > _LEAST_LOSS else np.inf)
+    own = np.maximum(-points, points + 1 - shape).max(axis=-1)
+    return (beyond > np.maximum(own + 0.5, -_REACH)) & (beyond.max() > _LEAST_LOSS)
 
 
 def _shifted(image: np.ndarray, offset: np.ndarray) -> np.ndarray:

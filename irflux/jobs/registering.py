@@ -30,4 +30,8 @@ def registration_notice(moves: np.ndarray, lost: int) -> Notice:
     text = f"Registration took out movements of up to {np.hypot(*moves[:, :2].T).max():.2g} pixels"
     if turn := math.degrees(np.abs(moves[:, 2]).max()):
         text += f", and turns of up to {turn:.2g} degrees"
-    return Notice("registered", f"{text}." + f" {lost:,} pixels leave the view, and are NaN." * bool(lost))
+    if lost:
+        text += f". {lost:,} pixels leave the view, and are NaN"
+    elif np.abs(moves[:, :2]).max() > 1:
+        text += ". A band that wide at the frame's edge was out of view at times, and is a guess"
+    return Notice("registered", f"{text}.")

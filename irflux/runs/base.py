@@ -1,6 +1,7 @@
 """What every run does: take a video block by block, and end with a summary."""
 
 import dataclasses
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -111,7 +112,11 @@ class WallRun(Run):
         super().__init__(video, variables, output)
         self.notices += left_out
         watches = options.checks and video.quantity == "temperature"
-        self._watch = FrameWatch(video.surface, video.shape[0]) if watches else None
+        self._watch = (
+            FrameWatch(video.surface, video.shape[0], self.threads or min(os.cpu_count() or 1, 4))
+            if watches
+            else None
+        )
         self.posed = posed_video(video, problem, options, self.reader, self._watch)
         self.posed = dataclasses.replace(self.posed, leverage=leverage)
         self._held: list[HeldFlux] = []

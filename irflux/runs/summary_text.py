@@ -91,9 +91,10 @@ def _model_rows(summary: Summary) -> list[Row]:
     if summary.method is None:
         return []
     scheme = "" if summary.scheme == "impulse" else f", {summary.scheme} scheme"
-    rows = [*labelled("Wall", summary.wall), ("Method", summary.method + scheme)]
+    rows = labelled("Wall", summary.wall)
     if summary.initial is not None:
         rows.append(("Initial", f"{summary.initial:.5g} K ({summary.initial - 273.15:.4g} C), in the median"))
+    rows.append(("Method", summary.method + scheme))
     if summary.channels:
         return rows
     remark = f" ({summary.backend_remark})" if summary.backend_remark else ""

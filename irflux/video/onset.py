@@ -37,7 +37,7 @@ def find_onset(blocks: Iterable[np.ndarray], outside: np.ndarray) -> int:
     onset = int(np.argmax(signal - signal[0] > max(_CLEAR * noise, peak / 20)))
     while onset and (excess := signal[onset] - np.median(signal[:onset])) > _QUIET * noise:
         if onset + 1 < len(signal) and excess < min(
-            2 * _QUIET * noise, _SLIGHT * (signal[onset + 1] - signal[onset])
+            4 * _QUIET * noise, _SLIGHT * (signal[onset + 1] - signal[onset])
         ):
             break
         onset -= 1

@@ -62,13 +62,14 @@ def test_a_store_opened_by_xarray(cli, spot):
     )
 
 
-def test_uneven_times_need_their_scheme():
+def test_uneven_times_are_read_from_the_coordinate():
     t = np.linspace(0, 1, 400) ** 2
     gauge = xarray.DataArray(
         293 + step_rise(irflux.Material(1, 1, 1), t), {"time": ("time", t, {"units": "s"})}
     )
     with pytest.raises(IrfluxError, match="not evenly spaced"):
-        irflux.heat_flux(gauge, irflux.Material(1, 1, 1))
+        irflux.heat_flux_std(gauge, irflux.Material(1, 1, 1))
+    assert worst(irflux.heat_flux(gauge[:40], irflux.Material(1, 1, 1)).values[1:], 1) < 1e-4
     assert (
         worst(irflux.heat_flux(gauge, irflux.Material(1, 1, 1), scheme="cook-felderman").values[50:], 1)
         < 1e-3

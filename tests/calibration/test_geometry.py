@@ -99,7 +99,7 @@ def vibrating(shifts):
 def test_shifts_are_found_to_a_small_fraction_of_a_pixel():
     video = vibrating(SHIFTS) + np.random.default_rng(1).normal(0, 0.05, (20, 90, 120))
     video[:, 30, 30], video[:, 60, 80] = 0, np.nan
-    found = Registration(video[0], np.s_[:, :]).shifts(video, 0)
+    found = Registration(video[0], np.s_[:, :]).moves(video, 0)[:, :2]
     assert np.abs(found - SHIFTS).max() < 0.03
 
 

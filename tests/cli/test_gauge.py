@@ -141,7 +141,7 @@ def test_a_heating_rate_from_both_commands(cli):
 
 def test_an_initial_temperature_is_not_passed_over_in_silence(cli, video):
     assert (
-        "--initial is for"
+        "--initial has no effect on temperatures"
         in cli("flux video.npy out.zarr --unit K --fps 5 --material peek --initial 20C").err
     )
 

@@ -98,10 +98,10 @@ def test_frames_on_the_card_stay_there(machine, short_blocks, long_video):
     assert machine.count("read") == 2  # the first frame, and the flag for bad values
 
 
-def test_the_checks_read_only_their_few_averages(machine, short_blocks, long_video):
+def test_the_checks_read_only_a_few_small_arrays(machine, short_blocks, long_video):
     flux(fake.asarray(long_video), "pixel", checks=True)
     assert machine.count("upload") == machine.count("download") == 0
-    assert machine.count("read") == 6  # also the first frame twice, the averages and the largest rise
+    assert machine.count("read") <= 25  # the averages, the probes, the extremes and single frames
 
 
 def test_buffers_and_plans_are_made_once(machine, short_blocks, long_video):

@@ -178,7 +178,10 @@ def test_flux_from_a_clean_heating_rate(options, backend):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda T: heat_flux(T, "peek", times=[0, 1, 3]), "impulse scheme does not cover uneven times"),
+        (
+            lambda T: heat_flux(T, "peek", times=[0, 1, 3], scheme="linear"),
+            "linear scheme does not cover uneven times",
+        ),
         (
             lambda T: heat_flux(T, "peek", times=[0, 1, 1], scheme="cook-felderman"),
             "does not advance at sample 2",

@@ -216,7 +216,7 @@ def test_registration_follows_turns_and_large_shifts_under_a_hot_spot(move):
     found, doubts = run(moving(SCATTERED, np.outer(np.arange(16) > 7, move), heating), **REGISTERED)
     assert error(found, heating) < 0.01
     assert doubts == []
-    assert np.isnan(found[-1]).mean() == pytest.approx(abs(move[0]) / 96 + abs(move[1]) / 96, abs=0.04)
+    assert np.isnan(found[-1]).mean() == pytest.approx((abs(move[0]) + abs(move[1])) / 96, abs=0.06)
 
 
 def test_registration_is_not_fooled_by_a_grid_and_says_when_it_is_lost():

@@ -42,11 +42,13 @@ def find_jumps(scene: Scene) -> dict[int, float]:
     usual, series = np.median(abrupt, axis=1), tiles.mean(axis=1)
     least = _LEAST_EFFECT * scene.flux * float(scene.step(1))
     noise = max(series_noise(series), 1e-7 * abs(scene.watch.origin))
+    scatter = 4 * series_noise(tiles[:, 0] - series)
     jumps: dict[int, float] = {}
     for n in np.argsort(-np.abs(usual))[:_MOST_EXAMINED].tolist():
         if abs(usual[n]) < max(least, 2 * _SIGNIFICANT * noise, scene.watch.noise * scene.watch.is_noisy):
             break
-        scatter = 4 * series_noise(tiles[:, 0] - series) if tiles.shape[1] > 1 else 0
+        if abs(usual[n]) < 1.2 * abs(np.mean(steps[n + 2] - steps[n])):  # it has a tail
+            continue
         uniform = np.mean(np.abs(abrupt[n] - usual[n]) < 0.3 * abs(usual[n]) + 2 * scatter) > 0.85
         if uniform and not jumps.keys() & {n + 1, n + 3} and (size := _size(scene, series, n + 2, noise)):
             jumps[n + 2] = size

@@ -29,7 +29,7 @@ def motion_doubts(scene: Scene) -> list[Notice]:
     least = max(_LEAST_EFFECT * scene.flux * float(scene.step(1)), 3 * watch.noise * watch.is_noisy)
     events = sorted((int(n), slot) for slot, n in enumerate(watch.event_frames) if n)
     for frame, slot in events:
-        if found := _abrupt_move(watch.events[slot], inside, least, watch.noise):
+        if found := _abrupt_move(watch.events[slot], inside, least, watch.noise * watch.is_noisy):
             return [_doubt(scene, f"in {scene.frames(frame, frame)}", *found)]
     if (features := _features(scene.start, inside, least)) is not None:
         later = [(frame - 1, watch.events[slot, 0]) for frame, slot in events]
@@ -72,10 +72,16 @@ def _abrupt_move(
     event: np.ndarray, inside: np.ndarray, least: float, noise: float
 ) -> tuple[float, np.ndarray] | None:
     before, step, bend = event.astype(np.float64)
-    if np.abs(step - np.median(step)).max() < least:
+    if (
+        np.ptp(step) < least
+        or np.square(step - step.mean()).max() < 0.3 * np.square(bend - bend.mean()).max()
+    ):
         return None
-    before, step, bend = (_blurred(image, 1) for image in (before, step, bend))
-    step = step - np.median(step)
+    step = _blurred(step, 1)
+    step -= np.median(step[::2, ::2])
+    if np.abs(step).max() < max(least / 2, 4 * noise):
+        return None
+    before, bend = _blurred(before, 1), _blurred(bend, 1)
     used = inside & (_blurred(np.abs(step), 1) > np.abs(step[inside]).max(initial=0) / 8)
     if used.sum() < 12 or np.abs(step[used]).max() < least / 2:
         return None

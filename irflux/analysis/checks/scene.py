@@ -37,7 +37,7 @@ class Scene:
         """The rise, K, that many frames after a flux of 1 W/m² begins."""
         return self._step(np.maximum(frames, 0.01) / self.problem.fps) * (np.asarray(frames) > 0)
 
-    @property
+    @functools.cached_property
     def flux(self) -> float:
         """The steady flux that would give the run's largest rise."""
         return self.rise / float(self.step(self.watch.frames - 1)) or np.inf
@@ -62,5 +62,5 @@ def series_noise(series: np.ndarray) -> float:
     """Of a signal that is smooth but for a few places."""
     if len(series) < 5:
         return np.inf
-    rough = np.abs(np.diff(series[:20_000], 3))
-    return float(max(np.median(rough) / 0.6745, np.quantile(rough, 0.75) / 1.15) / np.sqrt(20))
+    rough = np.sort(np.abs(np.diff(series[:20_000], 3)))
+    return float(max(rough[len(rough) // 2] / 0.6745, rough[3 * len(rough) // 4] / 1.15) / np.sqrt(20))

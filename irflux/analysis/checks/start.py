@@ -78,13 +78,15 @@ def _under_way(scene: Scene) -> list[Notice]:
 
     ages = np.geomspace(0.7, 100 * frames[-1], 60)
     late = misfits(scene.step(frames + ages[:, None]))
+    fits = late.min() < len(frames) * ((1.5 * noise) ** 2 + (0.004 * series[-1]) ** 2)
+    if not fits or misfits(scene.step(frames)[None])[0] < 2 * late.min():
+        return []
     # A flux that begins with the record may be delayed, and may take some frames to rise.
     rises = (
         np.r_[0, np.geomspace(0.5, 2 * frames[-1], 16)][:, None, None, None] * np.linspace(0, 1, 8)[:, None]
     )
     delays = np.r_[0, np.geomspace(0.1, frames[-1], 14)][:, None, None]
     timely = misfits(scene.step(frames - delays - rises).mean(axis=2).reshape(-1, len(frames))).min()
-    fits = late.min() < len(frames) * ((1.5 * noise) ** 2 + (0.004 * series[-1]) ** 2)
     is_exact_ramp = (
         np.abs(np.diff(series / frames.clip(1), 1)[1:]).max() < 1e-4 * abs(series[-1]) / frames[-1]
     )
@@ -92,7 +94,9 @@ def _under_way(scene: Scene) -> list[Notice]:
     effect = min(
         2 / np.pi * np.arcsin(np.sqrt(age / (age + watch.frames))), _effect(scene, series[-1] / frames[-1])
     )
-    if not fits or timely < 2 * late.min() + 12 * noise**2 or is_exact_ramp or effect < _LEAST_EFFECT:
+    hidden = 1 - (scene.step(age + 1) - scene.step(age)) / scene.step(1)  # a thin skin forgets nothing
+    effect = min(effect, hidden - 0.2)
+    if timely < 2 * late.min() + 12 * noise**2 or is_exact_ramp or effect < _LEAST_EFFECT:
         return []
     if onset and frames[-1] == onset:
         text = (

@@ -76,7 +76,7 @@ def _clipped_pixels(scene: Scene, side: int, trace: np.ndarray) -> tuple[np.ndar
     gap, clipped = _least_gap(watch.recent[-1], trace), False
     if watch.is_noisy and watch.noise > 2 * gap:
         patch = _LEAST_PATCH if watch.noise > 30 * gap else max(stuck.size // 20, 40)
-        clipped = stuck.max() >= _LEAST_RUN <= _longest_run(at) or bool(np.count_nonzero(stuck) >= patch)
+        clipped = stuck.max() >= _LEAST_RUN <= _longest_run(at) or bool(stuck.sum() >= patch * at.sum())
     elif stuck.max() >= _LEAST_RUN and np.ptp(trace) > _LEAST_SHARE * scene.rise:
         clipped = _stops_dead(trace, gap)
     return stuck > 0, at & clipped
@@ -116,7 +116,11 @@ def _stops_dead(trace: np.ndarray, gap: float) -> bool:
         return False
     last, earlier = first - below[0][-1], below[0][-1] - below[1][-1]
     slowing = np.diff(trace[max(first - 3, 0) : first])
-    if len(slowing) == 2 and slowing[0] > 3 * slowing[1] > 0 and last == 1:
+    if (
+        len(slowing) == 2
+        and slowing[0] > 2 * slowing[1] > 0
+        and trace.max() - trace[first - 1] < slowing[1] / 2
+    ):
         return False
     return bool(last <= 1.5 * earlier + 1.5 and run >= max(_LEAST_RUN, 1.5 * last))
 

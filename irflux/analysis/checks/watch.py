@@ -12,10 +12,11 @@ import numpy as np
 
 from irflux.backends.base import Array
 from irflux.backends.placement import device_of, to_host
+from irflux.backends.threads import share_out
 from irflux.surfaces.base import BaseSurface
 
 _PROBES, _TILES = 256, 3  # in all; and along each side
-_VALUES_AT_ONCE = 1 << 17  # so that the second pass over them is in the cache
+_VALUES_AT_ONCE = 1 << 18  # so that the second pass over them is in the cache
 _PROBES_AT_ONCE = 1 << 16
 _EVENTS = 3
 _MOST_KEPT_PIXELS = 1 << 22
@@ -42,8 +43,9 @@ class FrameWatch:
         *("events", "event_frames", "_scores", "_levels", "_probes", "origin"),
     )
 
-    def __init__(self, surface: BaseSurface, frames: int) -> None:
+    def __init__(self, surface: BaseSurface, frames: int, threads: int = 1) -> None:
         self._grid = grid = surface.grid
+        self._threads = threads
         self.apart = not surface.contiguous
         pitch = max(math.sqrt(math.prod(grid) / _PROBES) if min(grid) > 16 else 0, 1)
         steps = [
@@ -113,13 +115,15 @@ class FrameWatch:
         span = slice(self.frames, self.frames + len(frames))
         probes = self._probed(frames)
         self._extremes(frames, span)
-        self.ties[span] = (probes[:, None] == self.extremes[span, :, :1]).mean(axis=2)
+        self.ties[span] = (
+            np.count_nonzero(probes[:, None] == self.extremes[span, :, :1], axis=2) / self.probe_count
+        )
         self.tiles[span] = self._from_origin(probes) @ self._pool
         known = np.concatenate([self._probes if self.frames else probes[[0] * 4], probes])
         steps = np.diff(known, axis=0).astype(np.float32)
         abrupt = steps[1:-1] - (steps[:-2] + steps[2:]) / 2  # of the step into the frame before
         size = np.abs(abrupt[1:])
-        self.changed[span] = (steps[3:] != 0).mean(axis=1)
+        self.changed[span] = np.count_nonzero(steps[3:], axis=1) / self.probe_count
         self.roughness[span], self.flips[span] = (
             size.mean(axis=1),
             (abrupt[1:] * abrupt[:-1] < 0).mean(axis=1),
@@ -136,9 +140,13 @@ class FrameWatch:
             found[:] = to_host(flat)[:, None]
             return
         length = len(flat) if device_of(flat) is not None else max(_VALUES_AT_ONCE // flat.shape[1], 1)
-        for first in range(0, len(flat), length):
-            part, into = flat[first : first + length], found[first : first + length, :, 0]
-            into[:, 0], into[:, 1] = to_host(part.max(axis=1)), to_host(part.min(axis=1))
+
+        def task(start: int, stop: int) -> None:
+            for first in range(start, stop, length):
+                part, into = flat[first : first + length], found[first : first + length, :, 0]
+                into[:, 0], into[:, 1] = to_host(part.max(axis=1)), to_host(part.min(axis=1))
+
+        share_out(task, len(flat), min(self._threads, -(-len(flat) // length // 4)), length)
         for side, sign in enumerate((1, -1)):
             trace = sign * found[:, side, 0]
             if (level := trace.max()) > self._levels[side]:

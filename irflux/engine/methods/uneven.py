@@ -41,7 +41,9 @@ def checked_times(times: object, frames: int) -> np.ndarray:
 def check_uneven(problem: Problem, smoothed: bool) -> None:
     """Refuse what needs evenly spaced frames."""
     if problem.scheme != "cook-felderman":
-        raise IrfluxError(f"The {problem.scheme} scheme does not cover uneven times. Use cook-felderman.")
+        raise IrfluxError(
+            f"The {problem.scheme} scheme does not cover uneven times. Use impulse or cook-felderman."
+        )
     if smoothed:
         raise IrfluxError(
             "Smoothing and error bars do not cover uneven times. Resample them onto an even grid."
