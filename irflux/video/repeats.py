@@ -162,4 +162,5 @@ def _is_a_hold(steps: list[np.ndarray], repeats: int, level: float) -> bool:
     noisy &= repeats > 2 or jump @ beside > 0.2 * np.linalg.norm(jump) * np.linalg.norm(beside)
     # Rounded values that creep change now here and now there, and noise changes the same pixels again.
     steady = np.count_nonzero(before * jump * beside) > 0.25 * np.count_nonzero(jump)
-    return bool(steady and (noisy or caught_up > (1 + repeats / 2) * min(sizes)))
+    clear = np.abs(jump).max() > 2.5 * np.abs(before[before != 0]).min()  # more than a step of rounding
+    return bool(steady and (noisy or (clear and caught_up > (1 + repeats / 2) * min(sizes))))

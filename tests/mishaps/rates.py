@@ -32,7 +32,7 @@ def misses(kind, seeds):
 
 
 if __name__ == "__main__":
-    print(f"False alarms in 1,000 clean runs: {len(false_alarms(range(10_000, 11_000)))}")
+    print(f"False alarms in 1,000 clean runs: {len(false_alarms(range(20_000, 21_000)))}")
     for kind in MISHAPS:
-        missed, count = misses(kind, range(10_000, 10_100))
+        missed, count = misses(kind, range(20_000, 20_100))
         print(f"{kind:14} caught {count - len(missed)} of {count}")

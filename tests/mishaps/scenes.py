@@ -161,4 +161,4 @@ def mishap(seed, kind):
         return replace(good, label=(good.label, first - scene.start)), replace(
             good, kelvin=good.kelvin[first:], keys=good.keys | {"start": 0}
         )
-    return good, replace(good, kelvin=good.kelvin - 273.15)
+    return good, replace(good, kelvin=np.maximum(good.kelvin - 273.15, 0.1))

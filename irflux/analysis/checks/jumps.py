@@ -13,9 +13,13 @@ from irflux.notices import Notice, doubt
 from irflux.video.video import Video
 
 _LEAST_EFFECT = 0.05  # of the run's flux
-_SIGNIFICANT = 7.0  # standard deviations
+_SIGNIFICANT = 11.0  # times the noise, which is five standard deviations of a step less its neighbours
 _MOST_EXAMINED = 64
-_WINDOWS = ((6, 6, 2), (3, 6, 2), (6, 3, 2), (3, 3, 2), (1, 3, 1))  # steps before and after, and the degree
+# The steps before and after, the trend's degree, and the frame of any change of flux nearby.
+_WINDOWS = (
+    *((6, 6, 2, 0), (3, 6, 2, 0), (6, 3, 2, 0), (3, 3, 2, 0), (1, 3, 1, 0)),
+    *((7, 6, 2, other) for other in (-6, -5, -4, -3, 3, 4)),
+)
 
 
 def jump_doubts(scene: Scene) -> list[Notice]:
@@ -40,12 +44,12 @@ def find_jumps(scene: Scene) -> dict[int, float]:
     steps = np.diff(tiles, axis=0)
     abrupt = steps[1:-1] - (steps[:-2] + steps[2:]) / 2
     usual, series = np.median(abrupt, axis=1), tiles.mean(axis=1)
-    least = _LEAST_EFFECT * scene.flux * float(scene.step(1))
+    least = max(_LEAST_EFFECT * scene.flux * float(scene.step(1)), 2.2 * scene.watch.least_step)
     noise = max(series_noise(series), 1e-7 * abs(scene.watch.origin))
     scatter = 4 * series_noise(tiles[:, 0] - series)
     jumps: dict[int, float] = {}
     for n in np.argsort(-np.abs(usual))[:_MOST_EXAMINED].tolist():
-        if abs(usual[n]) < max(least, 2 * _SIGNIFICANT * noise, scene.watch.noise * scene.watch.is_noisy):
+        if abs(usual[n]) < max(least, _SIGNIFICANT * noise, scene.watch.noise * scene.watch.is_noisy):
             break
         if abs(usual[n]) < 1.2 * abs(np.mean(steps[n + 2] - steps[n])):  # it has a tail
             continue
@@ -57,14 +61,20 @@ def find_jumps(scene: Scene) -> dict[int, float]:
 
 def _size(scene: Scene, series: np.ndarray, frame: int, noise: float) -> float:
     """Zero, unless a jump explains the frames around this one, and a change of flux does not."""
-    for before, after, degree in _WINDOWS:
+    for before, after, degree, other in _WINDOWS:
         lags = np.arange(-min(before + 1, frame), min(after + 1, len(series) - frame))
-        if len(lags) < degree + 4 or lags[-1] < 2:
+        if len(lags) < degree + 4 + 2 * bool(other) or lags[-1] < 2:
             continue
+
+        def change(at: int, lags: np.ndarray = lags) -> list[np.ndarray]:
+            """Of the flux, at any time in that frame."""
+            return [scene.step(lags + 1 - at - delay) / scene.step(1) for delay in (0, 1)]
+
         values, trend = series[frame + lags], [lags**power for power in range(degree + 1)]
+        trend += change(other) if other else []
         jump, (size, *_) = _fit([lags >= 0, *trend], values)
-        flux, _ = _fit([*(scene.step(lags + 1 - delay) / scene.step(1) for delay in (0, 1)), *trend], values)
-        fits = jump < len(lags) * (1.5 * noise) ** 2 + (0.03 * size) ** 2
+        flux, _ = _fit([*change(0), *trend], values)
+        fits = jump < len(lags) * (1.5 * noise) ** 2 + ((0.01 if other else 0.03) * size) ** 2
         if fits and flux > 3 * jump + 9 * noise**2 + (0.003 * size) ** 2:
             return float(size)
     return 0.0

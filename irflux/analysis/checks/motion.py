@@ -26,7 +26,11 @@ def motion_doubts(scene: Scene) -> list[Notice]:
         from scipy.ndimage import binary_erosion
 
         inside = binary_erosion(inside, iterations=2, border_value=1)
-    least = max(_LEAST_EFFECT * scene.flux * float(scene.step(1)), 3 * watch.noise * watch.is_noisy)
+    least = max(
+        _LEAST_EFFECT * scene.flux * float(scene.step(1)),
+        3 * watch.noise * watch.is_noisy,
+        2.2 * watch.least_step,
+    )
     events = sorted((int(n), slot) for slot, n in enumerate(watch.event_frames) if n)
     for frame, slot in events:
         if found := _abrupt_move(watch.events[slot], inside, least, watch.noise * watch.is_noisy):

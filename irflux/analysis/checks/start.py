@@ -17,7 +17,7 @@ _LEAST_PATCH, _LEAST_SHARE = 1.0, 0.1  # K, and of the rise. Less may be the cam
 def trend_doubts(scene: Scene) -> list[Notice]:
     tiles = scene.watch.earlier_tiles
     earlier = np.concatenate([*tiles, scene.watch.tiles[:1]]) if tiles else np.zeros((0, 1))
-    return _drift(scene, earlier) if len(earlier) > _FEWEST_EARLIER else _under_way(scene)
+    return _drift(scene, earlier) if len(earlier) > _FEWEST_EARLIER else _under_way(scene, earlier)
 
 
 def _drift(scene: Scene, tiles: np.ndarray) -> list[Notice]:
@@ -55,7 +55,7 @@ def _effect(scene: Scene, slope: float) -> float:
     return 4 / np.pi * abs(slope) * (scene.watch.frames - 1) / (scene.rise or np.inf)
 
 
-def _under_way(scene: Scene) -> list[Notice]:
+def _under_way(scene: Scene, earlier: np.ndarray) -> list[Notice]:
     """The first frames go on steadily, where a flux that began with them would first move them fast."""
     watch = scene.watch
     tiles = watch.tiles[: watch.frames] - watch.tiles[0]
@@ -67,10 +67,16 @@ def _under_way(scene: Scene) -> list[Notice]:
     ends = np.unique(np.minimum(8 * 2 ** np.arange(24), len(tiles) - 1))
     strength = np.abs(tiles[ends]) / noises
     window = next(iter(np.flatnonzero(strength.max(axis=1) > 60)), len(ends) - 1)
-    frames = np.unique(np.linspace(0, ends[window], 200).round())
+    frames = np.unique(np.linspace(0, ends[window], 65).round())
     series, noise = tiles[frames.astype(int), tile := strength[window].argmax()], noises[tile]
     if strength[window, tile] < _SIGNIFICANT:
         return []
+
+    if len(earlier) > 1:  # a few frames before the start may show that the wall was still at rest
+        before = np.c_[earlier, earlier.mean(axis=1)][[0, -1], tile]
+        expected = series[-1] / frames[-1] * (len(earlier) - 1)
+        if (before[1] - before[0]) / expected < 0.5 and abs(expected) > 4 * noise:
+            return []
 
     def misfits(shapes: np.ndarray) -> np.ndarray:
         centred, values = shapes - shapes.mean(axis=1, keepdims=True), series - series.mean()
@@ -82,11 +88,10 @@ def _under_way(scene: Scene) -> list[Notice]:
     if not fits or misfits(scene.step(frames)[None])[0] < 2 * late.min():
         return []
     # A flux that begins with the record may be delayed, and may take some frames to rise.
-    rises = (
-        np.r_[0, np.geomspace(0.5, 2 * frames[-1], 16)][:, None, None, None] * np.linspace(0, 1, 8)[:, None]
-    )
-    delays = np.r_[0, np.geomspace(0.1, frames[-1], 14)][:, None, None]
-    timely = misfits(scene.step(frames - delays - rises).mean(axis=2).reshape(-1, len(frames))).min()
+    shares = (np.arange(12) + 0.5) / 12  # of the flux, which come in evenly or ever more slowly
+    lags = np.multiply.outer(np.r_[0, np.geomspace(0.3, 2 * frames[-1], 16)], [shares, -np.log1p(-shares)])
+    delays = np.add.outer(np.r_[0, np.geomspace(0.1, frames[-1], 10)], lags).reshape(-1, len(shares), 1)
+    timely = misfits(scene.step(frames - delays).mean(axis=1)).min()
     is_exact_ramp = (
         np.abs(np.diff(series / frames.clip(1), 1)[1:]).max() < 1e-4 * abs(series[-1]) / frames[-1]
     )

@@ -15,7 +15,7 @@ def saturation_doubts(scene: Scene) -> list[Notice]:
     for side, (sign, end) in enumerate(((1, "top"), (-1, "bottom"))):
         traces = sign * watch.extremes[: watch.frames, side]
         if watch.apart or watch.probe_count == 1:
-            marked = np.array([_gauge_is_clipped(trace) for trace in traces.T])
+            marked = np.array([_gauge_is_clipped(scene, trace) for trace in traces.T])
             frames = (traces == traces.max(axis=0))[:, marked].any(axis=1)
         else:
             marked, frames = _clipped_pixels(scene, side, traces[:, 0])
@@ -78,11 +78,18 @@ def _clipped_pixels(scene: Scene, side: int, trace: np.ndarray) -> tuple[np.ndar
         patch = _LEAST_PATCH if watch.noise > 30 * gap else max(stuck.size // 20, 40)
         clipped = stuck.max() >= _LEAST_RUN <= _longest_run(at) or bool(stuck.sum() >= patch * at.sum())
     elif stuck.max() >= _LEAST_RUN and np.ptp(trace) > _LEAST_SHARE * scene.rise:
-        clipped = _stops_dead(trace, gap)
+        clipped = _may_not_hold(scene) and _stops_dead(
+            trace, max(gap, 2 * watch.noise * (watch.noise < 3 * gap))
+        )
     return stuck > 0, at & clipped
 
 
-def _gauge_is_clipped(trace: np.ndarray) -> bool:
+def _may_not_hold(scene: Scene) -> bool:
+    """A thin skin keeps its temperature when the flux stops, and other walls do not."""
+    return bool(scene.step(8) < 1.8 * scene.step(4))
+
+
+def _gauge_is_clipped(scene: Scene, trace: np.ndarray) -> bool:
     at = trace == trace.max()
     if at[0] or _longest_run(at) < _LEAST_RUN:
         return False
@@ -93,8 +100,8 @@ def _gauge_is_clipped(trace: np.ndarray) -> bool:
         and (np.diff(steps)[1:] * np.diff(steps)[:-1] < 0).mean() > 0.5
     )
     gap = _least_gap(trace[:0], trace)
-    return bool(noisy and _longest_run(at) > _LEAST_RUN and np.median(abs(steps)) > 3 * gap) or _stops_dead(
-        trace, gap
+    return bool(noisy and _longest_run(at) > _LEAST_RUN and np.median(abs(steps)) > 3 * gap) or (
+        _may_not_hold(scene) and _stops_dead(trace, gap)
     )
 
 
@@ -122,7 +129,7 @@ def _stops_dead(trace: np.ndarray, gap: float) -> bool:
         and trace.max() - trace[first - 1] < slowing[1] / 2
     ):
         return False
-    return bool(last <= 1.5 * earlier + 1.5 and run >= max(_LEAST_RUN, 1.5 * last))
+    return bool(last <= 1.5 * earlier + 1.5 and run >= max(_LEAST_RUN, 2 * last))
 
 
 def _longest_run(flags: np.ndarray) -> int:

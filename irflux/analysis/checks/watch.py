@@ -33,14 +33,16 @@ class FrameWatch:
         tiles: (frames, tiles), the mean of the probes in each part of the frame, less `origin`.
         changed: (frames,), the share of the probes that differ from the frame before.
         roughness, flips: (frames,), the probes' mean third difference in time, and the share whose sign
-        changed. recent: the last three frames.
+            changed.
+        least_step: the smallest change of a probe, which is the step of any rounding.
+        recent: the last three frames.
         events, event_frames: the most abrupt steps. Each has the frame before it, the step less the mean of
-        its two neighbours, and their difference.
+            its two neighbours, and their difference.
     """
 
     carried = (
         *("frames", "extremes", "ties", "stuck", "tiles", "changed", "roughness", "flips", "recent"),
-        *("events", "event_frames", "_scores", "_levels", "_probes", "origin"),
+        *("events", "event_frames", "_scores", "_levels", "_probes", "origin", "least_step"),
     )
 
     def __init__(self, surface: BaseSurface, frames: int, threads: int = 1) -> None:
@@ -63,6 +65,7 @@ class FrameWatch:
         self.extremes, self.tiles = np.zeros((frames, 2, groups)), np.zeros((frames, pool.shape[1]))
         self.ties = np.zeros((frames, 2), np.float32)
         self.changed, self.roughness, self.flips = (np.zeros(frames, np.float32) for _ in range(3))
+        self.least_step = math.inf
         self.stuck, self._levels = np.zeros((2, *grid), np.int32), np.full(2, -np.inf)
         self._probes, self.recent = np.zeros((4, len(pool))), np.zeros((3, *grid))
         kept = _EVENTS * (min(grid) >= 8 and math.prod(grid) <= _MOST_KEPT_PIXELS)
@@ -96,7 +99,7 @@ class FrameWatch:
         """Whether noise, and neither rounding nor the signal, moves most pixels from frame to frame."""
         moving = (self.changed[4 : self.frames] > 0.7) & (self.flips[4 : self.frames] > 0.5)
         moving &= (self.flips[4 : self.frames] < 0.98) | (self.probe_count < 16)  # a signal turns all at once
-        clear = self.roughness[4 : self.frames] > 1e-6 * abs(self.origin)
+        clear = self.roughness[4 : self.frames] > max(1e-6 * abs(self.origin), 1.5 * self.least_step)
         chance = 0.5 if self.probe_count < 8 else 0.25
         return bool(
             len(moving) > 3
@@ -122,7 +125,8 @@ class FrameWatch:
         known = np.concatenate([self._probes if self.frames else probes[[0] * 4], probes])
         steps = np.diff(known, axis=0).astype(np.float32)
         abrupt = steps[1:-1] - (steps[:-2] + steps[2:]) / 2  # of the step into the frame before
-        size = np.abs(abrupt[1:])
+        size, moves = np.abs(abrupt[1:]), np.abs(steps[3:])
+        self.least_step = min(self.least_step, float(np.where(moves > 0, moves, np.inf).min()))
         self.changed[span] = np.count_nonzero(steps[3:], axis=1) / self.probe_count
         self.roughness[span], self.flips[span] = (
             size.mean(axis=1),

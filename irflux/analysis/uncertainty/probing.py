@@ -1,8 +1,7 @@
 """How noise passes through a surface whose cosine modes are not its own: one with open edges, or a model.
 
 The flux is Σ_r f_r * B_r T, where B_r is a function of the surface's Laplacian. The covariance of the B_r T
-in
-each pixel is measured on frames of random signs, which go through the run's own continuation and smoothing.
+in each pixel is measured on frames of random signs, which go through the run's continuation and smoothing.
 """
 
 import math
