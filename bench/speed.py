@@ -68,6 +68,9 @@ def main() -> int:
         "1d": method("1d"),
         "SciPy lateral": scipy_lateral,
         "spectral": method("spectral"),
+        "spectral, no checks": lambda frames: irflux.heat_flux(
+            frames, "peek", FPS, PIXEL, checks=False, backend="cpu"
+        ),
         "spectral, two layers": method("spectral", painted),
         "pixel": method("pixel"),
         "SciPy DCT round trip": dct_round_trip,
@@ -96,8 +99,11 @@ def main() -> int:
     print()
     for name, (baseline, target) in TARGETS.items():
         print(f"{name:9} {speed_up(name, baseline):5.1f} times as fast as {baseline} (target {target})")
-    ratio = speed_up("spectral", "SciPy DCT round trip")
-    print(f"spectral  {ratio:5.2f} times as fast as a bare DCT round trip")
+    print(
+        f"spectral  {speed_up('spectral, no checks', 'SciPy lateral'):5.1f} times as fast without its checks"
+    )
+    ratio = speed_up("spectral, no checks", "SciPy DCT round trip")
+    print(f"spectral  {ratio:5.2f} times as fast as a bare DCT round trip, without them")
     return any(speed_up(name, baseline) < target for name, (baseline, target) in TARGETS.items())
 
 

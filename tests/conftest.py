@@ -1,3 +1,4 @@
+import collections
 import contextlib
 import io
 import re
@@ -33,9 +34,11 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     lines = Path(__file__).with_name("slow.txt").read_text().splitlines()
-    slow = re.compile("|".join(line for line in lines if line and not line.startswith("#")))
+    slow = re.compile("|".join(line for line in lines if line and line[0] not in "#+"))
+    sampled, cases = {line[1:] for line in lines if line.startswith("+")}, collections.Counter()
     for item in items:
-        if slow.search(item.nodeid):
+        cases[name := item.originalname] += 1
+        if slow.search(item.nodeid) or (name in sampled and cases[name] % 6 != 1):
             item.add_marker(pytest.mark.slow)
 
 

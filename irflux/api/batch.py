@@ -66,7 +66,7 @@ def run_batch(
     Parameters
     ----------
     source : str, path or list of them
-        The videos' paths, URLs or globs; or a CSV or TOML manifest.
+        The videos' paths, URLs or globs; or a CSV, Excel or TOML manifest.
     out : str or path
         The folder for the results and their summary, as a path or a URL. `config` may give it instead.
     config : str, path or dict, optional

@@ -18,9 +18,9 @@ class SaturatedValues:
     def note(self, first: int, marked: np.ndarray) -> None:
         if first >= self._frames.start:
             some = marked.any(axis=0)
-            np.minimum(self._first, first + marked.argmax(axis=0), self._first, where=some)
+            np.minimum(self._first, first + marked.argmax(axis=0), out=self._first, where=some)
             np.maximum(
-                self._last, first + len(marked) - 1 - marked[::-1].argmax(axis=0), self._last, where=some
+                self._last, first + len(marked) - 1 - marked[::-1].argmax(axis=0), out=self._last, where=some
             )
 
     def doubts(self, corner: tuple[int, ...]) -> list[Notice]:

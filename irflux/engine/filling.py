@@ -1,9 +1,8 @@
 """Fill in the frames between recorded ones, as the wall would go if the flux were steady in each gap.
 
-With the wall's step response fitted as S(t) = Σ w_m (1 - exp(-λ_m t)) / λ_m, each pixel's past is one number
-for
-each rate λ_m, whatever the steps were. Only the shape within a gap comes from this 1-D model: the recorded
-frames stay as they are, and the run adds the lateral conduction.
+With the wall's step response fitted as S(t) = Σ w_m (1 - exp(-λ_m t)) / λ_m, each pixel's past is one
+number for each rate λ_m, whatever the steps were. Only the shape within a gap comes from this 1-D model:
+the recorded frames stay as they are, and the run adds the lateral conduction.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Read a manifest: a CSV or TOML list of videos, each with settings of its own."""
+"""Read a manifest: a CSV, Excel or TOML list of videos, each with settings of its own."""
 
 import csv
 import io
@@ -10,6 +10,7 @@ from typing import Any
 
 from irflux.errors import IrfluxError, error_context
 from irflux.io.text.encoding import open_text
+from irflux.io.workbook import as_text_file, is_workbook
 from irflux.settings.fields import plain_key
 from irflux.settings.run_file import GivenKeys, known_keys, read_toml
 
@@ -43,6 +44,11 @@ def read_manifest(path: Path) -> tuple[GivenKeys, list[Entry]] | None:
     with error_context(path):
         if path.suffix.lower() == ".toml":
             shared, rows = _toml(path)
+        elif is_workbook(path):
+            with as_text_file(path) as text:
+                if not (header := _header(text)):
+                    raise IrfluxError("No column is headed source. Add that heading above the videos' paths.")
+                shared, rows = {}, list(_rows(text, *header))
         elif path.suffix.lower() in (".csv", ".tsv", ".txt") and path.is_file() and (header := _header(path)):
             shared, rows = {}, list(_rows(path, *header))
         else:

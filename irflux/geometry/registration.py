@@ -1,8 +1,8 @@
 """Measure how far the model has shifted and turned in each frame, to a fraction of a pixel.
 
 Small patches around the markers and edges of the first frame are followed together, as one rigid body. In
-each
-patch the heating may add a smooth surface and change the contrast, and a patch that it hides loses its vote.
+each patch the heating may add a smooth surface and change the contrast, and a patch that it hides loses its
+vote.
 """
 
 import math

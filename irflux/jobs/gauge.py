@@ -12,9 +12,11 @@ from irflux.io.arrays import ArraySource
 from irflux.io.recording import Recording
 from irflux.io.staging import local_copy
 from irflux.io.text.channels import Channels, array_channels, read_channels
+from irflux.io.workbook import as_text_file
 from irflux.jobs import gauge_files
 from irflux.jobs.maps import read_map
 from irflux.jobs.outcome import Outcome
+from irflux.jobs.plots import font_for
 from irflux.jobs.provenance import common_attributes
 from irflux.jobs.request import Request
 from irflux.jobs.signals import Signals, back_history, read_signals
@@ -67,6 +69,13 @@ def gauge(request: Request[GaugeSettings]) -> Outcome:
         backend = _backend(settings, wall, values.size)
         run = flux_run(video, wall, FluxOptions(**run_options(request, backend, timeline)))
         run.notices += unused_notices(settings, recording, run)
+        if request.out and not font_for(names):
+            run.notices.append(
+                Notice(
+                    "no_font",
+                    "No installed font has all the letters of the channels' names, so the plot numbers them.",
+                )
+            )
         results = run.push(samples := np.concatenate(list(run.reader.blocks())))
         flux = results["heat_flux"]
         if not np.abs(flux).max() <= HEAT_FLUX.high:
@@ -93,7 +102,7 @@ def _read(request: Request[GaugeSettings]) -> Channels:
         unit = "V" if settings.sensitivity or settings.tcr else "K"
         headings = [dataclasses.replace(heading, unit=unit) for heading in channels.headings]
         return Channels(headings, channels.values, channels.stamps, [unit_notice(unit, channels.values[0])])
-    with local_copy(source) as path:
+    with local_copy(source) as copy, as_text_file(copy) as path:
         return _read_file(path, settings)
 
 

@@ -1,5 +1,6 @@
 """Plots of histories. Users' names are drawn as they are, never as mathematics."""
 
+import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -32,11 +33,28 @@ def plot_histories(
     axes.set_xlabel("Time (s)")
     if len(names) <= _MOST_NAMED:
         legend = figure.legend(lines, ["-"] * len(names), loc="outside right upper", frameon=False)
-        for text, name in zip(legend.get_texts(), names, strict=True):
-            text.set(text=name[:30], parse_math=False)
+        font = font_for(names)
+        for number, (text, name) in enumerate(zip(legend.get_texts(), names, strict=True), 1):
+            shown = name[:30] if font or name.isascii() else f"channel {number}"
+            text.set(text=shown, parse_math=False, fontfamily=font or "sans-serif")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(path)
+
+
+def font_for(names: Sequence[str]) -> str | None:
+    """A family that has all their letters, if one is installed."""
+    if (letters := "".join(names)).isascii():
+        return "sans-serif"
+    from matplotlib import font_manager
+
+    entries = sorted(font_manager.fontManager.ttflist, key=lambda entry: entry.name != "DejaVu Sans")
+    for entry in (entry for entry in entries if "last resort" not in entry.name.lower()):
+        with contextlib.suppress(RuntimeError, OSError):
+            font = font_manager.get_font(entry.fname)
+            if all(font.get_char_index(ord(letter)) for letter in set(letters) if letter.isprintable()):
+                return entry.name
+    return None
 
 
 def _draw(axes: Any, times: np.ndarray, values: np.ndarray) -> list[Any]:

@@ -1,13 +1,13 @@
 """What a wall's curvature does through its depth, to first order.
 
 With H the mean curvature, L minus the Laplacian along the surface and L2 the same weighted by the curvature
-in
-each direction, the flux is q = Y(s, L) T + H P(s, L) T + L2 Q(s, L) T. Y is the flat wall's admittance, and
+in each direction, the flux is q = Y(s, L) T + H P(s, L) T + L2 Q(s, L) T. Y is the flat wall's admittance,
+and
 
     P = -2 ∫ z (k u'² + (ρc s + k_lateral κ²) u²) dz        Q = 2 ∫ z k_lateral u² dz
 
-where u(z) is the flat wall's profile through its depth. By parts, P = Σ k (u² at the bottom - u² at the top)
-over the layers; the term of the back cancels with the change in its area. A half space has P = -k.
+where u(z) is the flat wall's profile through its depth. By parts, P = Σ k (u² at the bottom - u² at the
+top) over the layers; the term of the back cancels with the change in its area. A half space has P = -k.
 """
 
 import numpy as np

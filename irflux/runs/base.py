@@ -31,6 +31,8 @@ from irflux.video.video import Reader, Video, mean_frame
 
 Blocks = dict[str, Array]  # the next frames of each variable
 
+_MOST_WATCHING_THREADS = 4
+
 
 class Run(ABC):
     """The caller pushes the blocks of `reader`, or frames of its own that stand for them, and then finishes.
@@ -111,17 +113,15 @@ class WallRun(Run):
         output, left_out = without_creases(video, problem)
         super().__init__(video, variables, output)
         self.notices += left_out
-        watches = options.checks and video.quantity == "temperature"
-        self._watch = (
-            FrameWatch(video.surface, video.shape[0], self.threads or min(os.cpu_count() or 1, 4))
-            if watches
-            else None
-        )
-        self.posed = posed_video(video, problem, options, self.reader, self._watch)
-        self.posed = dataclasses.replace(self.posed, leverage=leverage)
+        self.backend, self.threads = options.backend.backend.name, options.backend.threads
+        self._watch = None
+        if options.checks and video.quantity == "temperature":
+            threads = self.threads or min(os.cpu_count() or 1, _MOST_WATCHING_THREADS)
+            self._watch = FrameWatch(video.surface, video.shape[0], threads)
+        posed = posed_video(video, problem, options, self.reader, self._watch)
+        self.posed = dataclasses.replace(posed, leverage=leverage)
         self._held: list[HeldFlux] = []
         self.notices += value_doubts(problem) if options.checks else []
-        self.backend, self.threads = options.backend.backend.name, options.backend.threads
         self.notices += problem_doubts(problem)
         if options.backend.notice:
             self.notices.append(Notice("no_gpu", options.backend.notice))
@@ -148,22 +148,16 @@ class WallRun(Run):
         if self._checks and not self._started and len(block):
             self._started = True
             self._checks.start(block)
-            if self.video.is_absolute and not any(
-                n.doubt and n.code == "unit_assumed" for n in self.video.notices
-            ):
+            said = {notice.code for notice in self.video.notices if notice.doubt}
+            if self.video.is_absolute and "unit_assumed" not in said:
                 self.notices += level_doubts(self.problem, to_host(block[:1])[:, self.video.surface.inside])
         return blocks
 
     def finish(self) -> Summary:
         summary, problem = super().finish(), self.problem
-        checks, mishaps, initial = list[Check](), list[Notice](), None
-        if self._checks and self._watch and self._started:
-            checks, start = self._checks.results(self._held[0] if self._held else None), self._checks.initial
-            scene = Scene(self.video, self._checks.problem, self._watch, start, self._checks.largest_rise())
-            mishaps = mishap_doubts(scene, not self.posed.past, self._options.remove_drift)
-            initial = float(np.median(start.ravel()[self.video.surface.inside.ravel()]))
-        said = [*summary.notices, *(check.notice() for check in checks if check.doubtful)]
-        codes = {notice.code for notice in said if notice.doubt}
+        checks, mishaps, initial = self._checked()
+        of_checks = [check.notice() for check in checks if check.doubtful]
+        said = {notice.code for notice in (*summary.notices, *of_checks) if notice.doubt}
         return dataclasses.replace(
             summary,
             wall=(*problem.wall.describe(), *([problem.curved.describe()] if problem.curved else [])),
@@ -176,12 +170,22 @@ class WallRun(Run):
             curved=problem.surface.is_curved,
             initial=initial if self.video.is_absolute else None,
             checks=tuple(checks),
-            notices=(
-                *summary.notices,
-                *(found for found in mishaps if found.code not in codes),
-                *said[len(summary.notices) :],
-            ),
+            notices=(*summary.notices, *(found for found in mishaps if found.code not in said), *of_checks),
         )
+
+    def _checked(self) -> tuple[list[Check], list[Notice], float | None]:
+        """The checks of the model, the doubts of any mishaps, and the temperature before the heating."""
+        model, watch, past = self._checks, self._watch, self.posed.past
+        if not (model and watch and self._started):
+            return [], [], None
+        checks, start = model.results(self._held[0] if self._held else None), model.initial
+        # A brief fall shows in none of the model's averages.
+        rise = max(model.largest_rise(), start.min() - watch.extremes[: watch.frames, 1].min())
+        mishaps = mishap_doubts(
+            Scene(self.video, model.problem, watch, start, rise), not past, self._options.remove_drift
+        )
+        usual = float(np.median(start.ravel()[self.video.surface.inside.ravel()]))
+        return checks, mishaps, past.kelvin if past and not past.is_steady else usual
 
 
 def pose_video(video: Video, wall: WallLike, options: RunOptions) -> Problem:

@@ -1,9 +1,8 @@
 """Differential operators on a chart. The nodes are its pixels, and ghosts beyond its open edges.
 
 For a tensor G, form(G) = (1/A) Σ_ij D_i^T (A G_ij) D_j, where A is a pixel's area. Then form(g⁻¹) is minus
-the
-Laplace-Beltrami operator, and form(g⁻¹ b g⁻¹) weighs it by the curvature in each direction. Each patch has
-ghosts of its own, so that no heat crosses from one patch to another.
+the Laplace-Beltrami operator, and form(g⁻¹ b g⁻¹) weighs it by the curvature in each direction. Each patch
+has ghosts of its own, so that no heat crosses from one patch to another.
 """
 
 import itertools

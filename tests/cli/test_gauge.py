@@ -238,7 +238,7 @@ def test_names_stay_text(cli):
         (CLEAN.replace(" (s)", ""), "", "--time-unit"),
         (CLEAN, "--unit K", "but --unit is K"),
         (CLEAN, "--channels tail", "Unknown column 'tail'"),
-        (CLEAN.replace("Flank (°C)", "p (Pa)"), "", "is in 'Pa'"),
+        (CLEAN.replace("Flank (°C)", "p (lux)"), "", "is in 'lux'"),
         (CLEAN.replace("Flank (°C)", "film (V)"), "", "mix temperature and voltage"),
         (CLEAN.replace("°C", "V"), "", "--sensitivity"),
         (CLEAN.replace("°C", "V").replace(",20.000000", ",0"), "--tcr 1e-3", "--film-voltage"),

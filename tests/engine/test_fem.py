@@ -86,10 +86,9 @@ def test_a_mode_of_a_painted_wall_against_finite_volumes(fps, pixel):
     wall = Wall([Layer(Material(0.15, 1300, 1190, k_lateral=0.6), 6e-5), Layer("al6061", 2e-3)], 500, 3e4)
     shape = np.cos(3 * np.pi * (np.arange(12) + 0.5) / 12)
     rise = finite_volume_rise(wall, STEPS, 1 / fps, 3 * np.pi / (12 * pixel))
-    assert (
-        worst(heat_flux(300 + np.outer(rise, shape), wall, fps, pixel, method="fem"), np.outer(STEPS, shape))
-        < 4e-3
-    )
+    # A fine mode settles within a frame, and with no noise that looks like saturation.
+    found = heat_flux(300 + np.outer(rise, shape), wall, fps, pixel, method="fem", checks=False)
+    assert worst(found, np.outer(STEPS, shape)) < 4e-3
 
 
 def test_a_stiff_spot_whose_diffusivity_varies_against_explicit_steps():

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,8 @@ def test_each_back_end_resumes_to_the_same_bits(cli, video, backend, options):
         "--material peek --scheme constant-flux",
         "--material peek --scheme cook-felderman --start 3 --roi 1:,2:",
         f"{PLAIN} --smooth 100ms",
+        f"{PLAIN} --start 6 --baseline drift --remove-jumps --noise 0.02 --monte-carlo 2",
+        f"{PLAIN} --initial 290K --heated-from -1s --parts",
         f"{PLAIN} --edges open --roi 2:,:9 --noise 0.02",
         f"{PLAIN} --smooth auto --noise auto",
         f"{PLAIN} --noise 0.02 --monte-carlo 3 --uncertainty k=5%,c=2%",
@@ -69,6 +72,17 @@ def test_every_kind_of_state_is_carried(cli, video, options):
     Path("tables.toml").write_text(TABLES)
     Path("back.csv").write_text("time (s),T (K)\n0,293\n1,299\n")
     check_resumes(cli, f"flux video.npy out.zarr --unit K --fps 50 {options}")
+
+
+def test_repeats_and_a_rate_that_changes_resume_to_the_same_bits(cli, video):
+    video[5:16] = video[4]
+    np.save("video.npy", video)
+    check_resumes(cli, f"{FLUX} --pixel-size 1mm --saturation 303")
+    shutil.rmtree("out.zarr")
+    np.savetxt("times.txt", np.r_[np.arange(20), 20 + np.arange(20) / 2] / 50)
+    check_resumes(
+        cli, "flux video.npy out.zarr --unit K --material peek --times times.txt --time-unit s --overwrite"
+    )
 
 
 def test_a_curved_model_resumes_to_the_same_bits(cli, video):

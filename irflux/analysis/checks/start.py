@@ -10,6 +10,7 @@ from irflux.video.onset import sudden_onset
 
 _LEAST_EFFECT = 0.02  # of the run's flux
 _SIGNIFICANT = 6.0  # standard deviations
+_CLEAR_CHANGE = 60.0  # times the noise, over which the shape of a rise shows
 _FEWEST_EARLIER = 4  # frames
 _LEAST_PATCH, _LEAST_SHARE = 1.0, 0.1  # K, and of the rise. Less may be the camera's own pattern
 
@@ -66,58 +67,59 @@ def _under_way(scene: Scene, earlier: np.ndarray) -> list[Notice]:
     noises = np.array([max(series_noise(series), 1e-7 * abs(watch.origin)) for series in tiles.T])
     ends = np.unique(np.minimum(8 * 2 ** np.arange(24), len(tiles) - 1))
     strength = np.abs(tiles[ends]) / noises
-    window = next(iter(np.flatnonzero(strength.max(axis=1) > 60)), len(ends) - 1)
-    frames = np.unique(np.linspace(0, ends[window], 65).round())
-    series, noise = tiles[frames.astype(int), tile := strength[window].argmax()], noises[tile]
-    if strength[window, tile] < _SIGNIFICANT:
-        return []
+    clear = next(iter(np.flatnonzero(strength.max(axis=1) > _CLEAR_CHANGE)), len(ends) - 1)
+    for end, strengths in zip(ends[clear : clear + 3].tolist(), strength[clear:], strict=False):
+        series, noise = tiles[: end + 1, tile := strengths.argmax()], noises[tile]
+        if len(earlier) > 1:  # a few frames before the start may show that the wall was still at rest
+            first, last = np.c_[earlier, earlier.mean(axis=1)][[0, -1], tile]
+            expected = series[-1] / end * (len(earlier) - 1)
+            if abs(expected) > 4 * noise and (last - first) / expected < 0.5:
+                return []
+        if strengths[tile] > _SIGNIFICANT and (effect := _lateness(scene, series, noise)) > _LEAST_EFFECT:
+            return [_not_at_rest(scene, end, effect, end == onset, series[-1] > 0)]
+    return []
 
-    if len(earlier) > 1:  # a few frames before the start may show that the wall was still at rest
-        before = np.c_[earlier, earlier.mean(axis=1)][[0, -1], tile]
-        expected = series[-1] / frames[-1] * (len(earlier) - 1)
-        if (before[1] - before[0]) / expected < 0.5 and abs(expected) > 4 * noise:
-            return []
+
+def _lateness(scene: Scene, whole: np.ndarray, noise: float) -> float:
+    """The error at the end of the run, if only a flux that began earlier explains this rise; else zero."""
+    frames = np.unique(np.linspace(0, end := len(whole) - 1, 65).round())
+    series = whole[frames.astype(int)]
 
     def misfits(shapes: np.ndarray) -> np.ndarray:
         centred, values = shapes - shapes.mean(axis=1, keepdims=True), series - series.mean()
         return values @ values - (centred @ values) ** 2 / (np.square(centred).sum(axis=1) + 1e-300)
 
-    ages = np.geomspace(0.7, 100 * frames[-1], 60)
+    ages = np.geomspace(0.7, 100 * end, 60)
     late = misfits(scene.step(frames + ages[:, None]))
     fits = late.min() < len(frames) * ((1.5 * noise) ** 2 + (0.004 * series[-1]) ** 2)
-    if not fits or misfits(scene.step(frames)[None])[0] < 2 * late.min():
-        return []
-    # A flux that begins with the record may be delayed, and may take some frames to rise.
-    shares = (np.arange(12) + 0.5) / 12  # of the flux, which come in evenly or ever more slowly
-    lags = np.multiply.outer(np.r_[0, np.geomspace(0.3, 2 * frames[-1], 16)], [shares, -np.log1p(-shares)])
-    delays = np.add.outer(np.r_[0, np.geomspace(0.1, frames[-1], 10)], lags).reshape(-1, len(shares), 1)
-    timely = misfits(scene.step(frames - delays).mean(axis=1)).min()
-    is_exact_ramp = (
-        np.abs(np.diff(series / frames.clip(1), 1)[1:]).max() < 1e-4 * abs(series[-1]) / frames[-1]
-    )
+    is_exact_ramp = np.abs(series - series[-1] * frames / end).max() < 1e-4 * abs(series[-1])
+    if not fits or is_exact_ramp or misfits(scene.step(frames)[None])[0] < 2 * late.min():
+        return 0.0
+    # A flux that begins with the record may be delayed, and may come in evenly or ever more slowly.
+    shares = (np.arange(12) + 0.5) / 12
+    lags = np.multiply.outer(np.r_[0, np.geomspace(0.3, 2 * end, 16)], [shares, -np.log1p(-shares)])
+    delays = np.add.outer(np.r_[0, np.geomspace(0.1, end, 10)], lags).reshape(-1, len(shares), 1)
+    if misfits(scene.step(frames - delays).mean(axis=1)).min() < 1.5 * late.min() + 12 * noise**2:
+        return 0.0
     age = ages[late.argmin()]
-    effect = min(
-        2 / np.pi * np.arcsin(np.sqrt(age / (age + watch.frames))), _effect(scene, series[-1] / frames[-1])
-    )
-    hidden = 1 - (scene.step(age + 1) - scene.step(age)) / scene.step(1)  # a thin skin forgets nothing
-    effect = min(effect, hidden - 0.2)
-    if timely < 2 * late.min() + 12 * noise**2 or is_exact_ramp or effect < _LEAST_EFFECT:
-        return []
-    if onset and frames[-1] == onset:
+    hidden = 1 - (scene.step(age + 1) - scene.step(age)) / scene.step(1)  # a thin skin has no past to miss
+    on_half_space = 2 / np.pi * np.arcsin(np.sqrt(age / (age + scene.watch.frames)))
+    return float(min(on_half_space, _effect(scene, series[-1] / end), hidden - 0.2))
+
+
+def _not_at_rest(scene: Scene, end: int, effect: float, heated_later: bool, warms: bool) -> Notice:
+    if heated_later:
         text = (
-            f"The wall is not at rest in {scene.frames(0, onset)}, before the heating, so the flux ends "
-            "about "
+            f"The wall is not at rest in {scene.frames(0, end)}, before the heating, so the flux ends about "
             f'{effect:.0%} of its peak wrong. Give that frame as `start`, and add `baseline="drift"`.'
         )
-        return [doubt("drifting_start", text)]
+        return doubt("drifting_start", text)
     text = (
-        f"No quiet frames were found: the wall is already {'warming' if series[-1] > 0 else 'cooling'} "
-        "steadily in "
-        f"{scene.frames(0, frames[-1])}. The flux is then too small throughout, by about {effect:.0%} "
-        "at the end. "
+        f"No quiet frames were found: the wall is already {'warming' if warms else 'cooling'} steadily in "
+        f"{scene.frames(0, end)}. The flux is then too small throughout, by about {effect:.0%} at the end. "
         "Choose an earlier `start`, or give `initial` and `heated_from`."
     )
-    return [doubt("late_start", text)]
+    return doubt("late_start", text)
 
 
 def without_marks(frame: np.ndarray) -> np.ndarray:

@@ -85,8 +85,8 @@ def _clipped_pixels(scene: Scene, side: int, trace: np.ndarray) -> tuple[np.ndar
 
 
 def _may_not_hold(scene: Scene) -> bool:
-    """A thin skin keeps its temperature when the flux stops, and other walls do not."""
-    return bool(scene.step(8) < 1.8 * scene.step(4))
+    """A thin skin stands still when the flux stops, and a wall that settles at once always does."""
+    return bool(1.02 < scene.step(8) / scene.step(4) < 1.8)
 
 
 def _gauge_is_clipped(scene: Scene, trace: np.ndarray) -> bool:

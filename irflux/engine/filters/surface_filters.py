@@ -1,8 +1,8 @@
 """Design the filters of a curved surface: what lateral conduction and curvature add to the 1-D result.
 
 Each addition is a function of the lag and of an eigenvalue λ of the Laplacian. Its singular value
-decomposition
-makes it a few products of a filter in time and a polynomial in λ, which the Laplacian itself can stand for.
+decomposition makes it a few products of a filter in time and a polynomial in λ, which the Laplacian itself
+can stand for.
 """
 
 import dataclasses

@@ -18,6 +18,12 @@ NO_TIMES = "none"
 _NO_READING = 1e30  # loggers write 9.9e37 for an open circuit
 _ERROR_CODES = (-99999, -9999, -7999, -6999, -999)
 _FEWEST_LOST = 3  # samples at the end
+_OTHER_UNITS = re.compile(
+    r"[hkm]?pa|m?bar|psi[ag]?|m?torr|atm|%(\s?rh)?|[km]?g/s|m/s2?|rpm|k?hz|ma|kn|mm|l/min", re.I
+)
+_UNCERTAINTY = re.compile(
+    r"u|u\(.*\)|(.*[\W_])?(unc(ertainty)?|err(or)?|sigma|σ|st\.?d(ev)?|sd|±|\+/-)([\W_].*)?", re.I
+)
 _COUNTER = re.compile(r"(sample|scan|index|idx|row|frame|record|no|nr|n|#)s?\W*(no|nr|num(ber)?)?\W*", re.I)
 
 
@@ -114,6 +120,7 @@ def read_channels(
         headed = any(column.name for column in columns)
         others = [column for column in columns if column != time]
         wanted = [c for c in others if c.kind == "number" and not _is_bookkeeping(c, headed)]
+        wanted = [c for c in wanted if not _is_another_quantity(c, wanted)] or wanted
         if left_out := [column.label[:30] for column in others if column not in wanted]:
             notices.append(
                 Notice(
@@ -140,7 +147,7 @@ def read_channels(
 def read_times(path: Path, options: ReadOptions, unit: str | None) -> tuple[np.ndarray, float]:
     """In seconds, from the column that is headed as the time or is the only one; and their rounding."""
     found = find_headings(path, options)
-    usable = [column for column in found.columns if column.kind != "text"]
+    usable = [c for c in found.columns if c.kind != "text" and not _COUNTER.fullmatch(c.name)]
     time = usable[0] if len(usable) == 1 else _time_column(usable) if any(c.name for c in usable) else None
     if time is None:
         raise IrfluxError("No column is headed as the time. Give one column, or head one as time (s).")
@@ -179,6 +186,16 @@ def _is_bookkeeping(column: Heading, headed: bool) -> bool:
         or _is_time(column)
         or bool(_COUNTER.fullmatch(column.name) and not find_unit(column.unit))
     )
+
+
+def _is_another_quantity(column: Heading, columns: list[Heading]) -> bool:
+    """Such as a pressure, or the uncertainty of the column before it."""
+    unit = find_unit(column.unit)
+    follows_its_like = any(other.index < column.index and other.unit == column.unit for other in columns)
+    is_uncertainty = (
+        _UNCERTAINTY.fullmatch(column.name) and follows_its_like and unit and unit.quantity == "temperature"
+    )
+    return bool(is_uncertainty or _OTHER_UNITS.fullmatch(column.unit.strip()))
 
 
 def _time_scale(time: Heading, given: str | None, has_rate: bool) -> float | None:
