@@ -3,6 +3,8 @@ PYTHON ?= python3
 # The extra that brings CuPy to the tests and benchmarks. With a card: make test GPU=cuda13, or GPU=cuda12
 GPU ?= cuda-tests
 DEV = .venv/dev-$(GPU)
+# The installs compile no bytecode, so Python must be free to cache what it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-all lint bench
 

@@ -114,6 +114,12 @@ class ModelChecks:
 
     def _on_surface(self, rises: np.ndarray, pattern: np.ndarray) -> list[Check | None]:
         problem = self._posed.problem
+        if self._surface.is_curved and problem.lateral:
+            # Measuring its share would take a second design, and could raise no doubt.
+            return [
+                Check("lateral_share", None, False, "the lateral term is included"),
+                band_check(problem, self.duration),
+            ]
         fluxes = one_d = self._quarters(rises, "1d")
         if self._surface.has_scale:
             fluxes = self._quarters(rises, "spectral")
