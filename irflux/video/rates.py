@@ -14,11 +14,12 @@ _ALIKE, _OTHER_RATE = 0.1, 1.4
 _MOST_FILLED = 1000  # frames of the grid for each recorded one
 
 
-def finest_grid(times: np.ndarray, resolution: float, exact: bool) -> EvenGrid | None:
+def finest_grid(times: np.ndarray, resolution: float, exact: bool, max_gap: int) -> EvenGrid | None:
     """None, unless the rate changes. The grid may begin up to one step early, so as to meet the fast frames.
 
     Args:
         exact: the user gave these times, so uneven steps are neither jitter nor dropped frames.
+        max_gap: the most frames in a row that may be missing, at the slowest rate.
     """
     steps = np.diff(times)
     if steps.min() <= 0:
@@ -33,6 +34,8 @@ def finest_grid(times: np.ndarray, resolution: float, exact: bool) -> EvenGrid |
     paces = np.diff(times[stretches.astype(int)]).ravel() / np.diff(stretches).ravel()
     covered = np.diff(stretches).sum() > 0.8 * len(steps)
     if covered and paces.max() > _OTHER_RATE * paces.min():
+        if not exact and steps.max() > (max_gap + 1.5) * paces.max():  # a gap, which an even grid refuses
+            return None
         longest = (np.diff(stretches).ravel() * (paces < (1 + _ALIKE) * paces.min())).argmax()
         step, anchor = paces[longest], times[stretches[longest, 0]]
     elif exact and steps.max() > _OTHER_RATE * steps.min():

@@ -4,6 +4,7 @@ A wall at rest also gives equal frames, if its values are rounded or have no noi
 only where the frames around it are noisy, or where the next one catches up with the time that has passed.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ USUAL_GAP = 5  # frames
 _PROBES = 64
 _LONGEST = 4096  # frames
 _READ_AT_ONCE = 8
+_CLEAR_OF_OTHERS = 12  # frames on each side of a few gauges' repeats, in which rounding gives none
 _MANY = 20  # pixels that change in every frame, and so do not all stand still by chance
 
 
@@ -61,7 +63,7 @@ class Repeats:
         self._last = first + len(block), probes[-1:]
         same = _differ(probes[1:], probes[:-1]).sum(axis=1) == 0
         holds = [self._hold] if self._hold and self._hold.held < first < self._hold.end else []
-        for n in (first + np.flatnonzero(same & ~np.r_[False, same[:-1]])).tolist():
+        for n in (first + _candidates(probes, same, few=math.prod(block.shape[1:]) < _MANY)).tolist():
             if n > self._frames.start and not (holds and n < holds[-1].end) and (hold := self._examine(n)):
                 holds.append(hold)
         self._at_hand = []
@@ -144,6 +146,18 @@ def _probes(block: Array) -> np.ndarray:
     return to_host(block[:, *lattice]).reshape(len(block), -1)
 
 
+def _candidates(probes: np.ndarray, same: np.ndarray, few: bool) -> np.ndarray:
+    """The first frame of each run of repeats. A few rounded gauges have too many runs to examine them all."""
+    starts, stops = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2).T
+    if not few or not len(starts):
+        return starts
+    sizes = np.r_[0, np.abs(np.diff(probes.astype(np.float64), axis=0)).sum(axis=1), np.inf]
+    lengths = stops - starts
+    catches_up = (lengths > 2) & (sizes[stops + 1] > (1 + lengths / 2) * sizes[starts])
+    clear = np.r_[starts, np.inf] - np.r_[-np.inf, stops] >= _CLEAR_OF_OTHERS
+    return starts[(catches_up & clear[1:] & clear[:-1]) | (starts == 0) | (stops == len(same))]
+
+
 def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return (one < other) | (one > other)  # two NaN do not
 
@@ -153,7 +167,7 @@ def _is_a_hold(steps: list[np.ndarray], repeats: int, level: float) -> bool:
     before, jump, beside = steps
     sizes, caught_up = [np.abs(step).sum() for step in (before, beside)], np.abs(jump).sum()
     if min(np.count_nonzero(step) for step in (before, jump, beside)) < _MANY:
-        usual = max(sizes)
+        usual = max(sizes) if min(before @ jump, jump @ beside) > 0 else np.inf
         return bool(repeats > 2 and (1 + repeats / 2) * usual < caught_up < 2 * (1 + repeats) * min(sizes))
     rough = np.diff(jump - before * (before @ jump) / (before @ before))
     rough = rough[np.abs(rough) > 1e-6 * level]

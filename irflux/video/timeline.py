@@ -191,7 +191,7 @@ def _by_stamps(
     if (
         grid.positions is not None
         and max_gap is not None
-        and (finest := finest_grid(times, resolution, stamps.given))
+        and (finest := finest_grid(times, resolution, stamps.given, max_gap))
     ):
         return on_finest_grid(timeline, times, finest, notices)
     if given and math.isclose(grid.step * given, 1, rel_tol=_SAME):

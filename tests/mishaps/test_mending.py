@@ -294,3 +294,21 @@ def test_a_steady_start_on_a_layered_cylinder_agrees_with_its_resistance():
     np.testing.assert_allclose(
         irflux.run_flux(np.full((4, 10, 12), 300.0), **keys).data.heat_flux, 10 / resistance, rtol=0.003
     )
+
+
+def test_a_logger_that_stalls_is_told_from_one_that_rounds():
+    def gauge(kelvin):
+        result = irflux.run_gauge(kelvin, unit="K", fps=50, material="peek")
+        return result.data.heat_flux.values, [notice.code for notice in result.notices if notice.doubt]
+
+    stalled = CLEAN[20:, 0, :2].copy()
+    stalled[30:36] = stalled[29]
+    found, doubts = gauge(stalled)
+    assert (error(found, FLUX[0, :2]) < 0.02, doubts) == (True, ["repeated_frames"])
+    assert gauge(np.round(noisy(295 + np.sqrt(np.arange(200_000) / 500), 0.1), 1))[1] == []
+
+
+def test_a_long_gap_is_still_refused_where_the_rate_changes():
+    times = np.r_[np.arange(30) / 50, 5 + np.arange(30) / 500]
+    with pytest.raises(IrfluxError, match="There is a gap"):
+        irflux.run_flux(timed(295 + np.sqrt(times), times), material="peek")
