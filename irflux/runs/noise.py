@@ -58,10 +58,14 @@ def settle_noise(video: Video, posed: PosedVideo, options: FluxOptions) -> Noise
     if stated is None and AUTO not in (options.noise, options.smooth):
         return None
     in_run, pattern = sample_of(posed.blocks()), NoisePattern()
+    is_late = posed.past and not posed.past.is_steady
     if stated is not None:
         std, origin = stated, "stated"
     else:
-        at_rest, origin = sample_of(video.reader().before_start()), "from the frames before the start"
+        at_rest, origin = (
+            sample_of(iter(()) if is_late else video.reader().before_start()),
+            "from the frames before the start",
+        )
         if (found := noise_at_rest(iter([at_rest]), ~surface.inside)) is None:
             found, origin = noise_in_run(iter([in_run]), ~surface.inside), "from the run itself"
         samples = (

@@ -312,3 +312,20 @@ def test_a_long_gap_is_still_refused_where_the_rate_changes():
     times = np.r_[np.arange(30) / 50, 5 + np.arange(30) / 500]
     with pytest.raises(IrfluxError, match="There is a gap"):
         irflux.run_flux(timed(295 + np.sqrt(times), times), material="peek")
+
+
+@pytest.mark.parametrize("fit", ["flux", "history"])
+def test_h_after_a_drift_a_jump_and_a_change_of_rate(fit):
+    from scipy.special import erfcx
+
+    times = np.r_[np.arange(-40, 100) / 50, 2 + np.arange(100) / 200]
+    kelvin = 450 - 155 * erfcx(60 * np.sqrt(times.clip(0) / (0.27 * 1300 * 1100))) + 0.8 * times
+    frames = noisy(kelvin[:, None, None] + np.zeros((20, 20)))
+    keys = {"material": "peek", "gas_temperature": 450, "start": 40, "baseline": "drift", "fit": fit}
+    data = irflux.run_htc(timed(frames, times), **keys).data
+    assert float(data.h.mean()) == pytest.approx(60, rel=0.005)
+    data = irflux.run_htc(
+        timed(frames + (times > 1)[:, None, None], times)[:140], remove_jumps=True, **keys
+    ).data
+    assert float(data.h.mean()) == pytest.approx(60, rel=0.005)
+    assert float(data.h.std()) == pytest.approx(float(data.h_std.mean()), rel=0.2)

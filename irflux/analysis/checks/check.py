@@ -16,6 +16,8 @@ _CODES = {
     "early_rise_share": "late_start",
 }
 
+_LATE = " The flux is wrong from that frame on. If there is no earlier one, give `initial` and `heated_from`."
+
 
 @dataclass(frozen=True)
 class Check:
@@ -28,4 +30,5 @@ class Check:
 
     def notice(self) -> Notice:
         """For a check that is doubtful."""
-        return doubt(_CODES.get(self.name, self.name), f"{self.text[:1].upper()}{self.text[1:]}.")
+        more = _LATE * (self.name == "early_rise_share")
+        return doubt(_CODES.get(self.name, self.name), f"{self.text[:1].upper()}{self.text[1:]}.{more}")

@@ -42,7 +42,7 @@ class ErrorBars:
             places = mirrored(np.arange(len(spread)) + frame + kernel.ahead + 1 - len(spread), last)
             weights = np.bincount(end - places, spread, min(end, LONGEST))[::-1]
             weights[frame - end - 1] += memory is not None
-            back = gains.passed_back(weights, end)
+            back = gains.with_trend(gains.passed_back(weights, end), end)
             covariances.append(back @ back.T if probed else (back**2).sum(axis=-1))
         self._done = 0
         self._maps: np.ndarray

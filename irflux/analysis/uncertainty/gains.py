@@ -71,10 +71,14 @@ class Gains:
         )
         back = scipy.fft.irfft(product, size)[..., count - 1 :: -1]
         initial = self._initial * (self._steady * total - back.sum(axis=-1))
-        if self._leverage is not None:  # the errors of a trend's level and of its slope are independent
-            slope = back @ self._leverage[last + 1 - count : last + 1]
-            return np.concatenate([back, slope[..., None], initial[..., None]], axis=-1)
         return np.concatenate([back, initial[..., None]], axis=-1)
+
+    def with_trend(self, weights: np.ndarray, last: int) -> np.ndarray:
+        """Those of `passed_back`, and one more on the noise of any trend that was taken out of the frames."""
+        if self._leverage is None:
+            return weights
+        slope = weights[..., :-1] @ self._leverage[last + 2 - weights.shape[-1] : last + 1]
+        return np.concatenate([weights, slope[..., None]], axis=-1)
 
     def shares(self) -> scipy.sparse.csr_array:
         """(nodes, modes): each node's share in each mode's value."""

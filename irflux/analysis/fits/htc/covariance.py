@@ -18,9 +18,9 @@ def residual_covariance(posed: PosedVideo, bins: Bins, h: float, *, of_flux: boo
     every = max(min(math.ceil(bins.edges[-1] / _MOST_FRAMES), bins.counts.min()), 1)
     edges = (bins.edges - 1) // every
     coarse = dataclasses.replace(problem, frames=edges[-1] + 1, fps=problem.fps / every)
-    gains = Gains(
-        dataclasses.replace(posed, problem=coarse, averaged=posed.averaged / every), to_flux=of_flux
-    )
+    leverage = None if posed.leverage is None else posed.leverage[::every] * math.sqrt(every)
+    thinned = dataclasses.replace(posed, problem=coarse, averaged=posed.averaged / every, leverage=leverage)
+    gains = Gains(thinned, to_flux=of_flux)
     steps = np.arange(max(edges[-1] - LONGEST, 0), edges[-1])
     means = ((steps >= edges[:-1, None]) & (steps < edges[1:, None])) / np.diff(edges)[:, None]
     weights = gains.passed_back(means, edges[-1])
@@ -29,6 +29,7 @@ def residual_covariance(posed: PosedVideo, bins: Bins, h: float, *, of_flux: boo
     else:
         weights[..., :-1] = means[:, None] + h * weights[..., :-1]
         weights[..., -1] = math.sqrt(every / posed.averaged)
+    weights = gains.with_trend(weights, edges[-1])
     weights = (weights * np.sqrt(gains.shares().mean(axis=1))[:, None]).reshape(len(means), -1)
     return weights @ weights.T / every
 
