@@ -12,12 +12,12 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.geometry.moves import Move
 
-_HALF = 5  # pixels, of a patch
+_WIDE, _NARROW, _SMALL_FRAME = 5, 3, 40  # pixels: half a patch, and the same in frames under that size
 _MOST_PATCHES = 48
 _BLUR = 1.0  # pixels
 _MOST_SHIFT, _MOST_TURN = 48, math.radians(8)  # from one frame to the next
 _LEAST_MATCH = 0.6
-_SMALLEST_REGION = 2 * _HALF + 2
+_SMALLEST_REGION = 12
 _TRUSTED_STEP = 1.5  # pixels, within which no other match is looked for
 _RIVAL, _CLEARLY_NEARER = 0.93, 4.0  # of the best match; and the ratio of distances that settles a tie
 
@@ -33,17 +33,20 @@ class Registration:
             )
         image = _cleaned(reference)
         self._shape, self._last = reference.shape, np.zeros(3)
-        self._centres = _corners(image, region)
-        self._offsets = np.mgrid[-_HALF : _HALF + 1, -_HALF : _HALF + 1].reshape(2, -1).T
+        # In a small frame the markers lie near the edge, so a patch may reach over it.
+        self._half, self._margin = (_NARROW, 2) if min(reference.shape) < _SMALL_FRAME else (_WIDE, _WIDE)
+        self._centres = _corners(image, region, self._half, self._margin)
+        self._offsets = np.mgrid[-self._half : self._half + 1, -self._half : self._half + 1].reshape(2, -1).T
         self._points = self._centres[:, None] + self._offsets
-        y, x = self._offsets.T / _HALF
+        y, x = self._offsets.T / self._half
         smooth = np.linalg.qr(np.array([y**i * x**j for i in range(4) for j in range(4 - i)]).T)[0]
         self._rough = np.eye(len(y)) - smooth @ smooth.T
-        at = tuple(np.moveaxis(self._points, -1, 0))
+        at = tuple(np.moveaxis(self._points.clip(0, np.subtract(self._shape, 1)), -1, 0))
         patches = image[at]
         down, along = (_derivative(image, axis)[at] for axis in (0, 1))
         arms = self._points - (np.array(self._shape) - 1) / 2
-        self._patches, self._detail = patches @ self._rough, _detail(image)
+        self._patches = patches @ self._rough
+        self._details = _detail(image)[at].reshape(len(patches), 2 * self._half + 1, -1)
         slopes = np.stack([down, along, arms[..., 0] * along - arms[..., 1] * down], axis=1) @ self._rough
         # A marker's contrast may change, and may do so more on the side that is heated more.
         marks = patches - np.median(patches, axis=1, keepdims=True)
@@ -87,7 +90,10 @@ class Registration:
         found, sizes = start.copy(), np.linalg.norm(self._patches, axis=1) + 1e-300
         for _ in range(20):
             places = Move(found, self._shape).forward(self._points)
-            seen = ((places > -0.5) & (places < np.array(self._shape) - 0.5)).all(axis=(1, 2))
+            middles = places[:, places.shape[1] // 2]
+            seen = (np.minimum(middles, np.subtract(self._shape, 1) - middles) > self._margin - 1.5).all(
+                axis=1
+            )
             values = (
                 map_coordinates(spline, np.moveaxis(places, -1, 0), mode="nearest", prefilter=False)
                 @ self._rough
@@ -123,16 +129,15 @@ class Registration:
         expected = [
             Move(self._last + np.array([0, 0, turn]), self._shape).forward(self._centres) for turn in turns
         ]
-        for (row, column), places in zip(
-            self._centres, np.rint(expected).astype(int).swapaxes(0, 1), strict=True
-        ):
-            patch = self._detail[row - _HALF : row + _HALF + 1, column - _HALF : column + _HALF + 1]
-            rows, columns = (middle + np.arange(-pad - _HALF, pad + _HALF + 1) for middle in places[0])
+        for patch, places in zip(self._details, np.rint(expected).astype(int).swapaxes(0, 1), strict=True):
+            rows, columns = (
+                middle + np.arange(-pad - self._half, pad + self._half + 1) for middle in places[0]
+            )
             around = detail[np.ix_(rows.clip(0, len(image) - 1), columns.clip(0, image.shape[1] - 1))]
             match = cv2.matchTemplate(around, patch, cv2.TM_CCOEFF_NORMED).clip(0, 1) ** 2
             seen = np.outer(
                 *(
-                    (at[_HALF:-_HALF] >= 2) & (at[_HALF:-_HALF] < n - 2)
+                    (at[self._half : -self._half] >= 2) & (at[self._half : -self._half] < n - 2)
                     for at, n in zip((rows, columns), self._shape, strict=True)
                 )
             )
@@ -164,7 +169,10 @@ def _cleaned(frame: np.ndarray) -> np.ndarray:
     values = frame.astype(np.float64) - (np.median(frame[finite][::7]) if finite.any() else 0)
     image = np.where(finite, values, 0).clip(-1e30, 1e30).astype(np.float32)
     median = cv2.medianBlur(image, 3)
-    image = np.where(finite & (np.abs(image - median) <= 2 * np.ptp(median)), image, median)
+    ring = np.pad(np.zeros((1, 1), np.uint8), 1, constant_values=1)
+    beyond = np.abs(image - image.clip(cv2.erode(image, ring), cv2.dilate(image, ring)))  # all its neighbours
+    wild = np.abs(image - median) > np.maximum(2 * np.ptp(median), 0.1 * np.abs(frame[finite]).max(initial=0))
+    image = np.where(finite & ~wild & (beyond <= 2 * np.ptp(median)), image, median)
     return cv2.GaussianBlur(image.astype(np.float64), (0, 0), _BLUR, borderType=cv2.BORDER_REPLICATE)
 
 
@@ -182,17 +190,17 @@ def _derivative(image: np.ndarray, axis: int) -> np.ndarray:
     return correlate1d(image, np.array([1, -8, 0, 8, -1]) / 12, axis, mode="nearest")
 
 
-def _corners(image: np.ndarray, region: tuple[slice, ...]) -> np.ndarray:
+def _corners(image: np.ndarray, region: tuple[slice, ...], half: int, margin: int) -> np.ndarray:
     """(patches, 2): the strongest features in the region, spread apart."""
     from scipy.ndimage import gaussian_filter
 
     strength, allowed = gaussian_filter(np.square(_detail(image)), 1.5), np.zeros(image.shape, bool)
     allowed[region] = True
-    strength *= allowed & np.pad(np.ones(np.subtract(image.shape, 2 * _HALF), bool), _HALF)
-    apart = max(_HALF + 2, round(math.sqrt(allowed.sum() / _MOST_PATCHES) / 3))
+    strength *= allowed & np.pad(np.ones(np.subtract(image.shape, 2 * margin), bool), margin)
+    apart = max(half + 2, round(math.sqrt(allowed.sum() / _MOST_PATCHES) / 3))
     least, found = strength.max() / 12, list[tuple[int, ...]]()
     while len(found) < _MOST_PATCHES and (strength.max() > least or not found):
         row, column = map(int, np.unravel_index(strength.argmax(), image.shape))
-        found.append((max(row, _HALF), max(column, _HALF)))
+        found.append((max(row, margin), max(column, margin)))
         strength[max(row - apart, 0) : row + apart + 1, max(column - apart, 0) : column + apart + 1] = 0
     return np.array(found)

@@ -329,3 +329,12 @@ def test_h_after_a_drift_a_jump_and_a_change_of_rate(fit):
     ).data
     assert float(data.h.mean()) == pytest.approx(60, rel=0.005)
     assert float(data.h.std()) == pytest.approx(float(data.h_std.mean()), rel=0.2)
+
+
+def test_registration_of_a_small_frame_whose_markers_are_near_its_edge():
+    marks = sum(spot((20, 20), row, column, 1) for row in (3, 16) for column in (3, 15))
+    heating = 3e3 + 6e3 * spot((20, 20), 10, 10, 2.5)
+    kelvin = 295 - 4 * marks + rise(np.arange(20) / 50, heating)
+    kelvin[8:] = np.roll(kelvin[8:], 1, axis=2)
+    assert error(run(kelvin, start=0)[0], heating) > 0.5
+    assert error(run(kelvin, **REGISTERED)[0][..., :-2], heating[:, :-2]) < 0.05
