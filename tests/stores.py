@@ -51,6 +51,8 @@ def start(line, before="", **options):
     """The command in a process of its own, after the Python in `before`."""
     script = f"import sys; sys.path.insert(0, {ROOT!r})\n{before}\nimport irflux.cli; irflux.cli.main()"
     command = [sys.executable, *(["-c", script] if before else ["-m", "irflux"]), *line.split()]
+    # A shell's background jobs ignore Ctrl-C, and would pass that on.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 
 

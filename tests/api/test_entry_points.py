@@ -12,6 +12,7 @@ import xarray
 
 import irflux
 from irflux import IrfluxError, IrfluxWarning, Smoothing
+from irflux.notices import flags_as_keys
 from irflux.physics.materials import NOMINAL
 from tests.farm.conftest import threads_only  # noqa: F401
 from tests.oracles import step_rise, worst
@@ -51,7 +52,9 @@ def warned():
 
 
 def printed_doubts(run):
-    return [line.removeprefix("DOUBT: ") for line in run.err.splitlines() if line.startswith("DOUBT: ")]
+    """With their flags spelled as keys."""
+    lines = flags_as_keys(run.err).splitlines()
+    return [line.removeprefix("DOUBT: ") for line in lines if line.startswith("DOUBT: ")]
 
 
 def from_the_viewer(method):
