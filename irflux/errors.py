@@ -85,6 +85,14 @@ def is_transient(error: BaseException) -> bool:
     )
 
 
+def is_system_fault(error: BaseException) -> bool:
+    """Whether the system raised it. Windows gives EINVAL, ENOENT or EACCES when a share drops out."""
+    return any(
+        isinstance(cause, MemoryError) or (isinstance(cause, OSError) and cause.errno is not None)
+        for cause in causes(error)
+    )
+
+
 def positive(name: str, value: object, unit: str) -> float:
     """Return `value` as a float, or refuse it unless it is a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:

@@ -78,8 +78,8 @@ def with_unit(value: object, unit: str) -> object:
 
 def symbol(text: str) -> str:
     """The usual symbol, in lower case, for a unit however it is spelled: "Degrees Celsius" gives "c"."""
-    plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u")
-    plain = re.sub(r"^(°|deg(rees?)?)|[\s_^*]", "", plain.strip())
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°").replace("Â°", "°")).lower().replace("μ", "u")
+    plain = re.sub(r"^(°|deg(rees?)?\.?)|[\s_^*]", "", plain.strip())
     plain = re.sub(r"w\.?(c?m)-2$", r"w/\g<1>2", plain)
     return _WORDS.get(plain) or _WORDS.get(plain.removesuffix("s")) or plain
 

@@ -25,7 +25,7 @@ def as_location(place: object) -> Location:
 
 def local_path(place: object) -> Path:
     if not isinstance(found := as_location(place), Path):
-        raise IrfluxError(f"{found}: A run file, an export or a report cannot be a URL. Give a local file.")
+        raise IrfluxError(f"{found}: A run file cannot be a URL. Give a local file.")
     return found
 
 

@@ -101,7 +101,7 @@ def run_batch(
         raise IrfluxError("A batch's videos are files. Give paths, URLs, globs or a manifest.")
     plan = plan_batch([os.fspath(video) for video in videos], *given_keys(config, {"out": out, **keys}))
     with _main_hidden():
-        rows = run_plan(plan)
+        rows, plan = run_plan(plan)
     result = BatchResult(plan, rows)
     failure = failure_text(plan, rows)
     announce(result, result.notices, plan.batch.strict and not failure)

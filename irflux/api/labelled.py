@@ -12,7 +12,8 @@ import numpy as np
 from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError
 from irflux.io.arrays import coordinate_of, is_labelled, stamps_along
-from irflux.io.containers.conventions import axis_letters, axis_of
+from irflux.io.containers.conventions import axis_letters
+from irflux.io.containers.coordinates import axis_of
 from irflux.io.store.layout import VARIABLES
 from irflux.notices import Notice, warn
 from irflux.units import METRES, UNITS, find_unit, symbol

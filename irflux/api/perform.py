@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from irflux.api.result import Result
-from irflux.errors import IrfluxError, is_transient
+from irflux.errors import IrfluxError, is_system_fault
 from irflux.io.store.drafts import checkpoint_of
 from irflux.io.urls import Location
 from irflux.jobs.registry import JOBS
@@ -42,7 +42,7 @@ def perform(
             outcome = job.run(request.watched_by(progress))
     except BaseException as error:
         with contextlib.suppress(OSError):
-            resumable = is_transient(error) or not isinstance(error, IrfluxError)
+            resumable = is_system_fault(error) or not isinstance(error, IrfluxError)
             if resumable and out is not None and job.writes_store and checkpoint_of(out):
                 error.add_note("There is a checkpoint. Add `resume=True` to continue from it.")
         raise

@@ -8,7 +8,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from irflux.api.arguments import PathLike, as_location, given_keys, local_path, settings_from
+from irflux.api.arguments import PathLike, as_location, given_keys, settings_from
 from irflux.io.sources import reading
 from irflux.io.urls import Location, Url
 from irflux.notices import Notice
@@ -70,23 +70,23 @@ class Result:
             for array in store.arrays.values():  # xarray would fill a missing chunk in, and run any codec
                 array.read((slice(0, 0),) * len(array.shape))
             place = store.path.zarr_store() if isinstance(store.path, Url) else store.path
-            return xarray.open_zarr(place, consolidated=False)
+            return xarray.open_zarr(place, consolidated=isinstance(store.path, Url) and store.path.is_web)
 
-    def export(self, path: PathLike, **keys: Any) -> Path:
+    def export(self, path: PathLike, **keys: Any) -> Path | str:
         """Write the result as a video, a picture, a table or arrays.
 
         Parameters
         ----------
         path : str or path
-            A local file that ends in .mp4, .gif, .png, .csv, .nc, .h5, .mat, .pvd, .vti, .vtp or .vtk.
+            A file or a URL that ends in .mp4, .gif, .png, .csv, .nc, .h5, .mat, .pvd, .vti, .vtp or .vtk.
         **keys
             Those of ``irflux export``, such as `field`, `frames`, `crop` and `overwrite`. Frames and pixels
             are counted in the result. An integer is a frame, and a float is a time in seconds.
 
         Returns
         -------
-        pathlib.Path
-            The file that was written.
+        pathlib.Path or str
+            The file that was written, or its URL.
 
         Examples
         --------
@@ -96,25 +96,25 @@ class Result:
         """
         from irflux.results.exports import export
 
-        settings, out = settings_from(ExportSettings, given_keys(None, keys)), local_path(path)
+        settings, out = settings_from(ExportSettings, given_keys(None, keys)), as_location(path)
         with progress_bar("export", settings.quiet) as progress:
             _log(export(self._fields(settings), out, settings, progress).notices)
-        return out
+        return out if isinstance(out, Path) else str(out)
 
-    def report(self, path: PathLike, **keys: Any) -> Path:
+    def report(self, path: PathLike, **keys: Any) -> Path | str:
         """Write the result's report, as one HTML file.
 
         Parameters
         ----------
         path : str or path
-            A local file that ends in .html.
+            A file or a URL that ends in .html.
         **keys
             Those of ``irflux report``, such as `overwrite`, or `pixel` as (row, column) in the result.
 
         Returns
         -------
-        pathlib.Path
-            The file that was written.
+        pathlib.Path or str
+            The file that was written, or its URL.
 
         Examples
         --------
@@ -124,10 +124,10 @@ class Result:
         """
         from irflux.results.report import report
 
-        settings, out = settings_from(ReportSettings, given_keys(None, keys)), local_path(path)
+        settings, out = settings_from(ReportSettings, given_keys(None, keys)), as_location(path)
         with progress_bar("report", settings.quiet) as progress:
             _log(report(self._fields(settings), out, settings, progress))
-        return out
+        return out if isinstance(out, Path) else str(out)
 
     def __repr__(self) -> str:
         checked = {check.notice() for check in self._summary.checks if check.doubtful}

@@ -16,7 +16,8 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are cleared away
     try:
-        app(prog_name="irflux")
+        # On Windows, Typer would expand a glob even if it is in quotes.
+        app(sys.argv[1:], prog_name="irflux", windows_expand_args=False)
     except IrfluxError as error:
         sys.exit(f"Error: {spelled(str(error))}")
     except MemoryError:

@@ -12,12 +12,14 @@ from irflux.io.sources import open_recording
 from irflux.io.urls import locate
 from irflux.jobs.model_view import view_of
 from irflux.jobs.plots import PICTURES
+from irflux.plotting import plain_style
 from irflux.results.model_pictures import outline_picture
 from irflux.runs.summary_text import labelled
 from irflux.settings.commands import PoseSettings
 from irflux.settings.run_file import load_settings
 
 
+@plain_style()
 def run_pose(source: str, out: str, flags: dict[str, Any]) -> None:
     settings, place, picture = (
         load_settings(PoseSettings, flags.pop("config"), flags),

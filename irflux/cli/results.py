@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from irflux.api.arguments import local_path
 from irflux.cli import output
 from irflux.io.urls import locate
 from irflux.notices import doubts_in
@@ -41,9 +40,9 @@ def run_report(store: str, out: str, config: Path | None, flags: Mapping[str, An
     settings = load_settings(ReportSettings, config, flags)
     result = _opened(store, settings)
     with progress_bar("report", settings.quiet) as progress:
-        left_out = report(result, local_path(out), settings, progress)
+        left_out = report(result, locate(out), settings, progress)
     if not settings.quiet:
-        print(f"Wrote {out}")
+        print(f"Wrote {locate(out)}")
     output.conclude([*left_out, *doubts_in(result.notices)], settings.strict)
 
 
@@ -53,11 +52,11 @@ def run_export(store: str, out: str, config: Path | None, flags: Mapping[str, An
     settings = load_settings(ExportSettings, config, flags)
     result = _opened(store, settings)
     with progress_bar("export", settings.quiet) as progress:
-        extract = export(result, local_path(out), settings, progress)
+        extract = export(result, locate(out), settings, progress)
     if not settings.quiet:
         names, frames = ", ".join(field.name for field in extract.fields), extract.frames
         when = f"{len(frames):,} frames" if len(frames) > 1 else result.grid.moment(frames[0])
-        print(f"Wrote {out}: {names}" + f"; {when}" * bool(when))
+        print(f"Wrote {locate(out)}: {names}" + f"; {when}" * bool(when))
     output.conclude([*extract.notices, *doubts_in(result.notices)], settings.strict)
 
 

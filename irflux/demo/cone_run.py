@@ -12,6 +12,7 @@ from irflux.api.result import Result
 from irflux.demo import cone
 from irflux.demo.folder import DemoFolder
 from irflux.errors import error_context
+from irflux.plotting import plain_style
 
 _LATE = slice(-2 * cone.FPS, None)
 
@@ -39,7 +40,7 @@ def run_cone_demo(folder: Path | None, backend: str | None = None, overwrite: bo
         "spectral": (found - truth) / peak,
     }
     errors = {method: float(np.nanmax(np.abs(miss))) for method, miss in misses.items()}
-    with error_context(files.figure):
+    with error_context(files.figure), plain_style():
         _draw(noisy[-1], np.array(result.data.pose["markers"]), found, misses, errors).savefig(files.figure)
     return ConeResult(result, errors, files.figure, files.command)
 

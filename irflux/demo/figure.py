@@ -9,12 +9,14 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import AxesImage
 
 from irflux.demo import wedge
+from irflux.plotting import plain_style
 
 _LINES = {"1d": ("1-D formula", "#d55e00"), "spectral": ("irflux, spectral", "#0072b2")}
 _HALF_WIDTH = 12  # pixels of the profile on each side of the peak
 _SMOOTHING = 17  # frames in the history's running mean: about a second
 
 
+@plain_style()
 def draw(
     path: Path, temperature: np.ndarray, truth: np.ndarray, fluxes: Mapping[str, np.ndarray], late: slice
 ) -> None:

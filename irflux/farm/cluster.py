@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import secrets
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,7 @@ try:
 except ImportError as error:
     raise IrfluxError("A batch needs Dask. Install irflux with the extra farm.") from error
 
+WATCH_SECONDS = 2.0
 _CONNECT_SECONDS = 15
 _LOCAL = {
     "distributed.scheduler.worker-saturation": 1.0,  # a worker that dies holds no video but its own
@@ -69,6 +71,27 @@ def connected(plan: BatchPlan) -> Iterator[tuple[Any, int]]:
         distributed.Client(cluster) as client,
     ):
         yield client, max(cores // workers, 1)
+
+
+@contextlib.contextmanager
+def watching_workers(client: Any) -> Iterator[None]:
+    """Dask waits for workers without end, which is right on a queue. This says so whenever there are none."""
+    ended, say = threading.Event(), logging.getLogger("irflux").warning
+
+    def watch(had_workers: bool) -> None:
+        with contextlib.suppress(Exception):  # a lost scheduler is told video by video
+            while not ended.wait(WATCH_SECONDS):
+                if not (has_workers := bool(client.nthreads())) and had_workers:
+                    say("The cluster's last worker is gone. Waiting for another; Ctrl-C keeps what is done.")
+                had_workers = has_workers
+
+    if not (has_workers := bool(client.nthreads())):
+        say("Waiting for the cluster's first worker.")
+    threading.Thread(target=watch, args=(has_workers,), name="irflux-workers", daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 def run_videos(client: Any, threads: int, plan: BatchPlan) -> Iterator[tuple[int, BatchRow]]:

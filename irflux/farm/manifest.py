@@ -10,9 +10,10 @@ from typing import Any
 
 from irflux.errors import IrfluxError, error_context
 from irflux.io.text.encoding import open_text
-from irflux.io.workbook import as_text_file, is_workbook
+from irflux.io.workbook import Rows, as_text_file, is_workbook
 from irflux.settings.fields import plain_key
-from irflux.settings.run_file import GivenKeys, known_keys, read_toml
+from irflux.settings.run_file import GivenKeys, known_keys
+from irflux.settings.toml_file import read_toml
 
 MOST_MEGABYTES = 32
 _OWN_KEYS = ("source", "name", "config", "notes")
@@ -45,7 +46,7 @@ def read_manifest(path: Path) -> tuple[GivenKeys, list[Entry]] | None:
         if path.suffix.lower() == ".toml":
             shared, rows = _toml(path)
         elif is_workbook(path):
-            with as_text_file(path) as text:
+            with as_text_file(path, _lists_sources) as (text, _):
                 if not (header := _header(text)):
                     raise IrfluxError("No column is headed source. Add that heading above the videos' paths.")
                 shared, rows = {}, list(_rows(text, *header))
@@ -64,6 +65,11 @@ def read_manifest(path: Path) -> tuple[GivenKeys, list[Entry]] | None:
             Entry(row["source"], GivenKeys(row, f"{path}, {place}", path.parent)) for place, row in rows
         ]
         return GivenKeys(shared, str(path), path.parent), entries
+
+
+def _lists_sources(rows: Rows) -> bool:
+    keys = (plain_key(cell.strip()) for row in rows for cell in row if isinstance(cell, str))
+    return any(_SYNONYMS.get(key, key) == "source" for key in keys)
 
 
 def _toml(path: Path) -> tuple[dict[str, Any], list[tuple[str, dict[str, Any]]]]:

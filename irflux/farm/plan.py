@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from irflux.errors import IrfluxError, error_context
 from irflux.farm.manifest import Entry, read_manifest
-from irflux.io.digest import matches
+from irflux.io.digest import is_glob, matches
 from irflux.io.store.layout import UNFINISHED
 from irflux.io.urls import Location, locate
 from irflux.jobs.registry import JOBS
@@ -76,14 +76,10 @@ def _sources(entry: Entry, job: str, ours: tuple[Location, Location]) -> Iterato
     """Each match of a glob is one video. In a manifest, a glob with a name is the frames of one."""
     place = locate(entry.source, entry.settings.folder)
     with error_context(place):
-        if (
-            not glob.has_magic(entry.source)
-            or "name" in entry.settings.values
-            or not glob.has_magic(str(place))
-        ):
-            found = [place]
+        if glob.has_magic(entry.source) and "name" not in entry.settings.values and is_glob(place):
+            found = [match for match in matches(place) if not _is_ours(match, job, *ours)]
         else:
-            found = [place] if place.exists() else [m for m in matches(place) if not _is_ours(m, job, *ours)]
+            found = [place]
         if not found:
             raise IrfluxError("Nothing matches this. Check the folder and the pattern.")
     return (source.absolute() if isinstance(source, Path) else source for source in found)

@@ -1,8 +1,10 @@
 """How each video of a batch fared, as a file and as a table."""
 
+import contextlib
 import csv
 import dataclasses
 import io
+import itertools
 import json
 from collections import Counter
 from collections.abc import Sequence
@@ -27,11 +29,13 @@ def check_summary(path: Location) -> None:
     with error_context(path):
         if (beginning := _BEGINNINGS.get(Path(path.name).suffix.lower())) is None:
             raise IrfluxError("Its name does not end in .csv or .json. Choose one that does.")
-        if path.exists() and not path.read_bytes().startswith(beginning):
-            raise IrfluxError("It exists, and is not a batch's summary. Name another with `summary`.")
+        with contextlib.suppress(PermissionError):  # a spreadsheet has it open, so it will not be replaced
+            if path.exists() and not path.read_bytes().startswith(beginning):
+                raise IrfluxError("It exists, and is not a batch's summary. Name another with `summary`.")
 
 
-def write_summary(path: Location, batch: Sequence[BatchRow]) -> None:
+def write_summary(path: Location, batch: Sequence[BatchRow]) -> Location:
+    """Gives where it was written. That is beside `path`, if another program holds that open."""
     rows = [summary_cells(row) for row in batch]
     if path.name.lower().endswith(".json"):
         text = json.dumps({"irflux_batch": 1, "videos": rows}, indent=1)
@@ -40,8 +44,20 @@ def write_summary(path: Location, batch: Sequence[BatchRow]) -> None:
         cells = ([as_text(v) if isinstance(v, str) else v for v in row.values()] for row in rows)
         csv.writer(sheet, lineterminator="\n").writerows([list(rows[0]), *cells])
         text = "\ufeff" + sheet.getvalue()
-    with new_file(path) as draft:
-        draft.write_bytes(text.encode(errors="backslashreplace"))
+    data, draft = text.encode(errors="backslashreplace"), None
+    try:
+        with new_file(path) as draft:
+            if path.exists():
+                path.read_bytes()  # what `check_summary` could not read is not replaced
+            draft.write_bytes(data)
+    except IrfluxError:
+        if not (isinstance(path, Path) and path.exists() and draft):
+            raise
+        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+        with new_file(path := next(name for name in names if not name.exists())) as other:
+            other.write_bytes(data)
+        draft.unlink(missing_ok=True)
+    return path
 
 
 def summary_cells(row: BatchRow) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """What a worker does with one video: skip it, resume it or run it, and try again after a transient fault."""
 
 import dataclasses
+import os
 import time
 from dataclasses import dataclass
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from irflux._version import __version__
-from irflux.errors import IrfluxError, brief, causes, error_context, is_transient
+from irflux.errors import IrfluxError, brief, causes, error_context, is_system_fault, is_transient
 from irflux.farm.shares import own_share
 from irflux.io.store.drafts import checkpoint_of, work_folder
 from irflux.io.store.layout import check_target
@@ -82,22 +83,31 @@ def preview(request: Request) -> BatchRow:
 
 def process(request: Request, threads: int, retries: int, version: str) -> BatchRow:
     """It raises nothing, so that Dask logs nothing of the request."""
-    began, tries = time.perf_counter(), 0
+    began, tries, was_read = time.perf_counter(), 0, False
     while True:
         tries += 1
+        attempt = dataclasses.replace(request)  # a copy, whose fingerprint is taken anew
         try:
             if version != __version__:
                 raise IrfluxError(
                     f"A worker has irflux {__version__}, not {version}. Install the same on all."
                 )
-            row = _try(dataclasses.replace(request), threads)  # a copy, whose fingerprint is taken anew
+            row = _try(attempt, threads)
         except Exception as error:
-            if is_transient(error) and tries <= retries:
+            # A source that is missing or denied from the first is no passing fault.
+            was_read = was_read or "fingerprint" in vars(attempt)
+            if (
+                is_transient(error) or (is_system_fault(error) and (was_read or _is_back(request)))
+            ) and tries <= retries:
                 time.sleep(FIRST_PAUSE * 2 ** (tries - 1))
                 continue
             unforeseen = f"{request.source}: {type(error).__name__}: {brief(error)}. Run it alone."
             row = row_for(request, "failed", str(error) if isinstance(error, IrfluxError) else unforeseen)
         return dataclasses.replace(row, tries=tries, seconds=round(time.perf_counter() - began, 3))
+
+
+def _is_back(request: Request) -> bool:
+    return isinstance(request.source, Path) and os.access(request.source, os.R_OK)
 
 
 def _try(request: Request, threads: int) -> BatchRow:
@@ -136,7 +146,11 @@ def _reason_to_run(request: Request) -> str | None:
             return reason if stored else "new"
         origin = stored.get("source", {}).get("path")
         same = origin == str(request.source.resolve()) or stored.get("fingerprint", {}).get("input") == given
-        if not same or stored.get("command") != request.command:
+        content = stored.get("source", {}).get("content")
+        if (
+            not (same or (content and content in (given, request.content)))
+            or stored.get("command") != request.command
+        ):
             raise IrfluxError(
                 f"It is the result of {stored.get('command')} on {origin}. Choose another `out`, or add "
                 "`overwrite=True` to replace it."

@@ -11,7 +11,9 @@ import xxhash
 
 from irflux.backends.placement import device_of, to_host
 from irflux.errors import IrfluxError
-from irflux.io.containers.conventions import axis_letters, described, stamps_of
+from irflux.io.containers.conventions import axis_letters, described
+from irflux.io.containers.coordinates import are_exact, stamps_of
+from irflux.io.containers.packing import VALID_RANGE
 from irflux.io.containers.stored import Part, Stored
 from irflux.io.recording import Layout, ReadOptions, Recording, Stamps
 
@@ -47,6 +49,8 @@ class ArraySource:
     def open(self, options: ReadOptions) -> Recording:
         array, labelled = self.array, is_labelled(self.array)
         names, attributes = (tuple(map(str, array.dims)), array.attrs) if labelled else ((), {})
+        if np.dtype(array.dtype).kind == "f":  # xarray unpacks values, and leaves their packed range behind
+            attributes = {key: value for key, value in attributes.items() if key not in VALID_RANGE}
         axes = Layout(array.shape, options.axes or axis_letters(names)).axes
         stored = Stored(
             array.shape,
@@ -57,9 +61,10 @@ class ArraySource:
         )
         found = {name: coordinate_of(array, name) for name in names}
         numbers = {name: values for name, values in found.items() if values and values.dtype.kind in "fiu"}
-        recording = described("DataArray" if labelled else "array", stored, numbers, axes)
+        recording = described("DataArray" if labelled else "array", stored, numbers, ReadOptions(axes))
         if labelled and "t" in axes:
-            recording = dataclasses.replace(recording, stamps=stamps_along(array, names[axes.index("t")]))
+            stamps = stamps_along(array, names[axes.index("t")])
+            recording = dataclasses.replace(recording, stamps=stamps, time_vector=None)
         if labelled and "mask" in array.coords:
             space = [names[axes.index(letter)] for letter in "yx" if letter in axes]
             recording = dataclasses.replace(recording, mask=array["mask"].transpose(*space).to_numpy() != 0)
@@ -132,7 +137,8 @@ def stamps_along(array: Any, name: str) -> Stamps | None:
     ticks, second = coordinate.whole() - coordinate.whole()[0], np.timedelta64(1, "s")
     if np.isnat(ticks).any():
         raise IrfluxError("Some of the times are missing. Complete them, or remove those frames.")
-    return Stamps(ticks / second, float(np.ones(1, ticks.dtype)[0] / second))
+    tick = float(np.ones(1, ticks.dtype)[0] / second)
+    return Stamps(ticks / second, min(tick, 1e-9) if are_exact(ticks) else tick)
 
 
 def _as_array(values: object) -> np.ndarray:

@@ -13,7 +13,7 @@ from irflux.errors import IrfluxError, error_context
 from irflux.io import frames
 from irflux.io.numbering import gap_notices, timed_files
 from irflux.io.recording import ReadOptions, Recording, Stamps
-from irflux.io.text.channels import rounding_of
+from irflux.io.text.clock import rounding_of
 from irflux.notices import Notice
 
 NOT_FRAMES = re.compile(
@@ -33,15 +33,12 @@ def open_files(
     def opened(path: Path) -> Recording:
         part = open_file(path, options)
         as_image = len(part.shape) == 2 and not options.axes and not options.rows_are_frames
-        return (
-            open_file(path, dataclasses.replace(options, axes="yx"))
-            if as_image or part.open_question
-            else part
-        )
+        return open_file(path, dataclasses.replace(options, axes="yx")) if as_image else part
 
     first = opened(files[0])
     firsts, seconds, dtype = [0], [], first.dtype  # of each file
     flir: list[tuple[int, Mapping[str, float]]] = []
+    ranges: list[tuple[int, float, float]] = []
     for path in files:
         try:
             part = opened(path)
@@ -60,6 +57,9 @@ def open_files(
         for frame, constants in part.camera.flir:
             if not flir or constants != flir[-1][1]:
                 flir.append((firsts[-1] + frame, constants))
+        for frame, low, high in part.camera.ranges:
+            if not ranges or (low, high) != ranges[-1][1:]:
+                ranges.append((firsts[-1] + frame, low, high))
         notices += [notice for notice in part.notices if notice not in notices]
         seconds.append(part.stamps.seconds if part.stamps else np.full(part.shape[0], np.nan))
         firsts.append(firsts[-1] + part.shape[0])
@@ -87,7 +87,8 @@ def open_files(
         dtype=dtype,
         blocks=frames.in_blocks(read, first.shape[1:], dtype),
         stamps=stamps,
-        camera=dataclasses.replace(first.camera, flir=flir),
+        time_vector=None,
+        camera=dataclasses.replace(first.camera, flir=flir, ranges=ranges),
         notices=tuple(notices),
     )
 
@@ -106,7 +107,7 @@ def _numbered(paths: Iterable[Path]) -> tuple[list[Path], list[Notice]]:
         glob = re.sub(r"\d+", "*", files[0].name)
         raise IrfluxError(
             f"The files are not one series: there are {files[0].name} and {others[0][0].name}. "
-            f"Pick one with a glob in quotes, such as '{files[0].with_name(glob)}'."
+            f'Pick one with a glob in quotes, such as "{files[0].with_name(glob)}".'
         )
     files.sort(key=_numbers)
     numbers = [_numbers(path) for path in files]

@@ -1,16 +1,18 @@
 """What the readers of frame-by-frame formats share."""
 
+import dataclasses
+import errno
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, brief, is_system_fault
 from irflux.io.recording import Blocks, Stamps
 from irflux.limits import MOST_FRAMES, MOST_PIXELS
 from irflux.notices import Notice
@@ -25,6 +27,21 @@ _DAY = 86400.0
 
 def damaged(cause: str) -> IrfluxError:
     return IrfluxError(f"The file is damaged or cut off ({cause}). Copy or export it again.")
+
+
+@contextmanager
+def library_errors() -> Iterator[None]:
+    """Libraries and their codecs raise errors of every kind for a damaged file."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # wild values are refused later, by place
+            yield
+    except (IrfluxError, MemoryError):
+        raise
+    except Exception as error:
+        # A wild offset gives EINVAL too.
+        if is_system_fault(error) and getattr(error, "errno", None) != errno.EINVAL:
+            raise
+        raise damaged(brief(error)[:80]) from error
 
 
 def check_claim(height: int, width: int, frames: int = 1) -> None:
@@ -44,6 +61,14 @@ def cut_off(frames: int, claimed: int | None = None, more: str = "") -> Notice:
     of_all = f" of {claimed:,}" if claimed else ""
     return Notice(
         "cut_off", f"The recording is cut off. Its {frames:,} whole frames{of_all} were read.{more}"
+    )
+
+
+def axes_assumed(shape: tuple[int, ...]) -> Notice:
+    return Notice(
+        "axes_assumed",
+        f"The shape is {shape}, and time was taken as its first axis. If it is not, give `axes`, such as "
+        f'`axes="{"yxt"[-len(shape) :]}"`.',
     )
 
 
@@ -70,6 +95,12 @@ def stamps(seconds: ArrayLike, resolution: float) -> Stamps | None:
     values = np.asarray(seconds, np.float64)
     usable = len(values) and np.isfinite(values).all() and (len(values) == 1 or np.ptp(values) > 0)
     return Stamps(values, resolution) if usable else None
+
+
+def from_its_zero(found: Stamps) -> Stamps:
+    """Time counts from the clock's zero, unless that is as far off as midnight or 1970."""
+    is_far = abs(found.seconds[0]) > max(100 * np.ptp(found.seconds), 3600)
+    return dataclasses.replace(found, origin=None if is_far else 0.0)
 
 
 def past_midnight(seconds: ArrayLike) -> np.ndarray:
@@ -128,8 +159,27 @@ def one_channel(image: np.ndarray, channel: str | None, tolerance: int = 0) -> n
     if image.ndim == 2 or image.shape[2] < 3:
         return image.reshape(*image.shape[:2], -1)[..., 0]
     if channel is None and np.ptp(image[..., :3], axis=2).max() > tolerance:
-        raise IrfluxError(
-            "The frames are in colour, and a palette's colours are not temperatures. Export the values, or "
-            'name the channel that holds the signal, as in `channel="red"`.'
-        )
-    return image[..., CHANNELS.index(channel or "green")]
+        raise in_colour()
+    return image[..., channel_index(channel or "green", CHANNELS)]
+
+
+def in_colour() -> IrfluxError:
+    return IrfluxError(
+        "The frames are in colour, and a palette's colours are not temperatures. Export the values, or "
+        'name the channel that holds the signal, as in `channel="red"`.'
+    )
+
+
+def channel_index(channel: str, names: Sequence[str]) -> int:
+    """By its name, or by its number from 1."""
+    for index, name in enumerate(names):
+        if channel.lower() in (name.lower(), str(index + 1)):
+            return index
+    raise IrfluxError(
+        f"It has no channel {channel[:30]!r}. Give `channel` as one of: {listed_channels(names)}."
+    )
+
+
+def listed_channels(names: Sequence[str]) -> str:
+    listed = [f"{number} ({name[:40]})" if name else str(number) for number, name in enumerate(names, 1)]
+    return ", ".join(listed if len(listed) <= 6 else [*listed[:2], "...", listed[-1]])

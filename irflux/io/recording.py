@@ -16,7 +16,13 @@ Blocks = Callable[[int, int, int], Iterator[np.ndarray]]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about a file's layout. docs/sources.md describes each."""
+    """What the user says about a file's layout. docs/sources.md describes the keys among these.
+
+    Attributes:
+        fill_is_data: whether a frame that is all zero may be data, as in a flux or a mask.
+        own_scale: whether the user calibrates the stored values, so that a TIFF's scale is not applied.
+        skips_first_column: whether `roi` leaves the first column out.
+    """
 
     axes: str | None = None
     variable: str | None = None
@@ -30,6 +36,9 @@ class ReadOptions:
     frame_header_bytes: int = 0
     timed_names: bool = False
     time_unit: str | None = None
+    fill_is_data: bool = False
+    own_scale: bool = False
+    skips_first_column: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,14 @@ class Stamps:
 
 
 @dataclass(frozen=True)
+class TimeVector:
+    """Times that were found beside the frames, and are not declared as theirs. They may lack a unit."""
+
+    name: str
+    values: np.ndarray
+
+
+@dataclass(frozen=True)
 class Camera:
     """What a camera says of itself. A store of counts keeps this, so that they can be calibrated later.
 
@@ -59,11 +76,13 @@ class Camera:
         details: for people to read, such as the model and the date.
         saturation: values at or above this are saturated or marked as bad, and so is a NaN.
         flir: the first frame to which each set of FLIR's constants applies, and those constants.
+        ranges: the first frame to which each calibrated range applies, and its ends as recorded values.
     """
 
     details: Mapping[str, Any] = field(default_factory=dict)
     saturation: float | None = None
     flir: Sequence[tuple[int, Mapping[str, float]]] = ()
+    ranges: Sequence[tuple[int, float, float]] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +100,7 @@ class Recording:
         notices: what the user should know about how the file was read.
         open_question: why the frames can be described, but not used, until the user says more.
         si_by_default: whether values with no unit are in SI units, as they are in Python.
+        content: the digest of what was downloaded, for a URL.
     """
 
     format: str
@@ -97,6 +117,8 @@ class Recording:
     notices: tuple[Notice, ...] = ()
     open_question: str | None = None
     si_by_default: bool = False
+    time_vector: TimeVector | None = None
+    content: str | None = None
 
 
 class Layout:

@@ -11,6 +11,7 @@ from typing import TextIO
 import numpy as np
 
 from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
+from irflux.io.disk import rename
 from irflux.io.urls import Location, Url
 
 _VALUES_AT_ONCE = 1 << 16
@@ -64,9 +65,17 @@ def new_file(path: Location) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
-            draft.replace(path)
-        finally:
+        except BaseException:
             draft.unlink(missing_ok=True)
+            raise
+        try:
+            rename(draft, path, replace=True)
+        except OSError as error:
+            raise IrfluxError(
+                f"It cannot be replaced ({error.strerror}). Close any program that has it open. The new "
+                "file is "
+                f"kept as {draft.name}."
+            ) from error
 
 
 def as_text(cell: str) -> str:

@@ -1,18 +1,18 @@
 """Choose a reader by what a file holds, never by its name."""
 
 import dataclasses
-import glob
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, brief, error_context, is_transient
-from irflux.io.cameras import flir, hcc, irb, ptw, sfmov, unsupported
-from irflux.io.containers import hdf5, mat, npy, png, raw, tiff, video, zarr
+from irflux.errors import IrfluxError, error_context
+from irflux.io.cameras import flir, fpf, hcc, irb, ptw, sfmov, unsupported
+from irflux.io.containers import hdf5, mat, netcdf3, npy, png, raw, tiff, video, zarr
+from irflux.io.digest import is_glob, matches
 from irflux.io.folder import open_files
-from irflux.io.frames import damaged
+from irflux.io.frames import library_errors
 from irflux.io.plugins import BrokenPluginError, open_with_plugin
 from irflux.io.recording import ReadOptions, Recording
 from irflux.io.staging import open_staged
@@ -25,9 +25,10 @@ from irflux.limits import check_shape
 Reader = Callable[[Path, ReadOptions], Recording]
 
 # What a file of each format begins with, or a test of its first bytes.
-_READERS: list[tuple[bytes | tuple[bytes, ...] | Callable[[bytes], bool], Reader]] = [
+_READERS: list[tuple[bytes | tuple[bytes, ...] | Callable[[bytes], object], Reader]] = [
     (flir.SIGNATURE, flir.open_fff),
     (b"\xff\xd8\xff", flir.open_jpeg),
+    (fpf.SIGNATURE, fpf.open_fpf),
     (ptw.SIGNATURE, ptw.open_ptw),
     (hcc.is_hcc, hcc.open_hcc),
     (sfmov.is_sfmov, sfmov.open_sfmov),
@@ -38,7 +39,8 @@ _READERS: list[tuple[bytes | tuple[bytes, ...] | Callable[[bytes], bool], Reader
     (png.SIGNATURE, png.open_png),
     (hdf5.SIGNATURE, hdf5.open_hdf5),
     (mat.SIGNATURE, mat.open_mat),
-    (video.is_video, video.open_video),
+    (netcdf3.SIGNATURES, netcdf3.open_netcdf3),
+    (video.container_of, video.open_video),
 ]
 
 
@@ -46,15 +48,15 @@ def open_recording(path: Location, options: ReadOptions) -> Recording:
     """A file, a Zarr store, or a folder or glob of files. Its errors name the file, then and later."""
     with error_context(path):
         if isinstance(path, Url):
-            if not glob.has_magic(str(path)) and zarr.is_zarr(path):
+            if zarr.is_zarr(path):
                 return _guarded(path, options, zarr.open_zarr)
             return open_staged(path, lambda copy: open_recording(copy, options))
         if path.is_dir():
             if zarr.is_zarr(path):
                 return _guarded(path, options, zarr.open_zarr)
             return open_files(path.iterdir(), options, _open_file)
-        if not path.exists() and glob.has_magic(str(path)):
-            return open_files(map(Path, glob.iglob(str(path))), options, _open_file)  # noqa: PTH207
+        if is_glob(path):
+            return open_files((Path(str(match)) for match in matches(path)), options, _open_file)
         return _open_file(path, options)
 
 
@@ -81,6 +83,8 @@ def _recognise(path: Path, options: ReadOptions) -> Recording:
     for sign, reader in _READERS:
         if sign(start) if callable(sign) else start.startswith(sign):
             return reader(path, options)
+    if hdf5.has_user_block(path):
+        return hdf5.open_hdf5(path, options)
     if options.rows_are_frames:
         return open_text_matrix(path, options)
     if is_text(start):
@@ -111,17 +115,5 @@ def _guarded(path: Location, options: ReadOptions, reader: Callable[..., Recordi
 
 @contextmanager
 def reading(path: object) -> Iterator[None]:
-    """Libraries and their codecs raise errors of every kind for a damaged file."""
-    with (
-        error_context(path),
-        np.errstate(over="ignore", invalid="ignore"),
-    ):  # wild values are refused later, by place
-        try:
-            with path.faults() if isinstance(path, Url) else nullcontext():
-                yield
-        except (IrfluxError, PermissionError, FileNotFoundError, MemoryError):
-            raise
-        except Exception as error:
-            if is_transient(error):
-                raise
-            raise damaged(brief(error)[:80]) from error
+    with error_context(path), library_errors(), path.faults() if isinstance(path, Url) else nullcontext():
+        yield

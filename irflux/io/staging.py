@@ -1,7 +1,6 @@
 """Read a source behind a URL from a copy in the temporary folder, as most readers need a real file."""
 
 import dataclasses
-import glob
 import os
 import shutil
 import tempfile
@@ -13,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError, file_error
-from irflux.io.digest import source_files
+from irflux.io.digest import content_digest, is_glob, source_files
 from irflux.io.recording import Recording
 from irflux.io.urls import Location, Url
 
@@ -36,7 +35,7 @@ def open_staged(url: Url, open_local: Callable[[Path], Recording]) -> Recording:
     if len({file.name for file in files}) < len(files):
         raise IrfluxError("Two of its files have the same name. Use a glob that keeps to one folder.")
     folder = Path(tempfile.mkdtemp(prefix="irflux-"))
-    home = url if series and not glob.has_magic(url.name) else url.with_name("")
+    home = url if series and not is_glob(url) else url.with_name("")
 
     @contextmanager
     def as_the_url() -> Iterator[None]:
@@ -55,8 +54,9 @@ def open_staged(url: Url, open_local: Callable[[Path], Recording]) -> Recording:
         for file in files:
             file.download(folder / file.name)
         with as_the_url():
-            recording = open_local(folder if series else folder / url.name)
+            recording = open_local(copy := folder if series else folder / url.name)
+            content = content_digest(copy)
     except BaseException:
         remove()
         raise
-    return dataclasses.replace(recording, blocks=blocks)
+    return dataclasses.replace(recording, blocks=blocks, content=content)

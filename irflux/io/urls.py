@@ -5,11 +5,14 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from irflux.errors import IrfluxError, brief
+
+IDLE_SECONDS = 120.0  # that a web server may stay silent
 
 _URL = re.compile(r"(?:[a-z][a-z0-9+.-]+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _USER = re.compile(r"(?<=://)[^/@]*@|(?<=://)[^/:@]*:(?!\d+/)[^@]*@")  # a password may hold a slash
@@ -60,6 +63,15 @@ class Url:
     def is_dir(self) -> bool:
         return (self._info() or {}).get("type") == "directory"
 
+    @property
+    def is_web(self) -> bool:
+        """Whether it is on a plain web server, which may list no folders."""
+        return self._base.lower().startswith(("http://", "https://"))
+
+    def size(self) -> int | None:
+        """It is 0 for a file that does not exist, and None if the server does not say."""
+        return (self._info() or {"size": 0}).get("size")
+
     def version(self) -> str:
         """What changes when the file does. A server that tells only the size is not trusted."""
         info = self._call("info")
@@ -83,10 +95,18 @@ class Url:
     def matches(self) -> list["Url"]:
         """Of this glob."""
         fixed = re.split(r"/[^/]*[*?[]", self._base)[0]
-        return list(Url(fixed + self._query)._below(self._call("glob")))
+        with self.faults():
+            system, key = self._opened()
+            keys = system.glob(key) or system.glob(key.replace("[", "[[]"))  # brackets may be part of a name
+        return list(Url(fixed + self._query)._below(keys))
 
     def read_bytes(self, most: int | None = None) -> bytes:
         return bytes(self._call("cat_file", **({"start": 0, "end": most} if most else {})))
+
+    def read_range(self, start: int, size: int) -> bytes:
+        """A negative `start` counts from the end."""
+        span = {"start": start} if start < 0 else {"start": start, "end": start + size}
+        return bytes(self._call("cat_file", **span))[start if start < 0 else 0 :][:size]
 
     def write_bytes(self, data: bytes, *, only_new: bool = False) -> None:
         self._make_folder()
@@ -112,7 +132,7 @@ class Url:
     def zarr_store(self) -> Any:
         from zarr.storage import FsspecStore
 
-        return FsspecStore.from_url(self._base + self._query, {"use_listings_cache": False}, read_only=True)
+        return FsspecStore.from_url(self._base + self._query, self._options(), read_only=True)
 
     @contextmanager
     def faults(self) -> Iterator[None]:
@@ -145,11 +165,20 @@ class Url:
                 text = text.replace(secret, "***")
         return text
 
+    def _options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {"use_listings_cache": False}
+        if self.is_web and find_spec("aiohttp"):  # its own limit is five minutes for a whole download
+            from aiohttp import ClientTimeout
+
+            timeout = ClientTimeout(total=None, sock_connect=IDLE_SECONDS, sock_read=IDLE_SECONDS)
+            options["client_kwargs"] = {"timeout": timeout}
+        return options
+
     def _opened(self) -> tuple[Any, str]:
         import fsspec
 
         try:
-            return fsspec.url_to_fs(self._base + self._query, use_listings_cache=False)
+            return fsspec.url_to_fs(self._base + self._query, **self._options())
         except ImportError as error:
             raise IrfluxError(
                 f"This kind of URL needs another package ({brief(error)}). The extra farm covers s3 and http."
@@ -189,7 +218,8 @@ Location = Path | Url
 def locate(text: str, folder: Path = Path()) -> Location:
     """A URL, or a path from `folder`."""
     if text.lower().startswith("file://"):
-        text = re.sub(r"^/(?=[A-Za-z]:)", "", text[len("file://") :])
+        text = re.sub(r"^/(?=[A-Za-z]:)", "", re.sub(r"(?i)^file://(localhost(?=/))?", "", text))
+        text = text if "%" in text and os.path.lexists(folder / text) else unquote(text)
     if "\0" in text or not text.strip():
         raise IrfluxError(f"{text!r} is not a file's name. Give one.")
     return Url(text) if _URL.match(text) else folder / os.path.expanduser(text)  # noqa: PTH111

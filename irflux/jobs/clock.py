@@ -1,18 +1,24 @@
-"""Times for frames whose files have none."""
+"""Times for frames whose files have none, or have some with no unit."""
 
 import dataclasses
+import math
 from pathlib import Path
 
+import numpy as np
+
 from irflux.errors import IrfluxError, error_context
+from irflux.io.frames import from_its_zero
+from irflux.io.loggers.channels import read_times
 from irflux.io.recording import ReadOptions, Recording, Stamps
-from irflux.io.text.channels import read_times
-from irflux.settings.groups import TimesKeys
+from irflux.io.text.clock import rounding_of
+from irflux.settings.commands import VideoSettings
+from irflux.units import SECONDS
 
 
-def with_given_times(recording: Recording, settings: TimesKeys) -> Recording:
+def with_given_times(recording: Recording, settings: VideoSettings) -> Recording:
     """Those from the names of a folder's files are the reader's to find."""
     if settings.times is None:
-        return recording
+        return _with_time_vector(recording, settings)
     if not isinstance(settings.times, Path):
         if not (recording.stamps and recording.stamps.given):
             raise IrfluxError(
@@ -26,3 +32,22 @@ def with_given_times(recording: Recording, settings: TimesKeys) -> Recording:
                 f"It has {len(seconds):,} times. Give one for each of the {recording.shape[0]:,} frames."
             )
     return dataclasses.replace(recording, stamps=Stamps(seconds, rounding, 0.0, given=True), fps=None)
+
+
+def _with_time_vector(recording: Recording, settings: VideoSettings) -> Recording:
+    """With `fps`, time counts from the first frame, and the vector only shows which frames were dropped."""
+    if (vector := recording.time_vector) is None or len(vector.values) < 2:
+        return recording
+    stamps, factor = recording.stamps, SECONDS.get(settings.time_unit or "")
+    if not stamps and not factor and settings.fps:
+        period = float(np.median(np.diff(vector.values))) * settings.fps
+        factor = next((f for f in SECONDS.values() if math.isclose(f * period, 1, rel_tol=0.05)), None)
+    if not stamps and factor:
+        stamps = from_its_zero(Stamps(vector.values * factor, rounding_of(vector.values) * factor))
+    if not stamps and not settings.fps:
+        raise IrfluxError(
+            f"The times, in {vector.name}, have no unit. Add `time_unit` ({', '.join(SECONDS)}), or `fps`."
+        )
+    if stamps and settings.fps:
+        stamps = dataclasses.replace(stamps, origin=None)
+    return dataclasses.replace(recording, stamps=stamps)

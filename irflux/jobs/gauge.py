@@ -9,10 +9,9 @@ from irflux.engine.choice import BackendChoice, choose_backend
 from irflux.engine.values import HEAT_FLUX, OVERFLOW
 from irflux.errors import IrfluxError, error_context
 from irflux.io.arrays import ArraySource
+from irflux.io.loggers.channels import Channels, array_channels, read_channels
 from irflux.io.recording import Recording
 from irflux.io.staging import local_copy
-from irflux.io.text.channels import Channels, array_channels, read_channels
-from irflux.io.workbook import as_text_file
 from irflux.jobs import gauge_files
 from irflux.jobs.maps import read_map
 from irflux.jobs.outcome import Outcome
@@ -102,7 +101,7 @@ def _read(request: Request[GaugeSettings]) -> Channels:
         unit = "V" if settings.sensitivity or settings.tcr else "K"
         headings = [dataclasses.replace(heading, unit=unit) for heading in channels.headings]
         return Channels(headings, channels.values, channels.stamps, [unit_notice(unit, channels.values[0])])
-    with local_copy(source) as copy, as_text_file(copy) as path:
+    with local_copy(source) as path:
         return _read_file(path, settings)
 
 
@@ -115,6 +114,8 @@ def _read_file(path: Path, settings: GaugeSettings) -> Channels:
         time_column=settings.time_column,
         time_unit=settings.time_unit,
         has_rate=settings.fps is not None,
+        quantity="voltage" if settings.sensitivity or settings.tcr else "temperature",
+        unit=settings.unit,
     )
 
 

@@ -23,7 +23,7 @@ def read_map(path: Path | ArrayMap, frame_shape: tuple[int, ...]) -> np.ndarray:
                 f"A map has the shape {path.values.shape}. Give numbers of shape {frame_shape}."
             )
         return path.values.astype(float)
-    recording = open_recording(path, ReadOptions())
+    recording = open_recording(path, ReadOptions(fill_is_data=True))
     with error_context(path):
         if [n for n in recording.shape if n > 1] == [n for n in frame_shape if n > 1]:
             return (

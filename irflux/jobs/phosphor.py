@@ -8,7 +8,7 @@ import numpy as np
 from irflux.analysis.fits.phosphor import fit_decay
 from irflux.errors import IrfluxError, error_context
 from irflux.io import sheets
-from irflux.io.text.channels import read_channels
+from irflux.io.loggers.channels import read_channels
 from irflux.notices import Notice
 from irflux.settings.commands import PhosphorSettings
 

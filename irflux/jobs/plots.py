@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from irflux.plotting import plain_style
+
 PICTURES = (".png", ".pdf", ".svg")
 _MOST_POINTS = 2000
 _MOST_NAMED = 20
 
 
+@plain_style()
 def plot_histories(
     path: Path, times: np.ndarray, names: Sequence[str], panels: Mapping[str, np.ndarray]
 ) -> None:

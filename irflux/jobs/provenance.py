@@ -34,6 +34,8 @@ def common_attributes(
         "format": recording.format,
         "shape": list(recording.shape),
     }
+    if content := recording.content or request.content:
+        source["content"] = content
     return {
         FORMAT_KEY: FORMAT_VERSION,
         "irflux_version": __version__,
@@ -102,4 +104,7 @@ def _camera(opened: OpenedVideo) -> dict[str, Any]:
         for first, constants in camera.flir
         if first < frames.stop
     }
-    return dataclasses.asdict(dataclasses.replace(camera, flir=list(flir.items())))
+    ranges = {max(first - frames.start, 0): ends for first, *ends in camera.ranges if first < frames.stop}
+    found = dataclasses.asdict(dataclasses.replace(camera, flir=list(flir.items())))
+    del found["ranges"]
+    return found | ({"ranges": [[first, *ends] for first, ends in ranges.items()]} if ranges else {})

@@ -15,7 +15,7 @@ from irflux._version import RESULTS_VERSION
 from irflux.errors import IrfluxError, error_context
 from irflux.io.arrays import ArraySource
 from irflux.io.containers.zarr import is_zarr
-from irflux.io.digest import digest
+from irflux.io.digest import content_digest, digest, is_large
 from irflux.io.recording import ReadOptions, Recording
 from irflux.io.sources import open_recording
 from irflux.io.store import draft_of
@@ -72,6 +72,13 @@ class Request(Generic[Settings]):
             "results_version": RESULTS_VERSION,
         }
 
+    @functools.cached_property
+    def content(self) -> str | None:
+        """What tells a copy of a local source, where the fingerprint does not."""
+        return (
+            content_digest(self.source) if isinstance(self.source, Path) and is_large(self.source) else None
+        )
+
     def open(self) -> Recording:
         if isinstance(self.source, ArraySource):
             return self.source.open(self._read_options)
@@ -114,7 +121,8 @@ class Request(Generic[Settings]):
 
     @property
     def _read_options(self) -> ReadOptions:
-        return getattr(self.settings, "read_options", ReadOptions())
+        options = getattr(self.settings, "read_options", ReadOptions())
+        return dataclasses.replace(options, fill_is_data=True) if self.command == "simulate" else options
 
 
 def file_digests(settings: JobSettings) -> list[str]:

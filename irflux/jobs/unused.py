@@ -24,7 +24,7 @@ def _without_effect(settings: JobSettings, recording: Recording, run: Run) -> It
         yield "ignore_stamps", "on frames that have no time stamps"
     if not given("mask"):
         yield "invert_mask", "without `mask`"
-    if hasattr(settings, "times") and not given("times"):
+    if hasattr(settings, "times") and not given("times") and not recording.time_vector:
         yield "time_unit", "without `times`"
     if "text" not in recording.format:
         yield from ((key, "on a file that is not text") for key in ("decimal", "skip_rows"))

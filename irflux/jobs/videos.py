@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from irflux.calibration.camera_range import OUT_OF_RANGE
 from irflux.calibration.repair import Repair
 from irflux.engine.conversion import frames_per_block
 from irflux.engine.problem import working_dtype
@@ -21,6 +22,7 @@ from irflux.jobs.clock import with_given_times
 from irflux.jobs.framing import Framing
 from irflux.jobs.masking import mask_always_nan, mask_doubts
 from irflux.jobs.registering import follow_model, registration_notice
+from irflux.jobs.stored_summary import stored_summary
 from irflux.notices import Notice, doubt
 from irflux.physics.base import Substrate
 from irflux.physics.walls import lateral_reach
@@ -129,6 +131,7 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
         max_gap=settings.max_gap
         if isinstance(settings, MishapKeys) and not settings.keep_repeats and quantity == "temperature"
         else None,
+        only_stored=only_stored,
     )
     if repair and camera.repair:
         _survey(repair, stages)
@@ -142,7 +145,13 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
         corner=None if camera.homography else framing.corner,
         calibration=tuple(calibration.names),
         interpolated=bool(framing.warp) or timeline.resampled,
-        notices=(*recording.notices, *framing.notices, *timeline.notices, *calibration.notices),
+        notices=(
+            *recording.notices,
+            *_inherited(recording, only_stored),
+            *framing.notices,
+            *timeline.notices,
+            *calibration.notices,
+        ),
     )
     if assumed and unit:
         video = dataclasses.replace(video, notices=(_assumed_unit(video, unit.name), *video.notices))
@@ -201,6 +210,21 @@ def unit_notice(unit: str, first_frame: np.ndarray) -> Notice:
     if unit == "K" and (usual := float(np.nanmedian(first_frame))) < _COLDEST_UNSTATED:
         return doubt("unit_assumed", f"{text}, but it starts at {usual:.4g}. Give `unit`.")
     return Notice("unit_assumed", f"{text}. If it is not, give `unit`.")
+
+
+def _inherited(recording: Recording, only_stored: bool) -> list[Notice]:
+    """A store of temperatures no longer has the counts that showed this."""
+    if recording.camera.ranges or recording.provenance.get("command") != "ingest":
+        return []
+    return [
+        Notice(
+            OUT_OF_RANGE,
+            f"When it was ingested: {notice.text.removeprefix('When it was ingested: ')}",
+            doubt=not only_stored,
+        )
+        for notice in stored_summary(recording.provenance).notices
+        if notice.code == OUT_OF_RANGE
+    ]
 
 
 def _kelvin_as_celsius(video: Video) -> list[Notice]:

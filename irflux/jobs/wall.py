@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError, error_context
+from irflux.io.loggers.channels import read_channels
 from irflux.io.recording import ReadOptions
-from irflux.io.text.channels import read_channels
 from irflux.physics.substrates import WallLike
 from irflux.physics.walls import Wall
 from irflux.settings.body_tables import ReadMap

@@ -12,9 +12,7 @@ import numpy as np
 from irflux.analysis.uncertainty.widths import Widths
 from irflux.engine.choice import choose_backend
 from irflux.errors import IrfluxError, error_context
-from irflux.io.arrays import ArraySource
-from irflux.io.digest import digest
-from irflux.io.urls import Location, locate
+from irflux.io.urls import Location
 from irflux.jobs.flux import QUANTITIES, flux, with_initial
 from irflux.jobs.request import Request, Source, file_digests
 from irflux.jobs.steps import run_options, wall_for
@@ -23,6 +21,7 @@ from irflux.physics.curved import Curved
 from irflux.progress import Progress
 from irflux.results.field import Field, Window
 from irflux.results.store import Store
+from irflux.results.whereabouts import recording_of, with_files_found
 from irflux.runs.flux import FluxRun
 from irflux.runs.options import FluxOptions
 from irflux.settings.commands import FluxSettings
@@ -45,11 +44,11 @@ class Origin:
     ) -> None:
         self._grid, self._lock = store.grid, threading.Lock()
         fingerprint = store.attributes.get("fingerprint", {})
-        source = _source(store, recording or (request.source if request else None), fingerprint.get("input"))
-        settings = dataclasses.replace(_settings(store, request), **_NOT_REPEATED)  # type: ignore[arg-type]
+        source = recording_of(store, recording or (request.source if request else None))
+        settings = dataclasses.replace(_settings(store, request, source), **_NOT_REPEATED)  # type: ignore[arg-type]
         if fingerprint and file_digests(settings) != fingerprint["files"]:
             raise IrfluxError(
-                "A mask, map or history that the run read has changed. Restore it, or run again."
+                "A mask, map or history that the run read has changed. Put it beside the store, or run again."
             )
         self._request = Request("flux", source, None, settings)
         self._has_wall = bool(request) or not {"wall", "surface"} & store.attributes["settings"].keys()
@@ -124,29 +123,11 @@ class Origin:
             yield block
 
 
-def _source(store: Store, given: Source | None, expected: str | None) -> Source:
-    if isinstance(given, ArraySource):
-        return given
-    if given is None and store.attributes["source"].get("format") in ("array", "DataArray"):
-        raise IrfluxError("This needs the run's recording, which was an array in Python and is not stored.")
-    stated = given or locate(store.attributes["source"]["path"])
-    beside = [store.path.resolve().with_name(stated.name)] if store.path else []
-    for place in [given] if given else [place for place in (stated, *beside) if isinstance(place, Path)]:
-        try:
-            if digest(place) == expected:
-                return place
-        except IrfluxError:
-            pass
-    raise IrfluxError(
-        f"This needs the run's recording, {stated}, which is not at hand or has changed. Say where "
-        "it is with `recording`."
-    )
-
-
-def _settings(store: Store, request: Request[FluxSettings] | None) -> FluxSettings:
+def _settings(store: Store, request: Request[FluxSettings] | None, source: Source) -> FluxSettings:
     """With the smoothing that the run chose."""
     if request is None:
-        return combine(FluxSettings, [GivenKeys(store.attributes["settings"], str(store.path))])
+        stored = with_files_found(store, store.attributes["settings"], source)
+        return combine(FluxSettings, [GivenKeys(stored, str(store.path))])
     resolution = store.summary().resolution
     used = resolution.smoothing if resolution else None
     return dataclasses.replace(

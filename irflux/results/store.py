@@ -65,11 +65,12 @@ class Store:
 def open_store(path: Location) -> Store:
     """A Zarr store, or the table that a gauge job wrote."""
     with reading(path):
-        if not path.exists():
+        is_store = is_zarr(path)
+        if not is_store and not path.exists():
             raise IrfluxError("There is no such store. Check the path.")
-        if not path.is_dir() and (attributes := gauge_files.stored_attributes(path)):
+        if not is_store and not path.is_dir() and (attributes := gauge_files.stored_attributes(path)):
             return store_in_memory(gauge_files.read(path, attributes), attributes, path)
-        if not path.is_dir() or not is_zarr(path):
+        if not is_store:
             raise _not_ours()
         try:
             arrays, attributes = open_group(path)

@@ -17,7 +17,6 @@ from irflux.backends import BACKENDS
 from irflux.engine.problem import METHODS, SCHEMES
 from irflux.errors import IrfluxError, positive, unknown
 from irflux.io.containers.raw import RAW_TYPES
-from irflux.io.frames import CHANNELS
 from irflux.io.urls import Location, locate
 from irflux.limits import MOST_PIXELS
 from irflux.settings.commands import JOB_SETTINGS
@@ -327,7 +326,7 @@ KelvinOrFile = Annotated[
     PlainValidator(_temperature_or_file),
     PlainSerializer(lambda value: str(value) if isinstance(value, Path) else f"{value!r}K"),
 ]
-Colour = Annotated[str, choice("channel", *CHANNELS)]
+Channel = Annotated[str, PlainValidator(lambda value: str(value).strip().lower())]
 DecimalSign = Annotated[str, choice("decimal sign", "point", "comma")]
 RawType = Annotated[str, choice("type", *RAW_TYPES)]
 TimeUnit = Annotated[str, choice("unit of time", *units.SECONDS)]

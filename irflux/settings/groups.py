@@ -56,9 +56,17 @@ class TextKeys(Keys):
             name: value for name in keys_of(LayoutKeys) if (value := getattr(self, name, None)) is not None
         }
         given["decimal"] = {"point": ".", "comma": ",", None: None}[self.decimal]
-        if getattr(self, "times", None) == "names":
-            given |= {"timed_names": True, "time_unit": getattr(self, "time_unit", None)}
-        return ReadOptions(**given)
+        unit, roi = getattr(self, "unit", None), getattr(self, "roi", None)
+        scaled = any(getattr(self, name, None) is not None for name in ("scale", "offset"))
+        calibrated = getattr(self, "calibration", None) or getattr(self, "raw", False)
+        return ReadOptions(
+            **given,
+            timed_names=getattr(self, "times", None) == "names",
+            time_unit=getattr(self, "time_unit", None),
+            fill_is_data=bool(unit and unit.quantity not in ("temperature", "counts")),
+            own_scale=bool(scaled or calibrated or (unit and unit.quantity == "counts")),
+            skips_first_column=bool(roi and (roi[-1].start or 0) > 0),
+        )
 
 
 class LayoutKeys(TextKeys):
@@ -66,7 +74,10 @@ class LayoutKeys(TextKeys):
 
     axes: fields.Axes | None = key("ORDER", "Axis order, such as yxt, if time is not first. yx is one frame.")
     variable: str | None = key("NAME", "The array to read from a file that has several.")
-    channel: fields.Colour | None = key("red|green|blue", "The one to read from colour frames.")
+    channel: fields.Channel | None = key(
+        "NAME|N",
+        "The one to read: red, green or blue; or a TIFF's channel or a wheel's filter, counted from 1.",
+    )
     rows_are_frames: bool = switch("Read a text matrix whose rows are frames of a line profile.")
     frame_size: fields.FrameSize | None = key(
         "WIDTHxHEIGHT", "Read raw frames of this size, such as 640x512."

@@ -1,18 +1,17 @@
 """Read a TOML run file, lay the flags or keywords over it, and check the result."""
 
 import dataclasses
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from irflux.errors import IrfluxError, error_context, printable, unknown
-from irflux.io.text.encoding import open_text
 from irflux.settings.commands import ALL_KEYS
 from irflux.settings.fields import plain_keys
 from irflux.settings.keys import Keys, keys_of
 from irflux.settings.python_values import python_keys
+from irflux.settings.toml_file import read_toml
 from irflux.settings.values import read_value
 from irflux.units import si_numbers
 
@@ -115,18 +114,3 @@ def known_keys(table: Mapping[str, Any], more: Sequence[str] = ()) -> dict[str, 
         if key not in (*more, *ALL_KEYS):
             raise unknown("key", key, (*more, *ALL_KEYS))
     return plain
-
-
-def read_toml(path: Path, most_megabytes: int = 1) -> dict[str, Any]:
-    with open_text(path) as file:
-        text = file.read((most_megabytes << 20) + 1)
-    if len(text) > most_megabytes << 20:
-        raise IrfluxError(
-            f"This is over {most_megabytes} MB, too long for settings. Give a shorter TOML file."
-        )
-    try:
-        return tomllib.loads(text.rstrip("\x1a"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise IrfluxError(
-            f'This is not valid TOML: {error}. Correct it; text and lengths need quotes, as in "1mm".'
-        ) from error

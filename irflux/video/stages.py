@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from irflux.calibration.camera_range import OutOfRange
 from irflux.calibration.repair import Repair
 from irflux.calibration.saturation import SaturatedValues
 from irflux.calibration.stage import Where
@@ -52,6 +53,7 @@ class Stages:
         moves: of the model, in each of the recording's frames.
         max_gap: of repeated frames, that is no doubt. With None, they are kept as they are.
         keeps_nan: whether a NaN may stay, as the mark of a bad value.
+        only_stored: whether nothing is computed from the frames.
     """
 
     crop: Crop
@@ -69,10 +71,11 @@ class Stages:
     warped_mask: Mask | None
     keeps_nan: bool
     max_gap: int | None
+    only_stored: bool
 
 
 class StagedReader(Reader):
-    carried = ("_repair", "_read_to", "_saturated", "_mending")
+    carried = ("_repair", "_read_to", "_saturated", "_out_of_range", "_mending")
 
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
@@ -83,6 +86,8 @@ class StagedReader(Reader):
         self._mending = [self._repeats] * (stages.max_gap is not None)
         shape = np.empty(crop.recording.shape[1:], bool)[crop.pixels].shape
         self._saturated = [SaturatedValues(shape, stages.timeline.frames)] if stages.saturation else []
+        ranges = crop.recording.camera.ranges
+        self._out_of_range = [OutOfRange(ranges, shape, stages.timeline.frames)] if ranges else []
         self._read_to = 0
 
     def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
@@ -110,8 +115,11 @@ class StagedReader(Reader):
 
     def notices(self) -> list[Notice]:
         notices = self._repeats.notices(self._stages.max_gap or 0)
+        corner = tuple(part.start for part in self._stages.crop.pixels)
         for values in self._saturated if not self._stages.keeps_nan else ():
-            notices += values.doubts(tuple(part.start for part in self._stages.crop.pixels))
+            notices += values.doubts(corner)
+        for past in self._out_of_range:
+            notices += past.notices(corner, self.repaired(), is_doubt=not self._stages.only_stored)
         if (counts := self.repaired()) is not None:
             text = (
                 f"{counts.sum(dtype=np.int64):,} bad or saturated values, in {np.count_nonzero(counts):,} "
@@ -132,6 +140,9 @@ class StagedReader(Reader):
     def calibrated(self, block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The values, with NaN for those that the camera marks as bad, and how far the model has moved."""
         stages = self._stages
+        for past in self._out_of_range:
+            ignored = stages.camera_mask.outside if stages.camera_mask else None
+            past.note(first, block, ignored, stages.saturation or stages.crop.recording.camera.saturation)
         if stages.calibrate is None:
             return block, None
         corrected = stages.sensor(block)

@@ -23,10 +23,10 @@ from irflux.backends.columns import (
     WIDTH,
     Columns,
 )
+from irflux.backends.cpu.compiling import kernel
 from irflux.backends.cpu.simd import (
     any_above,
     choose,
-    kernel,
     load,
     load_some,
     look_up,

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from irflux.backends.base import centred
+from irflux.backends.cpu.compiling import kernel
 from irflux.backends.cpu.fft import fft, output_rows, radices
 from irflux.backends.cpu.simd import (
     VECTOR_BYTES,
-    kernel,
     load,
     load_some,
     prefetch,

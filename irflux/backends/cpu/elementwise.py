@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irflux.backends.cpu.simd import kernel
+from irflux.backends.cpu.compiling import kernel
 
 
 @kernel

@@ -9,7 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from irflux.backends.cpu.simd import kernel, load, store, width_of, zeros
+from irflux.backends.cpu.compiling import kernel
+from irflux.backends.cpu.simd import load, store, width_of, zeros
 
 
 def radices(points: int) -> list[int]:

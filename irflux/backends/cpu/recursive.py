@@ -6,17 +6,8 @@ first-level cache. Four independent sums are what it takes to hide the latency o
 
 import numpy as np
 
-from irflux.backends.cpu.simd import (
-    flush,
-    kernel,
-    load,
-    load_some,
-    prefetch,
-    store,
-    store_some,
-    width_of,
-    zeros,
-)
+from irflux.backends.cpu.compiling import kernel
+from irflux.backends.cpu.simd import flush, load, load_some, prefetch, store, store_some, width_of, zeros
 
 TILE = 64  # the most lanes in a tile, on any processor and in any type
 

@@ -28,14 +28,6 @@ VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
 _INT = ir.IntType(32)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` to run without the GIL, and cache it on disk if any cache folder is writable."""
-    try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
 class _Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype

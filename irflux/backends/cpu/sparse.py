@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from irflux.backends.cpu.simd import kernel, load, load_some, store, store_some, transpose, width_of, zeros
+from irflux.backends.cpu.compiling import kernel
+from irflux.backends.cpu.simd import load, load_some, store, store_some, transpose, width_of, zeros
 
 VECTORS = 2  # of frames, in a tile
 

@@ -25,6 +25,8 @@ _IMAGE_HEADER = 32
 _CAMERA_BYTES = 1126
 _JPEG_LS = b"\xff\xd8\xff\xf7"
 _PADDING = 4096  # zeros that may follow a container
+_STRAY = 3  # bytes of any value that may follow one
+_ANY = (0.0, 65535.0)  # counts
 _CONSTANTS = {
     **{"emissivity": 32, "distance": 36, "reflected": 40, "air": 44, "window_temperature": 48},
     **{"window_transmission": 52, "humidity": 60, "r1": 88, "b": 92, "f": 96},
@@ -65,7 +67,12 @@ def open_jpeg(path: Path, options: ReadOptions) -> Recording:
                     break
             at += 2 + length
     if not pieces:
-        raise IrfluxError("This JPEG is a picture with no FLIR radiometric data. Give the camera's own file.")
+        raise IrfluxError(
+            "This JPEG has no FLIR radiometric data. Other makers, such as DJI, InfiRay and HIKMICRO, keep "
+            "theirs "
+            "in forms that irflux cannot read. From the maker's software, export the temperatures as CSV or "
+            "TIFF."
+        )
     if sorted(pieces) != list(range(last + 1)):
         raise frames.damaged("a piece of its radiometric data is missing")
     container = b"".join(pieces[number] for number in sorted(pieces))
@@ -75,6 +82,7 @@ def open_jpeg(path: Path, options: ReadOptions) -> Recording:
 def _open(opener: Callable[[], BinaryIO], name: str) -> Recording:
     starts, seconds, notices = array.array("q"), array.array("d"), []
     constants: list[tuple[int, dict[str, float]]] = []
+    ranges: list[tuple[int, float, float]] = []
     with opener() as file:
         first, at = _container(file, 0), 0
         while at >= 0:
@@ -87,6 +95,10 @@ def _open(opener: Callable[[], BinaryIO], name: str) -> Recording:
                 found = _constants(container.camera)
                 if not constants or repr(found) != repr(constants[-1][1]):  # a NaN equals itself in print
                     constants.append((len(starts) if constants else 0, found))
+                if (limits := _calibrated_counts(container.camera, found)) != (
+                    ranges[-1][1:] if ranges else _ANY
+                ):
+                    ranges += [(0, *_ANY)] * bool(starts and not ranges) + [(len(starts), *limits)]
             seconds.append(_seconds(container.camera))
             starts.append(at)
             at = _next_start(file, container)
@@ -95,7 +107,7 @@ def _open(opener: Callable[[], BinaryIO], name: str) -> Recording:
         notices.append(
             Notice(
                 "lossy",
-                "CSQ compression is lossy, and can add about 0.15 K of noise. PosedVideo SEQ where you can.",
+                "CSQ compression is lossy, and can add about 0.15 K of noise. Record SEQ where you can.",
             )
         )
 
@@ -116,7 +128,7 @@ def _open(opener: Callable[[], BinaryIO], name: str) -> Recording:
         unit=UNITS["counts"],
         fps=frames.rate(_field(first.camera, "H", 1124)) if first.camera else None,
         stamps=frames.stamps(seconds, 1e-3),
-        camera=Camera(_details(first.camera), saturation=65535, flir=constants),
+        camera=Camera(_details(first.camera), saturation=65535, flir=constants, ranges=ranges),
         notices=tuple(notices),
     )
 
@@ -164,11 +176,13 @@ def _next_start(file: BinaryIO, container: _Container) -> int:
         if end >= container.ends[0]:
             file.seek(end)
             following = file.read(_PADDING)
-            if (rest := following.lstrip(b"\0")).startswith(SIGNATURE):
-                return end + len(following) - len(rest)
+            for stray in range(_STRAY + 1):
+                if (rest := following[stray:].lstrip(b"\0")).startswith(SIGNATURE):
+                    return end + len(following) - len(rest)
     file.seek(container.ends[0])
     following = file.read(_PADDING)
-    return container.ends[0] if len(following) == _PADDING or following.strip(b"\0") else -1
+    is_padding = not following[_STRAY:].strip(b"\0") and not following.startswith(SIGNATURE[:2])
+    return -1 if is_padding and len(following) < _PADDING else container.ends[0]
 
 
 def _image(file: BinaryIO, container: _Container) -> np.ndarray:
@@ -208,6 +222,16 @@ def _constants(camera: bytes) -> dict[str, float]:
     if constants["humidity"] > 2:  # some cameras give a percentage
         constants["humidity"] /= 100
     return constants | {"o": float(_field(camera, "i", 776))}
+
+
+def _calibrated_counts(camera: bytes, c: dict[str, float]) -> tuple[float, float]:
+    """What the blackbodies at the two ends of the calibrated range would give."""
+    kelvin = np.array([_field(camera, "f", 148), _field(camera, "f", 144)])
+    with np.errstate(all="ignore"):
+        low, high = c["r1"] / (c["r2"] * (np.exp(c["b"] / kelvin) - c["f"])) - c["o"]
+    if not (0 < kelvin[0] < kelvin[1] and -np.inf < low < high < np.inf):
+        return _ANY
+    return float(np.floor(low)), float(np.ceil(high))
 
 
 def _seconds(camera: bytes) -> float:

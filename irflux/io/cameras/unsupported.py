@@ -5,12 +5,15 @@ import struct
 from pathlib import Path
 
 from irflux.errors import IrfluxError
+from irflux.io.workbook import OLD_WORKBOOK
 
 _FLIR_EXPORTS = "From ResearchIR or Research Studio, export SEQ, SFMOV, TIFF or CSV."
 _BY_SIGNATURE = {
     b"FLIR ATS-US File": f"This is a FLIR ATS file, whose layout is not published. {_FLIR_EXPORTS}",
     b"AFF\0": f"This is an old FLIR AFF sequence, which irflux cannot read. {_FLIR_EXPORTS}",
     b"\xed\xfe\0\0": "This is a Norpix sequence, not a FLIR one. From StreamPix, export 16-bit TIFF.",
+    OLD_WORKBOOK: "This is an old Excel or Office file. Save it as CSV.",
+    b"TDSm": "This TDMS file holds a logger's channels, not images. Give it to irflux gauge.",
     b"[Connect DataFile]": "This PI Connect file holds area values, not images. Export the frames as CSV.",
 }
 _RAVI = (
@@ -24,6 +27,11 @@ def refuse_if_known(path: Path, start: bytes) -> None:
     for signature, message in _BY_SIGNATURE.items():
         if start.removeprefix(b"\xef\xbb\xbf").startswith(signature):
             raise IrfluxError(message)
+    if start[:2] == b"BM" and start[6:10] == bytes(4) and start[15:18] == bytes(3):
+        raise IrfluxError(
+            "This is a BMP picture, or a Testo BMT, whose temperatures irflux cannot read. From the maker's "
+            "software, such as IRSoft, export them as CSV."
+        )
     if is_ravi(path, start):
         raise IrfluxError(_RAVI)
 

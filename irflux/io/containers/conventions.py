@@ -1,53 +1,71 @@
-"""The conventions that xarray and NetCDF write into Zarr and HDF5: names, units, packing and coordinates."""
+"""An array as a recording, by the conventions of xarray and NetCDF: its axes, unit and coordinates."""
 
-import base64
+import dataclasses
 import functools
 from collections.abc import Mapping
 
 import numpy as np
 
-from irflux.axis import Axis
 from irflux.errors import IrfluxError
+from irflux.io import frames
+from irflux.io.containers.coordinates import axis_of, seconds_in, stamps_of, time_vectors
+from irflux.io.containers.packing import unpacked
 from irflux.io.containers.stored import Stored
-from irflux.io.recording import Layout, Recording, Stamps
+from irflux.io.containers.unwritten import WrittenFrames
+from irflux.io.recording import Blocks, Layout, ReadOptions, Recording, TimeVector
 from irflux.limits import check_shape
 from irflux.notices import Notice
-from irflux.units import METRES, SECONDS, find_unit, symbol
+from irflux.units import find_unit
 
 _LETTERS = {
     **dict.fromkeys(("t", "time", "frame", "frames"), "t"),
     **dict.fromkeys(("y", "row", "rows", "height"), "y"),
     **dict.fromkeys(("x", "col", "column", "columns", "width"), "x"),
 }
-_JITTER = 0.05  # of a pixel: how far a coordinate may lie from an even grid
 
 
-def described(format_: str, array: Stored, others: Mapping[str, Stored], axes: str | None) -> Recording:
-    """The recording in `array`, with the coordinates that are among `others`."""
-    layout = Layout(array.shape, axes or axis_letters(array.names))
+def described(
+    format_: str, array: Stored, others: Mapping[str, Stored], options: ReadOptions, matlab: bool = False
+) -> Recording:
+    """The recording in `array`, with the coordinates that are among `others`.
+
+    MATLAB's users put time on any axis, so for them it is never assumed.
+    """
+    if len(array.shape) > 3 and len(options.axes or "") < len(array.shape):
+        array = array.squeezed()
+    stated_axes = options.axes or axis_letters(array.names)
+    vectors = time_vectors(others, array.shape)
+    axes = stated_axes or _axes_by_time(array.shape, vectors)
+    layout = Layout(array.shape, axes or ({2: "yx", 3: "yxt"}.get(len(array.shape)) if matlab else None))
     check_shape(layout.shape)
-    stated = array.attributes.get("units", array.attributes.get("unit"))
-    unit = find_unit(stated)
-    coordinates, stamps = {}, None
-    for index, (letter, size) in enumerate(zip(layout.axes, array.shape, strict=True)):
-        name = (array.names[index] if array.names else None) or ("time" if letter == "t" else letter)
-        if name in others and others[name].shape == (size,):
-            if letter == "t":
-                stamps = stamps_of(others[name])
-            elif axis := axis_of(name, others[name]):
-                coordinates[letter] = axis
-    return Recording(
-        format=format_,
-        shape=layout.shape,
-        dtype=_decode(array, np.empty(0, array.dtype)).dtype,
-        blocks=functools.partial(layout.blocks, lambda part: _decode(array, array.read(part))),
-        unit=unit,
-        stamps=stamps,
-        coordinates=coordinates,
-        notices=(Notice("unknown_unit", f"The file's unit, {stated!r}, is not one that irflux knows."),)
-        if stated and not unit
-        else (),
+    unit, notices = find_unit(array.stated_unit), []
+    if array.stated_unit and not unit:
+        text = f"The file's unit, {array.stated_unit!r}, is not one that irflux knows."
+        notices.append(Notice("unknown_unit", text))
+
+    blocks: Blocks = functools.partial(
+        layout.blocks, lambda part: unpacked(array.attributes, array.read(part))
     )
+    count = layout.shape[0]
+    if array.fill is not None and (axes or not matlab):
+        may_be_zero = bool(unit and unit.quantity not in ("temperature", "counts"))
+        written = WrittenFrames(array, layout, blocks, options.fill_is_data, may_be_zero)
+        blocks, count = written.blocks, written.count
+    dtype = unpacked(array.attributes, np.empty(0, array.dtype)).dtype
+    recording = Recording(format_, (count, *layout.shape[1:]), dtype, blocks, unit)
+    recording = _with_coordinates(recording, array, layout, others, vectors)
+
+    if recording.shape[0] < layout.shape[0]:
+        notices.append(frames.cut_off(recording.shape[0], layout.shape[0], " The rest were never written."))
+    question, order = None, f'`axes="{layout.axes}"`'
+    if len(array.shape) > 1 and not axes and matlab:
+        question = f"The array has shape {array.shape}. Say which axis is which, such as {order}."
+    elif len(array.shape) > 1 and not axes:
+        notices.append(frames.axes_assumed(array.shape))
+    elif len(array.shape) > 1 and not stated_axes:
+        text = f"The times in {next(iter(vectors))} tell that the shape {array.shape} is {order}."
+        notices.append(Notice("axes_assumed", text))
+    return dataclasses.replace(recording, notices=tuple(notices), open_question=question)
 
 
 def axis_letters(names: tuple[str | None, ...]) -> str | None:
@@ -57,6 +75,8 @@ def axis_letters(names: tuple[str | None, ...]) -> str | None:
     letters = "".join(_LETTERS.get(str(name).lower(), "?") for name in names)
     if len(letters) == 2 and letters.count("t") == 1:  # whatever the other is called, it is the line
         return "tx" if letters[0] == "t" else "xt"
+    if len(letters) == 3 and "t" in letters and sum(map(bool, names)) == 1:
+        return _with_time_at(letters.index("t"), 3)
     if "".join(sorted(letters)) not in ("t", "xy", "txy"):
         raise IrfluxError(
             f'The dimensions are {names}. Say which is which with `axes`, such as `axes="tyx"`.'
@@ -64,49 +84,62 @@ def axis_letters(names: tuple[str | None, ...]) -> str | None:
     return letters
 
 
-def _decode(array: Stored, values: np.ndarray) -> np.ndarray:
-    """Apply the marks for missing values, a scale and an offset."""
-    attributes = array.attributes
-    marks = [attributes.get("_FillValue"), attributes.get("missing_value")]
-    marks = [np.frombuffer(base64.b64decode(m), "<f8")[0] if isinstance(m, str) else m for m in marks]
-    marks = [mark for mark in marks if mark is not None and not np.isnan(mark).all()]
-    packed = "scale_factor" in attributes or "add_offset" in attributes
-    if not marks and not packed:
-        return values
-    decoded = values * np.float64(attributes.get("scale_factor", 1)) + attributes.get("add_offset", 0)
-    for mark in marks:
-        decoded[np.isin(values, np.asarray(mark).astype(values.dtype))] = np.nan
-    return decoded if packed or values.dtype.kind != "f" else decoded.astype(values.dtype)
-
-
-def _unit(coordinate: Stored) -> str:
-    return symbol(str(coordinate.attributes.get("units", "")).split(" since ")[0])
-
-
-def stamps_of(coordinate: Stored) -> Stamps | None:
-    """The coordinate, if it has a unit of time."""
-    if (factor := SECONDS.get(_unit(coordinate))) is None:
-        return None
-    values = _decode(coordinate, coordinate.whole())
+def with_time_vector(recording: Recording, name: str, vector: Stored) -> Recording:
+    """For one that is only found beside the frames, and not declared as their coordinate."""
+    count = recording.shape[0]
+    values = unpacked(vector.attributes, vector.whole()[:count]).astype(np.float64)
     if not np.isfinite(values).all():
-        raise IrfluxError("Some of its times are missing. Complete them, or remove those frames.")
-    rounding = 1 if values.dtype.kind != "f" else np.spacing(np.abs(values).max(initial=0))
-    return Stamps(values.astype(np.float64) * factor, float(rounding) * factor, origin=0.0)
+        return recording
+    stamps = stamps_of(vector, name, count)
+    return dataclasses.replace(
+        recording, stamps=stamps and frames.from_its_zero(stamps), time_vector=TimeVector(name, values)
+    )
 
 
-def axis_of(name: str, coordinate: Stored) -> Axis | None:
-    """The coordinate, if it has a known unit and a step. One that is not evenly spaced is refused."""
-    unit = _unit(coordinate)
-    if coordinate.shape[0] < 2:
-        return None
-    values = _decode(coordinate, coordinate.whole()).astype(np.float64) * METRES.get(unit, 1.0)
-    with np.errstate(invalid="ignore"):
-        step = (values[-1] - values[0]) / (len(values) - 1)
-        even = np.abs(values - values[0] - step * np.arange(len(values))).max() < _JITTER * abs(step)
-    if not even:
-        raise IrfluxError(
-            f"The coordinate {name} does not advance in even steps. Resample onto an even grid."
-        )
-    if unit not in METRES and unit != "pixel":
-        return None
-    return Axis(float(values[0]), float(f"{step:.14g}"), "pixel" if unit == "pixel" else "m")
+def _axes_by_time(shape: tuple[int, ...], vectors: Mapping[str, Stored]) -> str | None:
+    matching = [axis for axis, size in enumerate(shape) if any(v.shape == (size,) for v in vectors.values())]
+    return _with_time_at(matching[0], len(shape)) if len(matching) == 1 and len(shape) <= 3 else None
+
+
+def _with_time_at(axis: int, rank: int) -> str:
+    space = ("", "x", "yx")[rank - 1]
+    return f"{space[:axis]}t{space[axis:]}"
+
+
+def _with_coordinates(
+    recording: Recording,
+    array: Stored,
+    layout: Layout,
+    others: Mapping[str, Stored],
+    vectors: Mapping[str, Stored],
+) -> Recording:
+    coordinates = {}
+    for index, (letter, size) in enumerate(zip(layout.axes, array.shape, strict=True)):
+        declared = array.names[index] if array.names else None
+        name = declared or ("time" if letter == "t" else letter)
+        other = others.get(name)
+        if other and letter != "t" and other.shape == (size,) and (axis := axis_of(name, other)):
+            coordinates[letter] = axis
+        elif letter == "t":
+            fitting = {key: vector for key, vector in vectors.items() if vector.shape == (size,)}
+            # Along an unlimited dimension, each variable has the length to which it was written.
+            if (
+                other
+                and (other.shape == (size,) or (declared and len(other.shape) == 1))
+                and seconds_in(other, "")
+            ):
+                recording = _with_time_coordinate(recording, other, array.fill is not None)
+            elif len(fitting) == 1 or name in fitting:
+                key = name if name in fitting else next(iter(fitting))
+                recording = with_time_vector(recording, key, fitting[key])
+    return dataclasses.replace(recording, coordinates=coordinates)
+
+
+def _with_time_coordinate(recording: Recording, times: Stored, may_stop_early: bool) -> Recording:
+    count, *frame = recording.shape
+    if may_stop_early and count:
+        known = np.flatnonzero(np.isfinite(unpacked(times.attributes, times.whole()[:count])))
+        if not len(known):
+            return recording
+        count = int(known[-1]) + 1
+    return dataclasses.replace(recording, shape=(count, *frame), stamps=stamps_of(times, count=count))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from irflux.errors import IrfluxError
+from irflux.io import frames
 from irflux.io.containers.stored import Stored, Unpacked, plainly_stored
 from irflux.io.containers.variables import recording_from
 from irflux.io.recording import Layout, ReadOptions, Recording
@@ -38,7 +39,10 @@ def open_npy(path: Path, options: ReadOptions) -> Recording:
             "saved one after another. Save all the frames as one array."
         )
     stored = plainly_stored(lambda: path.open("rb"), offset, shape, dtype, fortran)
-    return Recording("NumPy array", layout.shape, dtype, functools.partial(layout.blocks, stored.read))
+    looks_time_last = not options.axes and len(shape) == 3 and shape[2] > 4 * max(shape[:2])
+    notices = (frames.axes_assumed(shape),) if looks_time_last else ()
+    blocks = functools.partial(layout.blocks, stored.read)
+    return Recording("NumPy array", layout.shape, dtype, blocks, notices=notices)
 
 
 def open_npz(path: Path, options: ReadOptions) -> Recording:
@@ -60,6 +64,11 @@ def open_npz(path: Path, options: ReadOptions) -> Recording:
             arrays[member.filename.removesuffix(".npy")] = plainly_stored(
                 opener, offset, shape, dtype, fortran
             )
+    if any(name.lower().endswith("/ir.data") for name in archive.namelist()):
+        raise IrfluxError(
+            "This is a Fluke IS2 file, whose temperatures irflux cannot read. From SmartView, export them "
+            "as text."
+        )
     if not members:
         raise IrfluxError(
             "This is a zip archive or a spreadsheet, not an .npz. Unpack it, or save it as CSV."

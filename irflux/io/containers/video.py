@@ -1,97 +1,174 @@
-"""AVI, MP4, MOV, Matroska and WMV, through OpenCV."""
+"""AVI, MP4, MOV, Matroska, NUT, WMV and Y4M, through PyAV."""
 
 import array
-import os
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from irflux.errors import IrfluxError
 from irflux.io import frames
-from irflux.io.recording import ReadOptions, Recording
+from irflux.io.containers import pixel_formats
+from irflux.io.containers.coordinates import are_exact
+from irflux.io.containers.pixel_formats import STUDIO_RANGE
+from irflux.io.recording import ReadOptions, Recording, Stamps
+from irflux.limits import MOST_PIXELS
 from irflux.notices import Notice
 
-_LOSSLESS = {"ffv1", "hfyu", "ffvh", "mpng", "png", "y800", "y16", "grey", "dib", "raw", "rgba", "lags", ""}
-_COLOUR_NOISE = 6  # levels by which a lossy codec can tint a grey video
+_SIGNATURES = {
+    b"\x1a\x45\xdf\xa3": "matroska",
+    b"\x30\x26\xb2\x75": "asf",
+    b"nut/": "nut",
+    b"YUV4": "yuv4mpegpipe",
+}
+_FULL_RANGE = 2  # FFmpeg's code
+_REORDERED = 2  # frames that a decoder may hold back, to show after some that come later in the file
 
 
-def is_video(start: bytes) -> bool:
-    return (
-        (start[:4], start[8:12]) == (b"RIFF", b"AVI ")
-        or start[4:8] in (b"ftyp", b"moov", b"mdat", b"wide")
-        or start[:4] in (b"\x1a\x45\xdf\xa3", b"\x30\x26\xb2\x75")
-    )
+def container_of(start: bytes) -> str | None:
+    """FFmpeg's name for it. Left to guess, FFmpeg would also follow playlists to other files."""
+    if (start[:4], start[8:12]) == (b"RIFF", b"AVI "):
+        return "avi"
+    return "mov" if start[4:8] in (b"ftyp", b"moov", b"mdat", b"wide") else _SIGNATURES.get(start[:4])
+
+
+@dataclass
+class _Survey:
+    """What only decoding every frame can tell. Times are in the stream's own ticks."""
+
+    ticks: array.array = field(default_factory=lambda: array.array("d"))
+    packets: int = 0
+    last_packet: float = 0.0
+    ends_badly: bool = False
+    lowest: int = 255
+    highest: int = 0
 
 
 def open_video(path: Path, options: ReadOptions) -> Recording:
-    with _opened(path) as (cv2, video):
-        shape = int(video.get(cv2.CAP_PROP_FRAME_HEIGHT)), int(video.get(cv2.CAP_PROP_FRAME_WIDTH))
-        claimed, fps = (
-            max(int(video.get(cv2.CAP_PROP_FRAME_COUNT)), 0),
-            frames.rate(video.get(cv2.CAP_PROP_FPS)),
-        )
-        frames.check_claim(*shape, claimed)
-        codec = _letters(video.get(cv2.CAP_PROP_FOURCC))
-        seconds = array.array("d")
-        found, image = video.read()
-        while found:  # only decoding them all tells how many frames there are
-            seconds.append(video.get(cv2.CAP_PROP_POS_MSEC) / 1e3)
-            found = video.grab()
-    count, notices = len(seconds), []
-    if count < max(claimed, 1):
-        # The frame in which a file ends may decode, with part of it made up.
-        count -= 1
-        notices.append(frames.cut_off(count, claimed))
-    lossy = codec.lower() not in _LOSSLESS
-    if lossy:
-        notices.append(
-            Notice("lossy", f"The video's codec, {codec}, may be lossy, and flux amplifies what it loses.")
-        )
-    notices.append(
-        Notice(
-            "rate_uncertain", "A video's rate can be that of playback, not of recording. If it is, add `fps`."
-        )
+    with _opened(path) as (container, stream):
+        codec, survey, first = stream.codec_context.codec, _Survey(), None
+        lossy = bool(codec.lossy) or not codec.lossless
+        for frame in _decoded(container, stream, survey):
+            first = first or frame
+            survey.ticks.append(np.nan if frame.pts is None else frame.pts)
+            if not lossy and _may_be_studio(frame):
+                luma = pixel_formats.values_of(frame, options.channel, lossy)
+                survey.lowest, survey.highest = (
+                    min(survey.lowest, luma.min()),
+                    max(survey.highest, luma.max()),
+                )
+        if first is None:
+            raise frames.damaged("it holds no whole frame")
+        fps = frames.rate(float(stream.guessed_rate or stream.average_rate or 0))
+        count, notices = len(survey.ticks), []
+        if survey.ends_badly or _ends_early(container, stream, survey, fps):
+            count -= _REORDERED * bool(stream.codec_context.has_b_frames)
+            notices.append(frames.cut_off(count, stream.frames if stream.frames > count else None))
+        # An AVI has no times of its own for frames that are stored out of order.
+        ticks = np.sort(survey.ticks) if container.format.name == "avi" else np.array(survey.ticks)
+        stamps, name = _stamps(ticks[:count], float(stream.time_base), fps), codec.name
+    stretches = (
+        _may_be_studio(first) and STUDIO_RANGE[0] <= survey.lowest and survey.highest <= STUDIO_RANGE[1]
     )
+    turns = round(first.rotation / 90)
+
+    def values(frame: Any) -> np.ndarray:
+        return np.rot90(pixel_formats.values_of(frame, options.channel, lossy, stretches), turns)
 
     def read(start: int, stop: int) -> frames.Frames:
-        with _opened(path) as (_, video):
-            for _ in range(start):  # seeking is not exact in every codec
-                video.grab()
-            while (frame := video.read()[1]) is not None:
-                rgb = frame[..., 2::-1] if frame.ndim == 3 else frame
-                yield frames.one_channel(rgb, options.channel, _COLOUR_NOISE * lossy)
+        with _opened(path) as (container, stream):  # from its start, as seeking is not exact in every codec
+            yield from map(values, itertools.islice(_decoded(container, stream, _Survey()), start, stop))
 
-    blocks, stamps = frames.in_blocks(read, shape, image.dtype), frames.stamps(seconds[:count], 1e-3)
-    return Recording(
-        f"video ({codec or 'raw'})",
-        (count, *shape),
-        image.dtype,
-        blocks,
-        None,
-        fps,
-        stamps,
-        notices=tuple(notices),
+    if lossy:
+        text = f"The video's codec, {name}, may be lossy, and flux amplifies what it loses."
+        notices.append(Notice("lossy", text))
+    if stretches:
+        text = "The video keeps black to white within 16 to 235, which was stretched to 0 to 255."
+        notices.append(Notice("rescaled", text))
+    text = "A video's rate can be that of playback, not of recording. If it is, add `fps`."
+    notices.append(Notice("rate_uncertain", text))
+    shape = (first.height, first.width)[:: -1 if turns % 2 else 1]
+    dtype = np.dtype(
+        {8: "u1", 32: "f4"}.get(pixel_formats.depth(first), "f4" if "f16" in first.format.name else "u2")
     )
+    blocks = frames.in_blocks(read, shape, dtype)
+    return Recording(
+        f"video ({name})", (count, *shape), dtype, blocks, None, fps, stamps, notices=tuple(notices)
+    )
+
+
+def _may_be_studio(frame: Any) -> bool:
+    is_full = frame.color_range == _FULL_RANGE or frame.format.name.startswith("yuvj")
+    return pixel_formats.is_luma(frame) and pixel_formats.depth(frame) == 8 and not is_full
+
+
+def _decoded(container: Any, stream: Any, survey: _Survey) -> Iterator[Any]:
+    """A frame that does not decode may be the last, in a file that is cut off. Anywhere else it is damage."""
+    import av
+
+    try:
+        for packet in container.demux(stream):
+            if packet.size and survey.ends_badly:
+                raise frames.damaged(f"frame {survey.packets - 1} cannot be decoded")
+            survey.packets += bool(packet.size)
+            survey.last_packet = max(survey.last_packet, packet.dts or 0)
+            try:
+                survey.ends_badly |= packet.is_corrupt
+                found = [] if packet.is_corrupt else packet.decode()
+            except av.error.FFmpegError:
+                survey.ends_badly, found = True, []
+            for frame in found:
+                if frame.is_corrupt:
+                    raise frames.damaged("a frame decodes only in part")
+                yield frame
+    except (av.error.InvalidDataError, av.error.EOFError):
+        survey.ends_badly = True
+
+
+def _ends_early(container: Any, stream: Any, survey: _Survey, fps: float | None) -> bool:
+    """Dropped frames are no sign of that, so where the header counts them too, times are compared."""
+    if container.format.name == "avi":
+        step = max(1 / (fps or np.inf) / float(stream.time_base), 1)
+        return not stream.frames or survey.last_packet + 1.5 * step < stream.frames
+    if stream.frames:
+        return bool(survey.packets < stream.frames)
+    stated = (container.duration or 0) / 1e6 if len(container.streams) == 1 else 0
+    if clock := stream.metadata.get("DURATION"):
+        stated = sum(float(part) * 60**n for n, part in enumerate(reversed(clock.split(":"))))
+    ticks = np.array(survey.ticks)
+    step = max(np.diff(ticks).max(initial=0) * float(stream.time_base), 1 / (fps or np.inf))
+    return bool(ticks.max() * float(stream.time_base) + 1.5 * step + 2e-3 < stated)
+
+
+def _stamps(ticks: np.ndarray, tick: float, fps: float | None) -> Stamps | None:
+    period = 1 / (fps or np.inf) / tick
+    fits = period > 0.5 and abs(period - round(period)) < 1e-6 and np.isfinite(ticks).all()
+    is_exact = fits and (are_exact(ticks) or not (np.diff(ticks) % round(period)).any())
+    return frames.stamps(ticks * tick, 1e-9 if is_exact else tick)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # its complaints would go straight to the terminal
-    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
-    import cv2
+    import av
 
-    video = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG)
+    with path.open("rb") as file:
+        kind, limit = container_of(file.read(12)), {"max_pixels": str(MOST_PIXELS)}
     try:
-        if not video.isOpened():
-            raise frames.damaged("OpenCV cannot open the video")
-        if (
-            _letters(video.get(cv2.CAP_PROP_CODEC_PIXEL_FORMAT)) == "Y1"
-        ):  # 16-bit grey, which BGR would cut to 8
-            video.set(cv2.CAP_PROP_CONVERT_RGB, 0)
-        yield cv2, video
-    finally:
-        video.release()
-
-
-def _letters(code: float) -> str:
-    return frames.text_field((int(code) % 2**32).to_bytes(4, "little"))
+        container = av.open(f"file:{path.resolve()}", format=kind, options=limit, metadata_errors="replace")
+    except av.error.FFmpegError as error:
+        raise frames.damaged("the video's header cannot be read") from error
+    with container:
+        if not container.streams.video:
+            raise IrfluxError("It holds no video. Export the frames again.")
+        stream = container.streams.video[0]
+        if stream.codec_context is None:
+            raise IrfluxError(
+                "The video's codec is not one that FFmpeg knows. Export it as FFV1, or as TIFF."
+            )
+        frames.check_claim(stream.codec_context.height, stream.codec_context.width, stream.frames)
+        stream.codec_context.options = limit
+        yield container, stream

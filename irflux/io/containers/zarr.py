@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import json
-import math
 import warnings
 from typing import Any
 
@@ -14,42 +13,58 @@ from irflux.errors import IrfluxError
 from irflux.io.containers.conventions import described
 from irflux.io.containers.stored import Part, Stored
 from irflux.io.containers.variables import recording_from
+from irflux.io.containers.zarr_chunks import chunk_keys, present_keys, written_chunks
 from irflux.io.recording import Camera, ReadOptions, Recording
 from irflux.io.store.layout import FORMAT_KEY, FORMAT_VERSION, UNFINISHED, listed_arrays
-from irflux.io.urls import Location, Url, filled_files
+from irflux.io.urls import Location, Url, files_below
 from irflux.units import find_unit
+
+_MARKS = ("zarr.json", ".zarray", ".zgroup", UNFINISHED)
 
 
 def is_zarr(folder: Location) -> bool:
-    return folder.name.endswith(f".{UNFINISHED}") or any(
-        (folder / name).exists() for name in ("zarr.json", ".zarray", ".zgroup", UNFINISHED)
-    )
+    if folder.name.endswith(f".{UNFINISHED}"):
+        return True
+    if isinstance(folder, Url) and "*" in str(folder):
+        return False
+    if not any((folder / name).exists() for name in _MARKS):
+        return False
+    return not (_is_web(folder) and (folder / "no-such-file").exists())  # some links ignore what is added
+
+
+def store_files(path: Location) -> dict[str, Location]:
+    """By their keys. A web server lists none, so there they follow from the metadata."""
+    if not _is_web(path):
+        return files_below(path)
+    keys = [*_MARKS, ".zattrs", ".zmetadata"]
+    for array in (
+        [zarr.open_array(zarr_store(path), mode="r")] if _is_array(path) else _arrays(path)[1].values()
+    ):
+        keys += [f"{array.path}/{key}".lstrip("/") for key in chunk_keys(array).values()]
+    return {key: path / key for key in sorted(present_keys(path, keys))}
 
 
 def open_group(path: Location) -> tuple[dict[str, Stored], dict[str, Any]]:
     """A group's arrays of numbers, and its attributes if it is an irflux store."""
     if path.name.endswith(f".{UNFINISHED}") or (path / UNFINISHED).exists():
         raise IrfluxError("The run that was writing this store did not finish. Repeat it with `resume=True`.")
-    root = zarr.open_group(_store(path), mode="r", use_consolidated=False)
-    provenance: dict[str, Any] = dict(root.attrs) if FORMAT_KEY in root.attrs else {}
+    attributes, arrays = _arrays(path)
+    provenance = attributes if FORMAT_KEY in attributes else {}
     if provenance and provenance[FORMAT_KEY] > FORMAT_VERSION:
         raise IrfluxError(
             f"The store has format {provenance[FORMAT_KEY]}, from a later irflux. Upgrade irflux."
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Object at")  # stray files beside the arrays
-        members = [(name, a) for name, a in root.members(max_depth=None) if isinstance(a, zarr.Array)]
-    if provenance and (lost := listed_arrays(path).keys() - dict(members).keys()):
+    if provenance and (lost := listed_arrays(path).keys() - arrays.keys()):
         raise IrfluxError(f"The store is cut off: its array {min(lost)} is missing. Copy it again.")
     return {
-        name: _stored(path, a, bool(provenance)) for name, a in members if a.dtype.kind in "fiu"
+        name: _stored(path, a, bool(provenance)) for name, a in arrays.items() if a.dtype.kind in "fiu"
     }, provenance
 
 
 def open_zarr(path: Location, options: ReadOptions) -> Recording:
     if _is_array(path):
-        array = zarr.open_array(_store(path), mode="r")
-        return described("Zarr", _stored(path, array, ours=False), {}, options.axes)
+        array = zarr.open_array(zarr_store(path), mode="r")
+        return described("Zarr", _stored(path, array, ours=False), {}, options)
     arrays, provenance = open_group(path)
     if not provenance:
         return recording_from("Zarr", arrays, options)
@@ -66,8 +81,25 @@ def open_zarr(path: Location, options: ReadOptions) -> Recording:
     )
 
 
-def _store(path: Location) -> Any:
+def zarr_store(path: Location) -> Any:
     return path.zarr_store() if isinstance(path, Url) else path
+
+
+def _is_web(path: Location) -> bool:
+    return isinstance(path, Url) and path.is_web
+
+
+def _arrays(path: Location) -> tuple[dict[str, Any], dict[str, zarr.Array]]:
+    """A group's attributes, and its arrays at any depth."""
+    root = zarr.open_group(zarr_store(path), mode="r", use_consolidated=None if _is_web(path) else False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at")  # stray files beside the arrays
+        arrays = {name: a for name, a in root.members(max_depth=None) if isinstance(a, zarr.Array)}
+    if not arrays and _is_web(path):
+        raise IrfluxError(
+            "The server does not list the store's arrays. Consolidate its metadata, or copy it here."
+        )
+    return dict(root.attrs), arrays
 
 
 def _is_array(path: Location) -> bool:
@@ -82,20 +114,24 @@ def _stored(path: Location, array: zarr.Array, ours: bool) -> Stored:
     if "_ARRAY_DIMENSIONS" in attributes:  # in Zarr 2, xarray keeps its mark as the array's fill value
         attributes.setdefault("_FillValue", array.fill_value)
     names: Any = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS", ())
+    folder = path / array.path if array.path else path
 
     @functools.cache
     def check() -> None:
         _check_plain_numbers(array)
-        # Zarr leaves out chunks that hold only the fill value. That is data only in a flux or a coordinate.
-        unit = find_unit(attributes.get("units"))
-        if ours or not ((unit and unit.quantity == "heat_flux") or tuple(names) == (array.basename,)):
-            _check_chunks(path / array.path if array.path else path, array)
+        if ours:
+            _check_whole(folder, array)
 
     def read(part: Part) -> np.ndarray:
         check()
         return np.asarray(array[part])
 
-    return Stored(array.shape, array.dtype, read, attributes, tuple(names), array.chunks)
+    stored = Stored(array.shape, array.dtype, read, attributes, tuple(names), array.chunks)
+    # Zarr leaves out chunks that hold only the fill value, and a flux is often all zero.
+    if ours or ((unit := find_unit(stored.stated_unit)) and unit.quantity == "heat_flux"):
+        return stored
+    written = functools.cache(lambda: written_chunks(folder, array))
+    return dataclasses.replace(stored, fill=array.fill_value or 0, written_chunks=written)
 
 
 def _check_plain_numbers(array: zarr.Array) -> None:
@@ -106,16 +142,11 @@ def _check_plain_numbers(array: zarr.Array) -> None:
         raise IrfluxError(f"The array {array.name} does not hold plain real numbers. Save it as such.")
 
 
-def _check_chunks(folder: Location, array: zarr.Array) -> None:
-    present = filled_files(folder)
-    grid = [
-        math.ceil(size / chunk) for size, chunk in zip(array.shape, array.shards or array.chunks, strict=True)
-    ]
-    for flat in range(math.prod(grid)):
-        key = array.metadata.encode_chunk_key(tuple(int(i) for i in np.unravel_index(flat, grid)))
-        if key not in present:
-            raise IrfluxError(
-                f"The store is cut off or partly written: chunk {key} of {array.name} is missing or empty. "
-                "Copy it again. If the chunk is rightly all fill value, write it with "
-                "write_empty_chunks=True."
-            )
+def _check_whole(folder: Location, array: zarr.Array) -> None:
+    keys = list(chunk_keys(array).values())
+    present = present_keys(folder, keys)
+    if key := next((key for key in keys if key not in present), None):
+        raise IrfluxError(
+            f"The store is cut off or partly written: chunk {key} of {array.name} is missing or empty. "
+            "Copy it again."
+        )

@@ -5,6 +5,7 @@
         draft-XXXXXXXX/
             mark                    gone once another writer has taken the draft over, or removed it
             store/, checkpoint
+            whole                   marks a finished store that has yet to reach its place
 
 Each writer has a draft of its own. So even where a lock fails, two writers never mix their files.
 """
@@ -18,14 +19,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from irflux.errors import WRITE_REMEDY, IrfluxError, error_context, is_transient
+from irflux.errors import WRITE_REMEDY, IrfluxError, error_context, is_system_fault
+from irflux.io.disk import is_litter
 from irflux.io.store.layout import UNFINISHED, check_target, missing_file
-from irflux.io.urls import Location, Url
+from irflux.io.urls import Location, Url, filled_files
 
 Place = TypeVar("Place", Path, Url)
 
-MARK, STORE, CHECKPOINT = "mark", "store", "checkpoint"
-_OURS = re.compile(r"lock(-\d+)?|draft-[0-9a-f]{8}|replaced|\.DS_Store|\.nfs\w+")
+MARK, STORE, CHECKPOINT, WHOLE = "mark", "store", "checkpoint", "whole"
+_OURS = re.compile(r"lock(-\d+)?|draft-[0-9a-f]{8}|replaced")
 
 
 def work_folder(target: Location) -> Any:
@@ -51,14 +53,18 @@ class Draft(ABC, Generic[Place]):
     def __init__(self, target: Place) -> None:
         self.target: Place = target
         self._work: Place = work_folder(target)
+        self._is_worth_keeping = False  # known here, as a share that has dropped out cannot be asked
         self._own: Place = self._work / f"draft-{secrets.token_hex(4)}"
 
     @contextlib.contextmanager
     def held(self) -> Iterator["Draft[Place]"]:
-        """Lock the store, and put right what a crash has left. A passing fault leaves the checkpoint."""
+        """Lock the store, and put right what a crash has left. A system's fault leaves the checkpoint."""
         with contextlib.ExitStack() as stack:
             with error_context(self.target, WRITE_REMEDY):
-                if any(not _OURS.fullmatch(entry.name) for entry in entries(self._work)):
+                if any(
+                    not (_OURS.fullmatch(entry.name) or is_litter(entry.name))
+                    for entry in entries(self._work)
+                ):
                     raise IrfluxError(f"{self._work.name} holds other files than irflux's. Move them away.")
                 stack.enter_context(self._locked())
                 self._recover()
@@ -67,20 +73,26 @@ class Draft(ABC, Generic[Place]):
             try:
                 yield self
             except BaseException as error:
-                worth_resuming = is_transient(error) or not isinstance(error, IrfluxError)
+                worth_resuming = is_system_fault(error) or not isinstance(error, IrfluxError)
                 raise
             finally:
                 with contextlib.suppress(OSError):
-                    if not (worth_resuming and self._is_worth_keeping()):
+                    if not (worth_resuming and self._is_worth_keeping):
                         self._remove(self._own)
 
     def begin(self, resume: bool) -> None:
         """Take over the draft that has a checkpoint; or else start afresh, and remove it."""
         if resume:
             self._take_over(next(filter(_can_resume, drafts_in(self._work))))
+            self._is_worth_keeping = True
         else:
             self._create()
         self._remove_others(but_resumable=False)
+
+    def save(self, checkpoint: bytes | memoryview) -> None:
+        """Replace the checkpoint in one step, once all that was kept is safe."""
+        self._save(checkpoint)
+        self._is_worth_keeping = True
 
     def publish(self, overwrite: bool, durable: bool) -> None:
         """Move the sealed store into place. If `durable`, or replacing one, it reaches the disk first."""
@@ -88,7 +100,10 @@ class Draft(ABC, Generic[Place]):
         with error_context(self.target, WRITE_REMEDY):
             self._check_own()
             if key := missing_file(store):
-                raise IrfluxError(f"{key} was removed while the store was written. Run again.")
+                gone = (
+                    FileNotFoundError(errno.ENOENT, key) if not filled_files(store) else None
+                )  # a share's doing
+                raise IrfluxError(f"{key} was removed while the store was written. Run again.") from gone
             check_target(self.target, overwrite)
             self._move(durable)
 
@@ -105,8 +120,7 @@ class Draft(ABC, Generic[Place]):
         """`path`, holding what was kept."""
 
     @abstractmethod
-    def save(self, checkpoint: bytes | memoryview) -> None:
-        """Replace the checkpoint in one step, once all that was kept is safe."""
+    def _save(self, checkpoint: bytes | memoryview) -> None: ...
 
     @abstractmethod
     def _locked(self) -> contextlib.AbstractContextManager[None]: ...
@@ -126,9 +140,6 @@ class Draft(ABC, Generic[Place]):
 
     @abstractmethod
     def _remove(self, folder: Place) -> None: ...
-
-    def _is_worth_keeping(self) -> bool:
-        return _can_resume(self._own)
 
     def _check_own(self) -> None:
         if not (self._own / MARK).exists():

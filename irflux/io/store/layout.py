@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irflux.errors import IrfluxError, error_context
+from irflux.io.disk import is_litter
 from irflux.io.urls import Location, filled_files
 
 FORMAT_KEY = "irflux_format"
@@ -59,13 +60,20 @@ def stored_attributes(path: Location) -> dict[str, Any] | None:
         return None
 
 
+def is_replaceable(path: Location) -> bool:
+    """Whether it is an irflux store, with nothing of the user's in it."""
+    expected = {"zarr.json", "time", "y", "x", *VARIABLES}
+    return bool(stored_attributes(path)) and all(
+        entry.name in expected or is_litter(entry.name) for entry in path.iterdir()
+    )
+
+
 def check_target(path: Location, overwrite: bool) -> None:
     """Refuse to write at `path` if that would lose anything but, when asked, an earlier store."""
     with error_context(path):
         if not path.exists():
             return
-        expected = {"zarr.json", "time", "y", "x", ".DS_Store", *VARIABLES}
-        if not stored_attributes(path) or any(entry.name not in expected for entry in path.iterdir()):
+        if not is_replaceable(path):
             raise IrfluxError(
                 "It exists, and holds something other than an irflux store. Choose another name."
             )

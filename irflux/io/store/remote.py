@@ -9,13 +9,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from irflux.io.store.drafts import CHECKPOINT, MARK, STORE, Draft, busy, drafts_in, entries
+from irflux.io.store.drafts import CHECKPOINT, MARK, STORE, WHOLE, Draft, busy, drafts_in, entries
 from irflux.io.store.layout import UNFINISHED
 from irflux.io.urls import Url, files_below
 
 HEARTBEAT = 3.0  # s between renewals of a lease
 SILENCE = 30.0  # s without one, after which its writer counts as dead
-_WHOLE = "whole"  # marks a draft that is being copied into place
 
 
 class RemoteDraft(Draft[Url]):
@@ -37,7 +36,7 @@ class RemoteDraft(Draft[Url]):
         (self._own / STORE / key).download(self._spool / key)
         return self._spool / key
 
-    def save(self, checkpoint: bytes | memoryview) -> None:
+    def _save(self, checkpoint: bytes | memoryview) -> None:
         self._check_own()
         (self._own / CHECKPOINT).write_bytes(bytes(checkpoint))
 
@@ -56,12 +55,13 @@ class RemoteDraft(Draft[Url]):
         self._create()
 
     def _move(self, durable: bool) -> None:
-        (self._own / _WHOLE).write_bytes(b"whole")
+        (self._own / WHOLE).write_bytes(b"whole")
+        self._is_worth_keeping = True
         self._copy_into_place(self._own)
 
     def _recover(self) -> None:
         for draft in drafts_in(self._work):
-            if (draft / _WHOLE).exists():
+            if (draft / WHOLE).exists():
                 self._copy_into_place(draft)
 
     def _copy_into_place(self, draft: Url) -> None:
@@ -74,11 +74,8 @@ class RemoteDraft(Draft[Url]):
         (self.target / UNFINISHED).unlink()
         self._remove(draft)
 
-    def _is_worth_keeping(self) -> bool:
-        return (self._own / _WHOLE).exists() or super()._is_worth_keeping()
-
     def _remove(self, folder: Url) -> None:
-        for file in sorted(folder.files(), key=lambda file: (file.name != MARK, file.name != _WHOLE)):
+        for file in sorted(folder.files(), key=lambda file: (file.name != MARK, file.name != WHOLE)):
             file.unlink()
 
 

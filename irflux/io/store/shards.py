@@ -25,7 +25,7 @@ _MOST_THREADS = 4
 _VALUES_PER_CHUNK = 1 << 17  # Zarr takes about as long to find a chunk as to decode this many
 _FRAMES_PER_CHUNK = 64
 _VALUES_PER_SHARD = 1 << 26
-_ABSENT = 2**64 - 1  # in an index: a chunk past the array's end
+ABSENT = 2**64 - 1  # in an index: a chunk past the array's end
 
 
 def chunk_shape(shape: tuple[int, ...], block_length: int) -> tuple[int, ...]:
@@ -66,7 +66,7 @@ class ShardWriter:
         self._held = np.zeros((chunks[0], *shape[1:]), dtype.newbyteorder("<"))  # short of a whole chunk
         self._held_count = 0
         self._written = 0
-        self._index = np.full((rows, len(self._corners), 2), _ABSENT, "<u8")
+        self._index = np.full((rows, len(self._corners), 2), ABSENT, "<u8")
         self._size = 0
 
     def append(self, frames: np.ndarray) -> None:
@@ -118,7 +118,7 @@ class ShardWriter:
         self._size += int(sizes.sum())
         if finished:
             self._draft.keep(key)
-            self._index.fill(_ABSENT)
+            self._index.fill(ABSENT)
             self._size = 0
 
     def _encode(self, frames: np.ndarray, corner: tuple[int, ...]) -> bytes:

@@ -7,7 +7,9 @@ import numpy as np
 
 from irflux.errors import IrfluxError
 
-CLOCK = re.compile(r"(?<![\d:+-])(?:(\d{1,3}):)?(\d{1,2}):(\d\d)(?:[.,](\d+))?(?:\s*([AaPp])[Mm])?")
+CLOCK = re.compile(
+    r"(?<![\d:+-])(?:(\d{1,3}):)?(\d{1,2}):(\d\d)(?:(?:[.,]|:(?=\d{3}(?!\d)))(\d+))?(?:\s*([AaPp])[Mm])?"
+)
 DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
 _DAY = 86_400
 
@@ -33,3 +35,17 @@ def clock_seconds(cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
             f"The date or the time zone jumps at line {lines[wrong.argmax() + 1]}. Give one unbroken record."
         )
     return (whole - whole[0] + _DAY * np.r_[0, midnights.cumsum()]) + (fraction - fraction[0])
+
+
+def rounding_of(times: np.ndarray) -> float:
+    """The step to which the later times are rounded. It is tiny if they are even, but for a few gaps."""
+    fine, steps = 8 * np.spacing(np.abs(times).max()), np.diff(times)
+    if len(steps) and (least := steps.min()) > 0:
+        multiples = np.rint(steps / least)
+        if (multiples == 1).mean() > 0.75 and (np.abs(steps - multiples * least) <= multiples * fine).all():
+            return float(fine)
+    late = times[-100:]
+    for unit in 10.0 ** -np.arange(13):
+        if np.abs(late - unit * np.rint(late / unit)).max() <= fine:
+            return float(unit)
+    return float(fine)

@@ -22,11 +22,8 @@ def read_columns(
 
     A cell that is not a finite number is refused, or in the `lenient` columns is NaN.
     """
-    too_much = IrfluxError(
-        f"There are over {MOST_VALUES:,} values. Split the file, or save it as .npy for flux."
-    )
     if path.stat().st_size > _MOST_BYTES:
-        raise too_much
+        raise too_many_values()
     numeric = [column.index for column in wanted if column.kind != "clock"]
     clocks: dict[int, list[str]] = {column.index: [] for column in wanted if column.kind == "clock"}
     numbers: list[int] = []
@@ -34,7 +31,7 @@ def read_columns(
     parts, last = [], ""
     for first, lines in line_chunks(path, headings.first_line - 1):
         if len(numbers) * len(wanted) > MOST_VALUES:
-            raise too_much
+            raise too_many_values()
         numbered: Sequence[int] = range(first, first + len(lines))
         if (part := _quickly(lines, headings, numeric)) is None:
             if not (rows := list(meaningful(lines, first))):
@@ -53,6 +50,10 @@ def read_columns(
         if column.kind == "clock":
             values = np.insert(values, place, clock_seconds(clocks[column.index], numbers), axis=1)
     return values
+
+
+def too_many_values() -> IrfluxError:
+    return IrfluxError(f"There are over {MOST_VALUES:,} values. Split the file, or save it as .npy for flux.")
 
 
 def _quickly(lines: list[str], headings: Headings, numeric: list[int]) -> np.ndarray | None:

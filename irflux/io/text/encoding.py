@@ -27,7 +27,11 @@ def open_text(path: Path) -> TextIO:
 
 def is_text(start: bytes) -> bool:
     """Whether a file that begins so is text, in any of those encodings."""
-    return not re.search("[\0-\x08\x0e-\x19]", start.decode(_encoding(start), errors="replace"))
+    text = start.decode(encoding := _encoding(start), errors="replace")
+    is_noise = (
+        encoding == "cp1252" and 3 * len(re.findall("[ -~\t\r\n]", text)) < 2 * len(text) and "\n" not in text
+    )
+    return not is_noise and not re.search("[\0-\x08\x0e-\x19\x1c-\x1f]", text)
 
 
 def _encoding(sample: bytes) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.io import frames
 from irflux.io.recording import ReadOptions, Recording
+from irflux.io.text import margins
 from irflux.io.text.dialect import Dialect, sniff
 from irflux.io.text.header import Header
 from irflux.io.text.lines import FEWEST_TO_JUDGE, numbered_lines, sample_lines
@@ -26,14 +27,29 @@ _CUT = "Export or copy the file again."
 
 @dataclass(frozen=True)
 class _Matrix:
-    """How the rows of pixels are spelled. Of their `width` cells, the first `margin` are not pixels."""
+    """How the rows of pixels are spelled. Of their `width` cells, the first `margin` are not pixels.
+
+    Attributes:
+        numbering: the cells of the row that numbers the columns, which may come again above each frame.
+        first_row: the number that the first row of each frame has, if the rows are numbered.
+    """
 
     dialect: Dialect
     width: int
     margin: int
+    numbering: list[str] | None = None
+    first_row: float | None = None
+
+    def begins_frame(self, cells: list[str]) -> bool:
+        numbered = (
+            self.first_row is not None and self.dialect.number(cells[self.margin - 1]) == self.first_row
+        )
+        return numbered or bool(_FRAME_LABEL.fullmatch(cells[0]))
 
     def is_row(self, cells: list[str]) -> bool:
         """Whether most of a full row's cells, or all of a short one's, are numbers. A few are tried."""
+        if cells == self.numbering:
+            return False
         probes = cells[self.margin :: max(1, len(cells) // 7)]
         numbers = sum(map(self.dialect.looks_numeric, probes))
         return 2 * numbers > len(probes) if 2 * len(cells) > self.width else 0 < numbers == len(probes)
@@ -91,7 +107,10 @@ def open_text_frames(path: Path, options: ReadOptions) -> Recording:
 
 def _find_matrix(sample: list[tuple[int, str]], options: ReadOptions) -> tuple[_Matrix, int, list[Notice]]:
     """The spelling of the rows, the line of the first, and notices."""
-    no_numbers = IrfluxError("No rows of numbers were found. Give a text export with a matrix of pixels.")
+    no_numbers = IrfluxError(
+        "No rows of numbers were found. Give a text export with a matrix of pixels; or, for raw frames, give "
+        "`frame_size` and `dtype`."
+    )
     if not sample:
         raise no_numbers
     dialect = sniff([line for _, line in sample], options.decimal)
@@ -118,18 +137,20 @@ def _find_matrix(sample: list[tuple[int, str]], options: ReadOptions) -> tuple[_
     )
     margin, notices = statistics.mode(len(list(cells)) for cells in unlabelled), []
 
-    def counts(cells: list[str]) -> bool:
-        numbers = [dialect.number(cell) for cell in cells]
-        return len(cells) >= FEWEST_TO_JUDGE and any(numbers == [*range(n, n + len(cells))] for n in (0, 1))
-
-    top = [cells[margin + (not cells[margin].strip()) :] for _, cells in numeric[:2] if len(cells) > margin]
-    if [counts(cells) for cells in top] == [True, False] and not all(map(str.isdecimal, top[1][1:])):
-        notices.append(Notice("left_out", f"Line {numeric.pop(0)[0]} numbers the columns, and was left out."))
-    left = [[cells[i] for _, cells in numeric if len(cells) > i] for i in (margin, margin + 1)]
-    if [counts(cells) for cells in left] == [True, False] and not all(map(str.isdecimal, left[1])):
+    numbering = first_row = None
+    top = [cells for _, cells in numeric[:10]]
+    top[0] = [""] * (len(top[0]) == width - 1) + top[0]  # R leaves the corner out
+    if any(margins.is_numbering(margins.numbers_of(dialect, top, range(margin + n, width))) for n in (0, 1)):
+        number, numbering = numeric[0]
+        notices.append(Notice("left_out", f"Line {number} numbers the columns, and was left out."))
+        numeric = [row for row in numeric if row[1] != numbering]
+    left = margins.numbers_of(
+        dialect, [cells for _, cells in numeric], range(margin, min(margin + 9, width))
+    ).T
+    if margins.is_numbering(left):
         notices.append(Notice("left_out", "The first column numbers the rows, and was left out."))
-        margin += 1
-    return _Matrix(dialect, width, margin), numeric[0][0], notices
+        margin, first_row = margin + 1, left[0, 0]
+    return _Matrix(dialect, width, margin, numbering, first_row), numeric[0][0], notices
 
 
 def _survey(path: Path, matrix: _Matrix, first_line: int, header: Header) -> tuple[list[int], bool]:
@@ -142,9 +163,12 @@ def _survey(path: Path, matrix: _Matrix, first_line: int, header: Header) -> tup
             raise fault
         if not matrix.is_row(cells):
             header.read(line)
-            marked, stray = marked or bool(_NEW_FRAME.match(line)), stray or number
+            marked, stray = (
+                marked or cells == matrix.numbering or bool(_NEW_FRAME.match(line)),
+                stray or number,
+            )
             continue
-        if heights[-1] and (marked or _FRAME_LABEL.fullmatch(cells[0])):
+        if heights[-1] and (marked or matrix.begins_frame(cells)):
             heights.append(0)
         elif stray:
             raise IrfluxError(

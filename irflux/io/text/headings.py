@@ -17,9 +17,12 @@ from irflux.units import SECONDS, find_unit, symbol
 TIME_NAME = re.compile(
     r"(?:.*[\W_])?(?:time(?:stamp)?|datetime|zeit|temps|tiempo|elapsed|x_value)(?:[\W_].*)?", re.I
 )
+_LONGEST_HEADING = 200
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in\s+|[\s_,/]+)(?:deg(?:rees)?[\s_]?)?([^\s_,/]+(?:/s)?)")
-_MOST_COLUMNS = 10_000
+_TAGGED = re.compile(r"(\d+)\s*<(.+)>")  # a scanning logger's number for a channel, and the user's name
+_SCOPE_CHANNEL = re.compile(r"(CH\d+)(m?V)", re.IGNORECASE)
+MOST_COLUMNS = 10_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Heading:
     kind: str
     name: str
     unit: str
+    aliases: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
@@ -55,10 +59,10 @@ def find_headings(path: Path, options: ReadOptions) -> Headings:
     )
     if not sample:
         raise no_numbers
-    dialect = _dialect([line for _, line in sample], options.decimal)
+    dialect = dialect_of([line for _, line in sample], options.decimal)
     rows = [dialect.cells(line) for _, line in sample]
-    if max(map(len, rows)) > _MOST_COLUMNS:
-        raise IrfluxError(f"There are over {_MOST_COLUMNS:,} columns. Give one row for each sample.")
+    if max(map(len, rows)) > MOST_COLUMNS:
+        raise IrfluxError(f"There are over {MOST_COLUMNS:,} columns. Give one row for each sample.")
     shapes = [
         tuple((i, kind) for i, cell in enumerate(row) if (kind := _kind(dialect, cell)) != "text")
         for row in rows
@@ -80,14 +84,16 @@ def find_headings(path: Path, options: ReadOptions) -> Headings:
     filled = {i for row in rows[first:] for i, cell in enumerate(row[:most]) if cell.strip()}
     columns = []
     for i in sorted(filled | {i for i, name in enumerate(names) if name}):
-        name, unit = _split(names[i] if i < len(names) else "")
+        name, unit = split_heading(names[i] if i < len(names) else "")
         stated = units[i].strip("()[]- ") if i < len(units) else ""
-        columns.append(Heading(i, usual.get(i, "text"), name, stated or unit))
+        tagged = _TAGGED.fullmatch(name)
+        name, aliases = (tagged[2], (name, tagged[1])) if tagged else (name, ())
+        columns.append(Heading(i, usual.get(i, "text"), name, stated or unit, aliases))
     return Headings(columns, dialect, sample[first][0], fewest, most)
 
 
-def _dialect(lines: list[str], decimal: str | None) -> Dialect:
-    plain = [re.sub(rf"(?:{DATE.pattern}[ T]?)?\d+:\d\d(?::\d\d)?(?:\.\d+)?", "0", line) for line in lines]
+def dialect_of(lines: list[str], decimal: str | None) -> Dialect:
+    plain = [re.sub(rf"(?:{DATE.pattern}[ T]?)?\d+:\d\d(?::\d\d)?(?:[.:]\d+)?", "0", line) for line in lines]
     try:
         return sniff(plain, decimal)
     except IrfluxError:  # two headings settle that "3000,20" is two numbers
@@ -109,7 +115,9 @@ def _is_spoilt_data(row: list[str], shape: dict[int, str], usual: dict[int, str]
     if key in shape:
         return shape[key] == usual[key] and (len(row) > 1 or len(usual) < 3)
     corner = row[key].strip() if key < len(row) else ""
-    titled = TIME_NAME.fullmatch(corner) or _split(corner)[0].lower() == "t" or corner.endswith((":", "="))
+    titled = (
+        TIME_NAME.fullmatch(corner) or split_heading(corner)[0].lower() == "t" or corner.endswith((":", "="))
+    )
     return not titled and len(shape.keys() & usual.keys()) == len(usual) - 1 > 0
 
 
@@ -149,9 +157,11 @@ def _is_unit(text: str) -> bool:
     return bool(find_unit(text)) or symbol(text) in SECONDS
 
 
-def _split(heading: str) -> tuple[str, str]:
+def split_heading(heading: str) -> tuple[str, str]:
     """A name and its unit. A lone capital after a space, as in "Gauge C", may be part of the name."""
-    if match := _BRACKETED.fullmatch(heading.replace("（", "(").replace("）", ")")):
+    heading = heading[:_LONGEST_HEADING]
+    bracketed = _BRACKETED.fullmatch(heading.replace("（", "(").replace("）", ")"))
+    if match := bracketed or _SCOPE_CHANNEL.fullmatch(heading):
         return match[1], match[2]
     match = _SUFFIXED.fullmatch(heading)
     if (

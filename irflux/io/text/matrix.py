@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from irflux.errors import IrfluxError
-from irflux.io.frames import Frames, in_blocks
-from irflux.io.recording import ReadOptions, Recording
+from irflux.io.frames import Frames, from_its_zero, in_blocks
+from irflux.io.recording import ReadOptions, Recording, Stamps, TimeVector
+from irflux.io.text.clock import rounding_of
+from irflux.io.text.headings import split_heading
 from irflux.io.text.table import TextTable, find_table
 from irflux.notices import Notice
+from irflux.units import SECONDS, symbol
 
 _LONGEST_STEP = 2.5  # usual steps. Rounding a time in print can at most double a step
 
@@ -28,14 +31,22 @@ def open_text_matrix(path: Path, options: ReadOptions) -> Recording:
             times.extend(table.values(*last, range(table.time_column, table.time_column + 1)))
     table.values(*last, table.columns)
     table.dialect.check_last_line(*last, table.columns.start)
-    notices = (*table.notices, *_check_times(table, np.array(times)))
+    values, stamps, vector = np.array(times), None, None
+    factor = SECONDS.get(symbol(split_heading(table.time_heading)[1])) or SECONDS.get(options.time_unit or "")
+    if factor and len(values) > 1 and np.isfinite(values).all():
+        stamps = from_its_zero(Stamps(values * factor, rounding_of(values) * factor))
+        vector = TimeVector(table.time_heading, values)
+    notices = (*table.notices, *(() if stamps else _check_times(table, values)))
 
     def read(start: int, stop: int) -> Frames:
         for row in itertools.islice(table.rows(), start, stop):
             yield table.values(*row, table.columns)
 
     shape, dtype = (len(table.columns),), np.dtype(np.float64)
-    return Recording("text matrix", (frames, *shape), dtype, in_blocks(read, shape, dtype), notices=notices)
+    blocks = in_blocks(read, shape, dtype)
+    return Recording(
+        "text matrix", (frames, *shape), dtype, blocks, stamps=stamps, notices=notices, time_vector=vector
+    )
 
 
 def _check_times(table: TextTable, times: np.ndarray) -> list[Notice]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from irflux.errors import IrfluxError
 from irflux.io.recording import ReadOptions
+from irflux.io.text import margins
 from irflux.io.text.dialect import Dialect, sniff
-from irflux.io.text.lines import FEWEST_TO_JUDGE, numbered_lines, sample_lines
+from irflux.io.text.lines import numbered_lines, sample_lines
 from irflux.notices import Notice
 
 _TIME_LABEL = re.compile(r"\W*(time|zeit|temps|frames?|index|idx|samples?)(_?\w{0,6})?(\W.*)?", re.IGNORECASE)
@@ -30,6 +31,7 @@ class TextTable:
     width: int
     columns: range
     time_column: int | None
+    time_heading: str
     notices: tuple[Notice, ...]
 
     def rows(self) -> Iterator[tuple[int, str]]:
@@ -63,38 +65,68 @@ def find_table(path: Path, options: ReadOptions) -> TextTable:
         next(i for i, cell in enumerate(row) if cell.strip()) for row in rows[first:] if _filled(row)
     )
     width = statistics.mode(len(row) for row in rows[first:])
+    notices = []
     if _is_header_of_positions(dialect, rows[first:], margin):
         first += 1
+    elif options.skip_rows is None and _is_numbering(dialect, rows[first:], range(margin, width)):
+        notices.append(Notice("left_out", f"Line {sample[first][0]} numbers the columns, and was left out."))
+        first += 1
     headers, body, line = [row for row in rows[:first] if len(row) >= width], rows[first:], sample[first][0]
+    if first > len(notices):
+        notices.append(
+            Notice("left_out", f"The numbers begin on line {line}; the lines above were left out.")
+        )
 
-    notices = (
-        [Notice("left_out", f"The numbers begin on line {line}; the lines above were left out.")]
-        if first
-        else []
-    )
     columns = range(margin, width)
     time_column = _time_column(dialect, headers[:1] + headers[-1:], body, columns)
-    if time_column is not None:
-        columns = columns[1:] if time_column == margin else columns[:-1]
-        notices.append(
-            Notice("left_out", f"Column {time_column + 1} holds times or frame numbers, and was left out.")
+    unheaded = _unheaded_times(dialect, body, columns) if time_column is None else []
+    if options.skips_first_column and unheaded == [margin]:
+        text = (
+            "The first column holds times or frame numbers. `roi` counts it, as column 0, and leaves it out."
         )
+        notices.append(Notice("left_out", text))
+    elif left_out := [time_column] if time_column is not None else unheaded:
+        kept = [column for column in columns if column not in left_out]
+        columns, time_column = range(kept[0], kept[-1] + 1), left_out[-1]
+        notices += [
+            Notice("left_out", f"Column {column + 1} holds times or frame numbers, and was left out.")
+            for column in left_out
+        ]
     elif len(columns) > 1 and [_even(_column(dialect, body, i)) for i in columns[:2]] == [True, False]:
-        notices.append(
-            Notice(
-                "possible_time_column",
-                "The first column rises evenly. If it holds times or frame numbers, add "
-                '`roi="1:"` to leave it out.',
-            )
+        text = (
+            'The first column rises evenly. If it holds times or frame numbers, add `roi="1:"` to leave it '
+            "out."
         )
+        notices.append(Notice("possible_time_column", text))
 
-    top = [_even([dialect.number(cell) for cell in row[columns.start : columns.stop]]) for row in body[:2]]
-    if options.skip_rows is None and top == [True, False]:
+    top = margins.numbers_of(dialect, body[:10], columns)
+    is_even = [margins.rises_evenly(row) for row in top[:2]]
+    if (
+        options.skip_rows is None
+        and is_even[0]
+        and (is_even == [True, False] or (len(top) > 2 and margins.stands_apart(top)))
+    ):
         raise IrfluxError(
             f"Line {line} rises evenly, like a header of positions. Add `skip_rows={line}` to leave it "
             f"out, or `skip_rows={line - 1}` if it is a frame."
         )
-    return TextTable(path, dialect, line, width, columns, time_column, tuple(notices))
+    heading = headers[-1][time_column].strip() if headers and time_column is not None else ""
+    return TextTable(path, dialect, line, width, columns, time_column, heading, tuple(notices))
+
+
+def _is_numbering(dialect: Dialect, rows: list[Row], columns: range) -> bool:
+    """Whether the first row numbers the columns. Its first cell may be a corner."""
+    return any(margins.is_numbering(margins.numbers_of(dialect, rows[:10], columns[n:])) for n in (0, 1))
+
+
+def _unheaded_times(dialect: Dialect, body: list[Row], columns: range) -> list[int]:
+    """The first column, or the first two as for frame numbers and times, or the last."""
+    left = margins.numbers_of(dialect, body, columns[:10]).T
+    if len(left) > 3 and margins.is_clock(left[1:]) and margins.rises_evenly(left[0], 2.01):
+        return list(columns[:2])
+    if margins.is_clock(left):
+        return [columns[0]]
+    return [columns[-1]] * margins.is_clock(margins.numbers_of(dialect, body, columns[:-10:-1]).T)
 
 
 def _is_header_of_positions(dialect: Dialect, rows: list[Row], margin: int) -> bool:
@@ -138,7 +170,5 @@ def _steps(values: list[float | None]) -> np.ndarray:
 
 
 def _even(values: list[float | None]) -> bool:
-    if len(values) < FEWEST_TO_JUDGE:
-        return False
-    steps = _steps(values)
-    return bool(steps.min() > 0 and steps.max() < 1.02 * steps.min())
+    with np.errstate(invalid="ignore", over="ignore"):
+        return margins.rises_evenly(np.array(values, np.float64))

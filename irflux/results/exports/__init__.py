@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from irflux.io.sheets import check_new_file, new_file
+from irflux.io.urls import Location
+from irflux.plotting import plain_style
 from irflux.progress import Progress
 from irflux.results.exports import arrays, movies, vtk
 from irflux.results.exports.extract import Extract
@@ -27,11 +29,11 @@ _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
 
 
 def export(
-    result: ResultFields, out: Path, settings: ExportSettings, progress: Progress | None = None
+    result: ResultFields, out: Location, settings: ExportSettings, progress: Progress | None = None
 ) -> Extract:
     """Gives what was written."""
     check_new_file(out, list(_WRITERS), settings.overwrite, result.inputs)
     extract = Extract(result, out, settings, progress)
-    with new_file(out) as draft:
-        _WRITERS[out.suffix.lower()](extract, draft)
+    with new_file(out) as draft, plain_style():
+        _WRITERS[draft.suffix.lower()](extract, draft)
     return extract

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from irflux.errors import IrfluxError, error_context
+from irflux.io.urls import Location
 from irflux.jobs.framing import region
 from irflux.notices import Notice
 from irflux.progress import Progress
@@ -25,7 +25,7 @@ class Extract:
     """
 
     def __init__(
-        self, result: ResultFields, out: Path, settings: ExportSettings, progress: Progress | None
+        self, result: ResultFields, out: Location, settings: ExportSettings, progress: Progress | None
     ) -> None:
         self.result, self.out, self.settings, self.progress = result, out, settings, progress
         self.notices: list[Notice] = []

@@ -1,12 +1,15 @@
 """MP4, GIF and PNG, with axes and a colour bar."""
 
+import itertools
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, brief
 from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
 from irflux.results.field import Field, Window
@@ -17,6 +20,8 @@ from irflux.results.scale import Scale, scale_of
 _USUAL_RATE = 25.0  # frames per second
 _USUAL_GIF_FRAMES, _MOST_GIF_FRAMES = 200, 1000  # a GIF is held in memory
 _MOST_GIF_RATE = 50.0
+_MP4_CODECS = ("libx264", "libopenh264", "libvpx-vp9")
+_BT601 = 6
 
 
 def write_png(extract: Extract, path: Path) -> None:
@@ -37,24 +42,29 @@ def write_png(extract: Extract, path: Path) -> None:
 
 
 def write_mp4(extract: Extract, path: Path) -> None:
-    import cv2
+    """H.264 with its index first, which is what browsers play."""
+    import av
 
-    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
-    path.touch()  # OpenCV does not say why it cannot write
-    rate, writer = extract.settings.play_fps or _USUAL_RATE, None
+    codec = next((name for name in _MP4_CODECS if name in av.codecs_available), "mpeg4")
+    rate = Fraction(extract.settings.play_fps or _USUAL_RATE).limit_denominator(10_000)
+    pictures = _pictures(extract)
+    first = next(pictures)
     try:
-        for picture in _pictures(extract):
-            size = picture.shape[1::-1]
-            writer = writer or cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"mp4v"), rate, size)
-            writer.write(picture[..., ::-1])
-    finally:
-        if writer:
-            writer.release()
-    written = cv2.VideoCapture(str(path))
-    count = written.get(cv2.CAP_PROP_FRAME_COUNT)
-    written.release()
-    if count != len(extract.frames):
-        raise IrfluxError("OpenCV could not write the whole video. Check the free space, or export a GIF.")
+        with av.open(
+            f"file:{path.resolve()}", "w", format="mp4", options={"movflags": "+faststart"}
+        ) as movie:
+            stream: Any = movie.add_stream(codec, rate=rate, options={"crf": "16", "preset": "veryfast"})
+            stream.height, stream.width, stream.pix_fmt = *first.shape[:2], "yuv420p"
+            stream.codec_context.colorspace = _BT601  # which the conversion from RGB uses
+            for picture in itertools.chain([first], pictures):
+                movie.mux(stream.encode(av.VideoFrame.from_ndarray(picture, format="rgb24")))
+            movie.mux(stream.encode())
+    except av.error.FFmpegError as error:
+        if isinstance(error, OSError):
+            raise
+        raise IrfluxError(
+            f"The video cannot be encoded ({brief(error)}). Check `play_fps`, or export a GIF."
+        ) from error
 
 
 def write_gif(extract: Extract, path: Path) -> None:

@@ -10,6 +10,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import numpy as np
 
 from irflux.errors import IrfluxError
+from irflux.io.disk import is_litter, rename
+from irflux.io.urls import Url
 from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
 from irflux.results.exports.vtk_model import ModelMesh, add_array
@@ -49,12 +51,14 @@ def write_series(extract: Extract, path: Path) -> None:
     """An index, and a folder beside it with a file for each frame."""
     if len(extract.frames) > _MOST_FILES:
         raise IrfluxError(f'It would be over {_MOST_FILES:,} files. Take fewer, as in `frames="::10"`.')
-    geometry, folder = _geometry(extract), extract.out.with_name(f"{extract.out.stem}-frames")
+    geometry, folder = _geometry(extract), extract.out.with_name(f"{Path(extract.out.name).stem}-frames")
     if folder.exists():
-        ours = folder.is_dir() and all(_FRAME_FILE.fullmatch(file.name) for file in folder.iterdir())
+        ours = folder.is_dir() and all(
+            _FRAME_FILE.fullmatch(file.name) or is_litter(file.name) for file in folder.iterdir()
+        )
         if not ours or not extract.settings.overwrite:
             raise IrfluxError(f"Its frames would go in {folder}, which exists. Choose another name.")
-    draft = folder.with_name(f"{folder.name}.unfinished-{secrets.token_hex(4)}")
+    draft = path.with_name(f"{folder.name}.unfinished-{secrets.token_hex(4)}")
     index = Element("VTKFile", type="Collection", version="1.0")
     collection = SubElement(index, "Collection")
     try:
@@ -65,8 +69,14 @@ def write_series(extract: Extract, path: Path) -> None:
             seconds = f"{extract.result.grid.times[number]:.15g}"
             SubElement(collection, "DataSet", timestep=seconds, file=f"{folder.name}/{name}")
         ElementTree(index).write(path, "utf-8", xml_declaration=True)
-        shutil.rmtree(folder, ignore_errors=True)
-        draft.rename(folder)
+        if isinstance(folder, Url):
+            for file in folder.files():
+                file.unlink()
+            for frame in draft.iterdir():
+                (folder / frame.name).upload(frame)
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
+            rename(draft, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 

@@ -1,7 +1,6 @@
 """`irflux report`: one HTML file that needs no other. The template escapes all text."""
 
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -9,7 +8,9 @@ import numpy as np
 
 from irflux._version import __version__
 from irflux.io.sheets import check_new_file, new_file
+from irflux.io.urls import Location
 from irflux.notices import Notice
+from irflux.plotting import plain_style
 from irflux.progress import Progress
 from irflux.results.fields import ResultFields
 from irflux.results.probes import mean
@@ -19,12 +20,13 @@ from irflux.units import show_flux, show_length
 
 
 def report(
-    result: ResultFields, out: Path, settings: ReportSettings, progress: Progress | None = None
+    result: ResultFields, out: Location, settings: ReportSettings, progress: Progress | None = None
 ) -> list[Notice]:
     """Gives what had to be left out."""
     check_new_file(out, (".html", ".htm"), settings.overwrite, result.inputs)
     figures = Figures(result, settings.pixel, progress)
-    sections = figures.sections()
+    with plain_style():
+        sections = figures.sections()
     source = files(__name__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
     text = page.render(

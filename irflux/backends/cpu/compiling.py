@@ -1,0 +1,32 @@
+"""Compile a kernel with Numba, whose cache on disk is a help and never a need."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+
+
+class _ForgivingCache(FunctionCache):
+    """A crash or a full disk leaves empty files in a cache, and Numba would raise on those ever after."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, data)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` to run without the GIL, and cache it on disk if any cache folder is writable."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _ForgivingCache(function)  # as Numba's own `enable_caching` does
+    return compiled

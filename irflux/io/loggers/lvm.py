@@ -1,0 +1,196 @@
+"""LabVIEW's measurement files: a header, then segments that may each have a header of their own."""
+
+import array
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from irflux.errors import IrfluxError
+from irflux.io.loggers.sheet import Sheet, other_clock, stacked
+from irflux.io.text.clock import CLOCK
+from irflux.io.text.columns import MOST_VALUES, too_many_values
+from irflux.io.text.dialect import Dialect
+from irflux.io.text.headings import MOST_COLUMNS, Heading, split_heading
+from irflux.io.text.lines import numbered_lines
+from irflux.notices import Notice
+
+_SIGNATURE = re.compile(r"\W*labview measurement", re.IGNORECASE)
+_END = "***end_of_header***"
+_DAY = 86400
+
+
+@dataclass
+class _Segment:
+    """`stated` has the rows of its header by their keys, and `first` is the number of its first sample."""
+
+    first: int
+    stated: dict[str, list[str]] = field(default_factory=dict)
+
+    def text(self, key: str, column: int) -> str:
+        """With a column of times for each channel, the header's values are above the times."""
+        row = self.stated.get(key, [])
+        return next(
+            (cell for cell in row[column : column + 1] + row[max(column - 1, 1) : column] if cell), ""
+        )
+
+
+def is_lvm(path: Path) -> bool:
+    return any(_SIGNATURE.match(line) for _, line in itertools.islice(numbered_lines(path, 0), 5))
+
+
+def lvm_sheet(path: Path) -> Sheet:
+    file = _File(path)
+    return Sheet(file.columns, file.read, file.clock, notices=file.notices)
+
+
+class _File:
+    def __init__(self, path: Path) -> None:
+        self.notices: list[Notice] = []
+        lines = numbered_lines(path, 0)
+        self._dialect = _dialect(lines)
+        self._segments: list[_Segment] = []
+        self._names: list[str] = []
+        self._values, self._count = array.array("d"), 0
+        self._read_segments(lines)
+        if not self._count:
+            raise IrfluxError("It holds no samples. Record or copy it again.")
+        self._table = np.frombuffer(self._values).reshape(self._count, -1)
+        self._times = [n for n, name in enumerate(self._names) if name.lower() == "x_value"]
+        self.columns = [self._heading(n) for n in range(len(self._names)) if n not in self._times]
+
+    def read(self, wanted: Sequence[Heading], lenient: Sequence[Heading]) -> np.ndarray:
+        """Shorter channels leave their last cells empty."""
+        columns = self._table[:, [column.index for column in wanted]]
+        filled = np.flatnonzero(np.isfinite(columns).any(axis=1))
+        return stacked(wanted, lenient, list(columns[: filled[-1] + 1 if len(filled) else None].T))
+
+    def clock(self, wanted: Sequence[Heading], samples: int) -> np.ndarray | None:
+        seconds = self._seconds(wanted[0].index)
+        for other in wanted[1:]:
+            theirs = self._seconds(other.index)
+            if seconds is not None and (theirs is None or not _alike(seconds[:samples], theirs[:samples])):
+                raise other_clock(wanted[0], other)
+        return None if seconds is None else seconds[:samples]
+
+    def _read_segments(self, lines: Iterator[tuple[int, str]]) -> None:
+        header, special, last = None, False, (0, "\n")
+        for last in lines:
+            cells = [cell.strip() for cell in self._dialect.cells(last[1])] or [""]
+            key = cells[0].lower()
+            if special or key == "***start_special***":
+                special = key != "***end_special***"
+            elif key == "x_value":
+                self._name_columns(last[0], cells)
+            elif key == _END and header:
+                self._segments.append(header)
+                header = None
+            elif (
+                header
+                or key in ("channels", "notes", "test_name", "test_series", "test_numbers")
+                or key.startswith("uut_")
+            ):
+                header = header or _Segment(self._count)
+                header.stated[key] = cells
+            else:
+                self._add_row(last[0], cells)
+        if self._count and not last[1].endswith("\n") and not header:  # LabVIEW ends every line
+            del self._values[-len(self._names) :]
+            self._count -= 1
+            self.notices.append(
+                Notice("cut_off", f"Line {last[0]} has no end and may be cut off, so it was left out.")
+            )
+        elif self._segments and self._count - self._segments[-1].first < (
+            self._number(self._segments[-1], "samples", 1) or 0
+        ):
+            self.notices.append(
+                Notice("cut_off", f"The record is cut off. Its {self._count:,} samples were read.")
+            )
+
+    def _name_columns(self, line: int, cells: list[str]) -> None:
+        names = cells[:-1] if cells[-1].lower() == "comment" else cells
+        if self._names not in ([], names) or not 1 < len(names) <= MOST_COLUMNS:
+            raise IrfluxError(
+                f"The channels change at line {line}. Save each set of channels in a file of its own."
+            )
+        self._names = names
+
+    def _add_row(self, line: int, cells: list[str]) -> None:
+        row = [self._dialect.number(cell) for cell in cells[: len(self._names)]]
+        if not self._names or not self._segments or (cells[0] and row[0] is None):
+            raise IrfluxError(f"Line {line} is neither a header nor a row of samples. Correct or remove it.")
+        if len(self._values) > MOST_VALUES:
+            raise too_many_values()
+        if any(value is not None for value in row):  # a comment may have a row to itself
+            row += [None] * (len(self._names) - len(row))
+            self._values.extend(np.nan if value is None else value for value in row)
+            self._count += 1
+
+    def _heading(self, column: int) -> Heading:
+        segment, (name, unit) = self._segments[0], split_heading(self._names[column])
+        if (dimension := segment.text("x_dimension", column)).lower() not in ("", "time"):
+            raise IrfluxError(
+                f"Its samples are against {dimension[:20]!r}, and not time. Save the waveform itself."
+            )
+        is_own = column - 1 in self._times[1:] or bool(
+            segment.stated.get("y_unit_label", [])[column : column + 1] != [""]
+        )
+        return Heading(
+            column, "number", name, (segment.text("y_unit_label", column) if is_own else "") or unit
+        )
+
+    def _number(self, segment: _Segment, key: str, column: int) -> float | None:
+        value = self._dialect.number(segment.text(key, column))
+        return value if value is not None and abs(value) < 1e18 else None
+
+    def _seconds(self, column: int) -> np.ndarray | None:
+        """A segment whose times begin again is placed by the time of day in its header."""
+        written = self._table[:, max(n for n in self._times if n < column)]
+        stops = [*(segment.first for segment in self._segments[1:]), self._count]
+        parts: list[np.ndarray] = []
+        for segment, stop in zip(self._segments, stops, strict=True):
+            own, step = written[segment.first : stop], self._number(segment, "delta_x", column)
+            if not len(own):
+                continue
+            if np.isnan(own).all():
+                if not step or step < 0 or step == self._number(segment, "samples", column) == 1:
+                    return None  # 1 is what LabVIEW writes for single values, whose rate it does not know
+                own = (self._number(segment, "x0", column) or 0) + step * np.arange(len(own))
+            if parts and own[0] <= parts[-1][-1]:
+                following = parts[-1][-1] + (step or 0)
+                start = (
+                    parts[0][0]
+                    + (_time_of_day(segment, column) - _time_of_day(self._segments[0], column)) % _DAY
+                )
+                own = own - own[0] + (start if start > following + (step or 0) / 2 else following)
+            parts.append(own)
+        return np.concatenate(parts)
+
+
+def _dialect(lines: Iterator[tuple[int, str]]) -> Dialect:
+    """From the file's own header, which this reads past."""
+    separator, decimal = "\t", None
+    for _, line in itertools.islice(lines, 1000):
+        if match := re.match(r'\W*(?:writer_version|separator)"?([\t,;|])', line, re.IGNORECASE):
+            separator = match[1]
+        elif match := re.match(r'\W*decimal_separator"?.\s*"?([.,])', line, re.IGNORECASE):
+            decimal = match[1]
+        elif match := re.match(r'\W*time"?.\W*\d+:\d+:\d+([.,])\d', line, re.IGNORECASE):
+            decimal = decimal or match[1]
+        elif _END in line.lower():
+            return Dialect(separator, decimal or ".")
+    raise IrfluxError("Its header has no end, so it is cut off. Copy it again.")
+
+
+def _time_of_day(segment: _Segment, column: int) -> float:
+    if not (match := CLOCK.search(segment.text("time", column))):
+        return np.nan
+    return 3600 * int(match[1] or 0) + 60 * int(match[2]) + int(match[3]) + float(f"0.{match[4] or 0}")
+
+
+def _alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """A scanning converter takes its channels one after another, within a step."""
+    return len(one) < 2 or bool(np.abs(one - other).max() <= abs(one[-1] - one[0]) / (len(one) - 1) / 2)
