@@ -6,7 +6,7 @@ DEV = .venv/dev-$(GPU)
 # The installs compile no bytecode, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all lint bench
+.PHONY: demo test test-slow test-all test-oldest fuzz lint bench
 
 demo: .venv/demo/ready
 	.venv/demo/bin/irflux demo
@@ -18,6 +18,12 @@ test-slow: $(DEV)/ready
 	$(DEV)/bin/python -m pytest -m slow
 
 test-all: test test-slow
+
+test-oldest: .venv/oldest/ready
+	.venv/oldest/bin/python -m pytest -n auto --maxprocesses 4 -m "not slow"
+
+fuzz: $(DEV)/ready
+	$(DEV)/bin/python -m tests.fuzz 10000
 
 lint: $(DEV)/ready
 	$(DEV)/bin/ruff check .
@@ -40,9 +46,11 @@ bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 # uv installs several times faster than pip. It does not read pip's settings, so pip takes over where uv fails.
 $(DEV)/ready: EXTRAS = [dev,$(GPU)]
 .venv/bench/ready: EXTRAS = [bench]
-.venv/demo/ready .venv/bench/ready $(DEV)/ready: pyproject.toml
+.venv/oldest/ready: EXTRAS = [dev,$(GPU)]
+.venv/oldest/ready: PINS = $(shell $(PYTHON) .ci/oldest.py)
+.venv/demo/ready .venv/bench/ready .venv/oldest/ready $(DEV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile uv
-	$(@D)/bin/uv pip install --quiet --python $(@D) --editable ".$(EXTRAS)" || \
-	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --editable ".$(EXTRAS)"
+	$(@D)/bin/uv pip install --quiet --python $(@D) --editable ".$(EXTRAS)" $(PINS) || \
+	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --editable ".$(EXTRAS)" $(PINS)
 	touch $@

@@ -47,6 +47,7 @@ def fff(
     whole, milliseconds = divmod(round(1000 * seconds), 1000)
     fields = [(offset, "f", constants.get(name, value)) for name, (offset, value) in FLIR.items()]
     fields += [(0, "H", 2), (212, "32s", b"Test camera"), (776, "i", FLIR_OFFSET), (1124, "H", rate)]
+    fields += [(144, "4f", 393.15, 253.15, 423.15, 233.15)]
     camera = _record(1200, *fields, (900, "II", 1_700_000_000 + whole, milliseconds), order=inner)
     pixels = frame.astype("u2")
     payload = {
@@ -86,6 +87,13 @@ def radiometric_jpeg(container, piece=700):
     ]
     segments = (b"\xff\xe1" + struct.pack(">H", len(body) + 2) + body for body in bodies)
     return b"\xff\xd8" + b"".join(segments) + b"\xff\xda\0\2\xff\xd9"
+
+
+def fpf(kelvin, seconds=0.0):
+    fields = [(0, "32s", b"FPF Public Image Format"), (36, "I4H", 892, 0, 2, *kelvin.shape[::-1])]
+    fields += [(216, "2f", 253.15, 393.15), (480, "3f", 0.95, 1.0, 293.15)]
+    clock = (584, "7I", 2024, 5, 1, 10, 30, *divmod(round(1000 * seconds), 1000))
+    return _record(892, *fields, clock) + kelvin.astype("<f4").tobytes()
 
 
 def ptw(frames, times, *, period=0.02, extra_row=False):

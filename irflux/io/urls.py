@@ -132,7 +132,11 @@ class Url:
     def zarr_store(self) -> Any:
         from zarr.storage import FsspecStore
 
-        return FsspecStore.from_url(self._base + self._query, self._options(), read_only=True)
+        from irflux.io.web_store import WebStore
+
+        return (WebStore if self.is_web else FsspecStore).from_url(
+            self._base + self._query, self._options(), read_only=True
+        )
 
     @contextmanager
     def faults(self) -> Iterator[None]:

@@ -54,9 +54,9 @@ def test_a_gap_a_stray_file_and_a_cut_off_last_frame_get_notices(cli):
 def test_two_series_or_two_sizes_are_refused(cli):
     fill("tif")
     fill("tif", name="dark{}")
-    cli.refuses(f"ingest run {INGEST}", "not one series", "*.tif'")
+    cli.refuses(f"ingest run {INGEST}", "not one series", '*.tif"')
     tifffile.imwrite("run/frame4.tif", FRAMES[0, :4])
-    cli.refuses(f"ingest 'run/frame*.tif' {INGEST}", "frame4.tif", "size")
+    cli.refuses(f'ingest "run/frame*.tif" {INGEST}', "frame4.tif", "size")
 
 
 def test_a_folder_of_flir_images_has_their_times_and_calibration(cli):

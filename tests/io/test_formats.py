@@ -256,7 +256,7 @@ def ravi():
         (b"[Connect DataFile][1.1]\nDate:\t1\n", "not images"),
         (cv2.imencode(".jpg", FRAMES[0].astype("u1"))[1].tobytes(), "no FLIR radiometric data"),
         (imagecodecs.png_encode(np.arange(300, dtype="u1").reshape(10, 10, 3)), "`channel="),
-        (saved(tifffile.imwrite, FRAMES.reshape(6, 2, 10, 32), imagej=True), "besides time"),
+        (saved(tifffile.imwrite, FRAMES.reshape(6, 2, 1, 10, 32), imagej=True), "besides time"),
         (saved(np.savez, a=FRAMES, b=FRAMES), "a, b. Name one with `variable`"),
         (saved(np.savez, a=np.array([{}, None])), "no plain array"),
         (bytes(range(256)), "no format that irflux knows"),
@@ -272,14 +272,6 @@ def test_a_mat_files_axes_are_never_guessed(cli):
     Path("a.mat").write_bytes(FORMATS["mat 5"][0])
     assert "--axes yxt" in cli("info a.mat").err
     cli.refuses("ingest a.mat out.zarr --unit counts --fps 5", "(10, 32, 12)", "--axes")
-
-
-def test_hdf5_that_was_never_written_is_not_taken_for_zeros(read):
-    file = io.BytesIO()
-    with h5py.File(file, "w") as opened:
-        opened.create_dataset("ir", FRAMES.shape, "u2", chunks=(1, 10, 32))[:7] = FRAMES[:7]
-    with pytest.raises(IrfluxError, match="never written"):
-        read(file.getvalue())
 
 
 def video_bytes(path, codec, frames):

@@ -72,7 +72,7 @@ def test_every_encoding_reads_like_the_clean_file(read, encoding):
         ("time,a,b,c,d,e,f\n" + TIMED.replace("0.22,", "0.1,"), "do not advance evenly at line 13"),
         ("no numbers here\n", "No rows of numbers"),
         ("\0\1\2\3\4\5\6\7" * 9, "binary"),
-        ("1,2,3,4,5,6\n" + CLEAN, "header of positions"),
+        ("2,4,6,8,10,12\n" + CLEAN, "header of positions"),
         ("293,5\n294,5\n", "two numbers, or one with a decimal comma"),
         ("987;1,234\n990;1,250\n", "thousands, or three decimals"),
     ],

@@ -48,7 +48,7 @@ def test_a_column_of_another_quantity_is_left_out(cli, other):
         comments="",
     )
     done = cli("gauge in.csv out.csv --material macor --unit K")
-    assert f"left out: {other.rsplit(maxsplit=1)[0]}." in done.err
+    assert f"left out: {other.rsplit(maxsplit=1)[0]} (" in done.err
     assert Path("out.csv").read_text().count("W/m") == 1
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from irflux.errors import IrfluxError
 from irflux.io import frames
-from irflux.io.containers.tiff_metadata import Stack, stack_of
+from irflux.io.containers.tiff_metadata import MOST_CHANNELS, Stack, stack_of
 from irflux.io.recording import ReadOptions, Recording
 from irflux.limits import MOST_PIXELS
 from irflux.notices import Notice
@@ -20,7 +20,6 @@ from irflux.units import find_unit
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _SIGNED = [-32768.0, 1.0]  # ImageJ stores signed values as unsigned, with this scale
-_MOST_CHANNELS = 4  # of one page. More are likely to be frames
 _MOST_INFLATED = 1 << 14  # bytes of pixels for each byte of the file
 
 Pages = Callable[[list[int]], frames.Frames]
@@ -155,7 +154,7 @@ def _channel(count: int, stack: Stack, options: ReadOptions, notices: list[Notic
         return 0
     if options.channel:
         return frames.channel_index(options.channel, names)
-    if is_band and count > _MOST_CHANNELS:
+    if is_band and count > MOST_CHANNELS:
         raise IrfluxError(
             f"A page has {count} bands. Choose one with `channel`; or, if they are frames, export a page "
             "for each."

@@ -13,10 +13,12 @@ import numpy as np
 from irflux.axis import Axis
 from irflux.errors import IrfluxError
 from irflux.io import frames
-from irflux.limits import MOST_FRAMES
 from irflux.units import METRES, SECONDS, symbol
 
+MOST_CHANNELS = 4  # of a single image. More are likely to be frames
+
 _GDAL_METADATA, _GDAL_NODATA = 42112, 42113
+_MOST_PLANES = 10_000_000
 _POLYNOMIALS = {0: 2, 1: 3, 2: 4, 3: 5}  # ImageJ's code for each, and the number of its coefficients
 
 
@@ -56,10 +58,12 @@ def stack_of(tiff: Any) -> Stack:
 
 def _planes(sizes: Mapping[str, int]) -> np.ndarray:
     """`sizes` has the slowest axis first. Any one but "C" may be time, as programs label a stack freely."""
-    if not 0 < math.prod(sizes.values()) <= MOST_FRAMES or min(sizes.values(), default=1) < 1:
+    if not 0 < math.prod(sizes.values()) <= _MOST_PLANES or min(sizes.values(), default=1) < 1:
         raise IrfluxError(f"The header claims a stack of {dict(sizes)}. The file is damaged; copy it again.")
     if sum(size > 1 for axis, size in sizes.items() if axis != "C") > 1:
         raise IrfluxError("The stack has slices or positions besides time. Export a stack of frames alone.")
+    if sizes.get("C", 1) == math.prod(sizes.values()) > MOST_CHANNELS:
+        sizes = {"T": sizes["C"]}
     sizes = {**sizes, "C": sizes.get("C", 1)}
     numbers = np.arange(math.prod(sizes.values()), dtype=np.int32).reshape(list(sizes.values()))
     return np.moveaxis(numbers, list(sizes).index("C"), -1).reshape(-1, sizes["C"])
@@ -121,7 +125,7 @@ def _ome(root: ElementTree.Element) -> Stack:
 
     def place(element: ElementTree.Element, prefix: str) -> tuple[int, int]:
         time, depth, channel = (int(element.get(prefix + axis, 0)) for axis in "TZC")
-        return time + depth, channel
+        return (time + depth, channel) if planes.shape[1] > 1 else (time + depth + channel, 0)
 
     listed = pixels.findall("{*}TiffData")
     if len(listed) == planes.size:

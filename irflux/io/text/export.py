@@ -138,7 +138,7 @@ def _find_matrix(sample: list[tuple[int, str]], options: ReadOptions) -> tuple[_
     margin, notices = statistics.mode(len(list(cells)) for cells in unlabelled), []
 
     numbering = first_row = None
-    top = [cells for _, cells in numeric[:10]]
+    top = [numeric[0][1], *(cells for _, cells in numeric[1:10] if cells != numeric[0][1])]
     top[0] = [""] * (len(top[0]) == width - 1) + top[0]  # R leaves the corner out
     if any(margins.is_numbering(margins.numbers_of(dialect, top, range(margin + n, width))) for n in (0, 1)):
         number, numbering = numeric[0]

@@ -1,0 +1,58 @@
+"""Rows and columns of text frames that are not pixels."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import irflux
+from tests.io.test_containers import CELSIUS, SECONDS, read
+
+pytestmark = pytest.mark.usefixtures("cli")
+
+NOISY = CELSIUS + np.random.default_rng(0).normal(0, 0.05, CELSIUS.shape)
+SCENES = {"ramp": CELSIUS.round(3), "noisy": NOISY.round(3), "counts": np.rint(7400 + 25 * NOISY).astype(int)}
+
+
+def text(rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def numbered(image, corner, first):
+    top = [*corner, *range(first, first + image.shape[1])]
+    return text([top, *([first + n, *row] for n, row in enumerate(image))])
+
+
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("where", ["first", "last", "after the numbers", "rounded", "nowhere"])
+def test_times_with_no_heading_are_no_pixel(scene, where):
+    line = SCENES[scene][:, 0]
+    columns = {
+        "first": [SECONDS, line],
+        "last": [line, 1e3 * SECONDS],
+        "after the numbers": [np.arange(12), SECONDS, line],
+        "rounded": [(np.arange(12) / 30).round(2), line],
+        "nowhere": [line],
+    }
+    Path("a.csv").write_text(text(np.column_stack(columns[where])))
+    _, frames, codes = read("a.csv", rows_are_frames=True)
+    np.testing.assert_array_equal(frames, line)
+    assert set(codes) == ({"left_out"} if where != "nowhere" else set())
+
+
+def test_such_times_are_the_clock_once_they_have_a_unit_and_a_roi_may_count_them():
+    line = SCENES["noisy"][:, 0]
+    Path("a.csv").write_text(text(np.c_[40 * np.arange(12), line]))
+    keys = {"rows_are_frames": True, "unit": "K"}
+    np.testing.assert_allclose(irflux.open_recording("a.csv", **keys, time_unit="ms").time, SECONDS)
+    np.testing.assert_array_equal(irflux.open_recording("a.csv", **keys, fps=25, roi="1:"), line)
+
+
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize(("corner", "first"), [([""], 0), (["0"], 1), (["y/x"], 1), (["0"], 0)])
+def test_numbered_rows_and_columns(scene, corner, first):
+    images = SCENES[scene]
+    Path("a.csv").write_text("".join(numbered(image, corner, first) for image in images))
+    np.testing.assert_array_equal(read("a.csv")[1], images)
+    Path("a.csv").write_text(numbered(images[:, 0], corner, first))
+    np.testing.assert_array_equal(read("a.csv", rows_are_frames=True)[1], images[:, 0])
