@@ -9,4 +9,4 @@ extras = project["optional-dependencies"]
 needs = project["dependencies"] + [
     need for extra in extras if not extra.startswith(("cuda", "dev")) for need in extras[extra]
 ]
-print(*(f"{bound[1]}=={bound[2]}" for need in needs if (bound := re.match(r"([\w-]+)>=([\d.]+)", need))))
+print(*(f"{bound[1]}=={bound[2]}" for need in needs if (bound := re.match(r"([\w-]+)>=([\w.]+)", need))))

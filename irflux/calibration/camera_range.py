@@ -7,8 +7,6 @@ import numpy as np
 from irflux.axis import pixels_text
 from irflux.notices import Notice
 
-OUT_OF_RANGE = "out_of_range"
-
 
 class OutOfRange:
     """Counts them for each pixel, in the run's frames. `ranges` is as `Camera.ranges`."""
@@ -49,4 +47,4 @@ class OutOfRange:
             "be far "
             "off. Record with another range, or leave them out with `mask`, `roi` or `stop`."
         )
-        return [Notice(OUT_OF_RANGE, text, is_doubt)]
+        return [Notice("out_of_range", text, is_doubt)]

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from irflux.calibration.camera_range import OUT_OF_RANGE
 from irflux.calibration.repair import Repair
 from irflux.engine.conversion import frames_per_block
 from irflux.engine.problem import working_dtype
@@ -218,12 +217,12 @@ def _inherited(recording: Recording, only_stored: bool) -> list[Notice]:
         return []
     return [
         Notice(
-            OUT_OF_RANGE,
+            notice.code,
             f"When it was ingested: {notice.text.removeprefix('When it was ingested: ')}",
             doubt=not only_stored,
         )
         for notice in stored_summary(recording.provenance).notices
-        if notice.code == OUT_OF_RANGE
+        if notice.code == "out_of_range"
     ]
 
 

@@ -28,7 +28,10 @@ def need(present, what):
 @functools.cache
 def real_cupy():
     try:
-        return importlib.import_module("cupy")
+        cupy = importlib.import_module("cupy")
+        # CuPy loads this on first use, which would fail if Hypothesis looked at it while `cupy` is hidden.
+        vars(importlib.import_module("cupyx"))
+        return cupy
     except ImportError:
         return None
 

@@ -30,7 +30,7 @@ def values_of(frame: Any, channel: str | None, lossy: bool, stretches: bool = Fa
         stretches: take the brightness from `STUDIO_RANGE` to 0 to 255, as players do.
     """
     form, bits = frame.format, depth(frame)
-    if form.is_bayer:
+    if form.name.startswith("bayer"):
         raise IrfluxError(
             "The frames are a colour camera's mosaic. Export the channel that holds the signal."
         )
