@@ -3,6 +3,7 @@
 import dataclasses
 import errno
 import itertools
+import logging
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -42,6 +43,22 @@ def library_errors() -> Iterator[None]:
         if is_system_fault(error) and getattr(error, "errno", None) != errno.EINVAL:
             raise
         raise damaged(brief(error)[:80]) from error
+
+
+@contextmanager
+def complaints_of(library: str) -> Iterator[list[str]]:
+    """What it logs, which would otherwise go to the terminal."""
+    complaints: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        complaints.append(record.getMessage())
+        return False
+
+    logging.getLogger(library).addFilter(keep)
+    try:
+        yield complaints
+    finally:
+        logging.getLogger(library).removeFilter(keep)
 
 
 def check_claim(height: int, width: int, frames: int = 1) -> None:

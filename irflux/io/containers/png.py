@@ -28,7 +28,11 @@ def decode(data: bytes) -> np.ndarray:
     _shape(data)
     if b"IEND" not in data[-4096:]:
         raise frames.damaged("its PNG image has no end")
-    return imagecodecs.png_decode(data)
+    with frames.complaints_of("imagecodecs") as complaints:
+        image = imagecodecs.png_decode(data)
+    if any("IDAT" in complaint for complaint in complaints):
+        raise frames.damaged("its PNG image fails its checksum")
+    return image
 
 
 def _shape(header: bytes) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """TIFF, with one frame on each page."""
 
 import dataclasses
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -208,19 +207,8 @@ def _scaled(recording: Recording, stack: Stack, band: int, options: ReadOptions)
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, list[str]]]:
-    """The file, and what tifffile logs about it, which would otherwise go to the terminal."""
+    """The file, and what tifffile logs about it."""
     import tifffile
 
-    complaints: list[str] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        complaints.append(record.getMessage())
-        return False
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(keep)
-    try:
-        with tifffile.TiffFile(path) as tiff:
-            yield tiff, complaints
-    finally:
-        logger.removeFilter(keep)
+    with frames.complaints_of("tifffile") as complaints, tifffile.TiffFile(path) as tiff:
+        yield tiff, complaints

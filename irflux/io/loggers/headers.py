@@ -40,7 +40,7 @@ class _Top:
         self.rows = [
             [cell.strip() for cell in self._dialect.cells(line)][:MOST_COLUMNS] or [""] for line in lines
         ]
-        self._keys = [[cell.lower().rstrip(": ") for cell in row] for row in self.rows]
+        self._keys = [[" ".join(cell.lower().split()).rstrip(": ") for cell in row] for row in self.rows]
 
     def campbell(self, at: int) -> Sheet | None:
         """TOA5: the station, then a row each of names, units and kinds of processing."""
@@ -103,6 +103,9 @@ class _Top:
     def beside_values(self, at: int) -> Sheet | None:
         """Tektronix's older form. A channel's columns are a key, its value, a gap, times and values."""
         starts = [n for n, key in enumerate(self._keys[at]) if key == "record length"]
+        starts = sorted(
+            {*starts, *(n for n, key in enumerate(self._keys[at + 1]) if starts and key == "sample interval")}
+        )
         if not starts or any(self._dialect.number(_cell(self.rows[at], n + 4)) is None for n in starts):
             return None
         if any(self._dialect.number(_cell(self.rows[at], n + 2)) is not None for n in starts):

@@ -77,8 +77,9 @@ class _File:
         return None if seconds is None else seconds[:samples]
 
     def _read_segments(self, lines: Iterator[tuple[int, str]]) -> None:
-        header, special, last = None, False, (0, "\n")
-        for last in lines:
+        header, special, before, last = None, False, (0, "\n"), (0, "\n")
+        for line in lines:
+            before, last = last, line
             cells = [cell.strip() for cell in self._dialect.cells(last[1])] or [""]
             key = cells[0].lower()
             if special or key == "***start_special***":
@@ -97,18 +98,24 @@ class _File:
                 header.stated[key] = cells
             else:
                 self._add_row(last[0], cells)
-        if self._count and not last[1].endswith("\n") and not header:  # LabVIEW ends every line
+        if self._count and not header and self._is_cut_off(before[1], last[1]):
             del self._values[-len(self._names) :]
             self._count -= 1
-            self.notices.append(
-                Notice("cut_off", f"Line {last[0]} has no end and may be cut off, so it was left out.")
-            )
+            self.notices.append(Notice("cut_off", f"Line {last[0]} is cut off, and was left out."))
         elif self._segments and self._count - self._segments[-1].first < (
             self._number(self._segments[-1], "samples", 1) or 0
         ):
             self.notices.append(
                 Notice("cut_off", f"The record is cut off. Its {self._count:,} samples were read.")
             )
+
+    def _is_cut_off(self, before: str, last: str) -> bool:
+        """LabVIEW gives all its numbers the same decimals."""
+        whole, found = (
+            [len(cell.strip().partition(self._dialect.decimal)[2]) for cell in self._dialect.cells(line)]
+            for line in (before, last)
+        )
+        return not last.endswith("\n") and found[: len(self._names)] != whole[: len(self._names)]
 
     def _name_columns(self, line: int, cells: list[str]) -> None:
         names = cells[:-1] if cells[-1].lower() == "comment" else cells
