@@ -33,6 +33,7 @@ lint: $(DEV)/ready
 
 bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
+	.venv/demo/bin/python bench/command.py
 	.venv/demo/bin/python bench/fem.py
 	.venv/demo/bin/python bench/files.py
 	.venv/demo/bin/python bench/checks.py

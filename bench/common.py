@@ -16,14 +16,14 @@ FPS = 50.0
 PIXEL = 1e-3
 
 
-def hot_spot_frames(shape: tuple[int, ...]) -> Iterator[np.ndarray]:
-    """float32 frames of a warming spot with 30 mK of noise, which compress as poorly as real ones."""
+def hot_spot_frames(shape: tuple[int, ...], fps: float = FPS, noise: float = 0.03) -> Iterator[np.ndarray]:
+    """float32 frames of a warming spot with noise, which compress as poorly as real ones."""
     frames, ny, nx = shape
     y, x = np.ogrid[:ny, :nx]
     spot = (1 + 4 * np.exp(-((y - ny // 2) ** 2 + (x - nx // 2) ** 2) / 36)).astype(np.float32)
     random = np.random.default_rng(0)
     for n in range(frames):
-        yield 293 + spot * (n / FPS) ** 0.5 + 0.03 * random.standard_normal((ny, nx), np.float32)
+        yield 293 + spot * (n / fps) ** 0.5 + noise * random.standard_normal((ny, nx), np.float32)
 
 
 def hot_spot_video(shape: tuple[int, ...]) -> np.ndarray:

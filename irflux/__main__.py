@@ -1,3 +1,3 @@
-from irflux.cli import main
+from irflux.cli import program
 
-main()
+program()

@@ -51,7 +51,7 @@ _WORDS = {
     **{"millisecond": "ms", "microsecond": "us", "nanosecond": "ns"},
     **{"volt": "v", "millivolt": "mv", "c/s": "k/s", "msec": "ms", "usec": "us", "vdc": "v"},
 }
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)")
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*|[^\d.,]*W\D*2)", re.IGNORECASE)
 
 
 _numbers_are_si: ContextVar[bool] = ContextVar("numbers_are_si", default=False)
@@ -147,6 +147,15 @@ def temperature(text: object) -> float:
     if kelvin < 0:
         raise IrfluxError(f"{text!r} is below absolute zero. Check the unit.")
     return kelvin
+
+
+def flux(text: object) -> float:
+    """W/m², from text such as "50kW/m2"."""
+    number, name = _split(with_unit(text, "W/m2"), "a heat flux with its unit, such as 50kW/m2")
+    unit = find_unit(name)
+    if unit is None or unit.quantity != "heat_flux":
+        raise unknown("unit of heat flux", name, (key for key in UNITS if "W" in key))
+    return _tidy(number * unit.scale)
 
 
 def show_length(metres: float) -> str:

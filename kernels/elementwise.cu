@@ -45,3 +45,11 @@ __global__ void accumulate(const Real* __restrict__ frames, Real* __restrict__ t
     total[pixel] = sum;
     highest[pixel] = top;
 }
+
+// Calibrates counts, for the conveyor. The table has a value for each.
+template <typename Real>
+__global__ void look_up(const unsigned short* __restrict__ counts, const Real* __restrict__ table,
+                        Real* __restrict__ out, int count) {
+    const int i = blockIdx.x * blockDim.x + threadIdx.x;
+    if (i < count) out[i] = table[counts[i]];
+}

@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, settings
 
 from irflux.cli import main
 from tests.browser import chromium, tab  # noqa: F401
-from tests.cuda.fixtures import CUDA_PARAMETERS, card, cardless_cupy, cupy, host_library, no_cupy, stand_in  # noqa: F401
+from tests.cuda.fixtures import CUDA_PARAMETERS, card, cardless_cupy, cupy, mock, no_cupy  # noqa: F401
 from tests.results.runs import spot  # noqa: F401
 from tests.s3 import bucket, s3_server  # noqa: F401
 
@@ -37,6 +37,8 @@ def pytest_collection_modifyitems(items):
     slow = re.compile("|".join(line for line in lines if line and line[0] not in "#+"))
     sampled, cases = {line[1:] for line in lines if line.startswith("+")}, collections.Counter()
     for item in items:
+        if "card" in item.fixturenames:
+            item.add_marker(pytest.mark.card)
         cases[name := item.originalname] += 1
         if slow.search(item.nodeid) or (name in sampled and cases[name] % 6 != 1):
             item.add_marker(pytest.mark.slow)
@@ -44,7 +46,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(params=["numpy", "cpu", *CUDA_PARAMETERS])
 def backend(request):
-    """The name of each back end. "cuda" comes twice: on the stand-in for CuPy, and on a card."""
+    """The name of each back end. "cuda" is on a card, or else on the mock of its driver."""
     if request.param in ("numpy", "cpu"):
         return request.param
     request.getfixturevalue(request.param)

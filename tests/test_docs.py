@@ -144,7 +144,7 @@ def test_the_methods_page(cli, shared_data):
     assert "24.07 MW/m2" in follow(cli, "methods")[0]
 
 
-def test_the_gpu_page(cli, stand_in):
+def test_the_gpu_page(cli, card):
     assert "convolve" in follow(cli, "gpu")[0]
 
 

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from irflux.backends.base import Backend
 from irflux.engine.conversion import Conversion
@@ -74,7 +74,7 @@ class HeldFlux:
         rises = np.array(
             [self._convert([0 * rest, self.flux], t, False) for t in past.seconds * np.exp(logs)]
         )
-        self._curve = make_interp_spline(logs, rises - rises[0], k=5)
+        self._curve = scipy.interpolate.make_interp_spline(logs, rises - rises[0], k=5)
 
     def further_rise(self, times: np.ndarray) -> np.ndarray | float:
         """What it adds to the first frame, by these times after it."""

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.analysis.past import HeldFlux, Past
-from irflux.backends.base import Array, Backend
+from irflux.backends import get_backend
+from irflux.backends.base import Array, Backend, Pending
 from irflux.engine.conversion import Conversion, Observer
 from irflux.engine.problem import Problem
 from irflux.engine.smoothing import Smoother, Smoothing
@@ -46,6 +47,12 @@ class PosedVideo:
         return dataclasses.replace(self, problem=problem)
 
 
+def host_backend(posed: PosedVideo) -> Backend:
+    """For work on arrays that are on the host, and would gain nothing from a trip to a card."""
+    backend = posed.backend()
+    return get_backend("cpu") if backend.name == "cuda" else backend
+
+
 class FluxConversion:
     """The conversion to flux, and then the smoothing. `observer` takes the arrays of `backend`."""
 
@@ -60,6 +67,8 @@ class FluxConversion:
         backend: Backend | None = None,
         observer: Observer | None = None,
     ) -> None:
+        count = 0 if smoothing == Smoothing() else 3 if parts else 1
+        self.smoothers = [Smoother(posed.problem, posed.backend(), smoothing) for _ in range(count)]
         self.conversion = Conversion(
             posed.problem,
             backend or posed.backend(),
@@ -68,6 +77,7 @@ class FluxConversion:
             from_rate=posed.from_rate,
             parts=parts,
             observer=observer,
+            last_stages=[] if posed.past else [smoother.stage for smoother in self.smoothers],
         )
         self.held: list[HeldFlux] = []
         if posed.past:
@@ -75,12 +85,28 @@ class FluxConversion:
             self.held = [
                 HeldFlux(posed.past, problem, posed.backend(), posed.start()) for problem in problems
             ]
-        count = 0 if smoothing == Smoothing() else 3 if parts else 1
-        self.smoothers = [Smoother(posed.problem, posed.backend(), smoothing) for _ in range(count)]
+
+    @property
+    def lag(self) -> int:
+        """How many more blocks it pays to `start` before the first is waited for."""
+        return 0 if self.held else self.conversion.lag
 
     def push(self, frames: Array) -> list[Array]:
-        results = self._after_a_past(frames) if self.held else self.conversion.push(frames)
-        return [smoother.push(q) for smoother, q in zip(self.smoothers, results, strict=False)] or results
+        if self.held:
+            results = self._after_a_past(frames)
+            return [smoother.push(q) for smoother, q in zip(self.smoothers, results, strict=False)] or results
+        taken = self.conversion.frames_done
+        return self._ready(self.conversion.push(frames), taken)
+
+    def start(self, frames: Array) -> Pending:
+        """As `Conversion.start`, where there is a `lag`."""
+        taken, pending = self.conversion.frames_done, self.conversion.start(frames)
+        return lambda: self._ready(pending(), taken)
+
+    def _ready(self, results: list[Array], taken: int) -> list[Array]:
+        return [
+            smoother.ready(q, taken) for smoother, q in zip(self.smoothers, results, strict=False)
+        ] or results
 
     def _after_a_past(self, frames: np.ndarray) -> list[np.ndarray]:
         conversion, (whole, *one_d) = self.conversion, self.held

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -29,6 +30,8 @@ from irflux.video.masks import always_nan, background_doubts, nan_notice, spread
 from irflux.video.repeats import without_repeats
 from irflux.video.timeline import AUTO, Timeline
 from irflux.video.video import Video
+
+_FEWEST_FOR_A_CARD = 256  # channels
 
 
 class Where(NamedTuple):
@@ -139,10 +142,17 @@ def _surface(shape: tuple[int, ...], pixel_size: PixelSize, where: Where) -> Bas
 
 
 def backend_for(name: str, device: int | None, sample: Array) -> BackendChoice:
+    if name == "auto" and device is None and device_of(sample) is None and _is_narrow(sample):
+        name = "cpu"
     choice = choose_backend(name, device=device_of(sample) if device is None else device)
     if choice.notice:
         _log_once(choice.notice)
     return choice
+
+
+def _is_narrow(frames: Array) -> bool:
+    """A few long channels would keep one of a card's threads busy, and leave the rest idle."""
+    return np.ndim(frames) in (1, 2) and math.prod(np.shape(frames)[1:]) < _FEWEST_FOR_A_CARD
 
 
 def flux_options(

@@ -9,6 +9,7 @@ import numpy as np
 from irflux.backends.columns import Columns, ColumnState
 
 Array = Any  # of NumPy, or of CuPy
+Pending = Callable[[], list[Array]]  # waits for some results, and gives them
 
 
 class SparseRows(NamedTuple):
@@ -41,10 +42,16 @@ class Work:
 
 
 class Conveyor(Protocol):
-    """Takes a caller's frames to the kernels in blocks, and brings the results back."""
+    """Takes a caller's frames to the kernels in blocks, and brings the results back.
 
-    def run(self, frames: Array, dtype: np.dtype) -> list[Array]:
-        """The results, (t, y, x), in the same kind of array as `frames`. Blocks are converted to `dtype`."""
+    Attributes:
+        lag: how many more blocks it pays to start before the first is waited for.
+    """
+
+    lag: int
+
+    def start(self, frames: Array, dtype: np.dtype) -> Pending:
+        """The results are (t, y, x), in the same place as `frames`. Blocks are converted to `dtype`."""
 
 
 class Backend(Protocol):
@@ -113,8 +120,19 @@ class Backend(Protocol):
             state: (poles, lanes). It shares a type with the coefficients, at least as wide as the signal's.
         """
 
-    def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
-        """out[n] = Σ_j taps[j] history[slots[n + j]]. `history` and `out` are (t, y, x); `slots` is int32."""
+    def convolve(self, ring: Array, first: int, last: int, taps: Array, out: Array) -> None:
+        """out[n] = Σ_j taps[j] x[first + n + j], for the frames x in a ring, as `sliding` describes them."""
+
+    def slide(
+        self, ring: Array, first: int, last: int, reach: int, terms: Array, state: Array, out: Array
+    ) -> None:
+        """out[n] = the sum of the cosines' windows around frame first + n. `sliding` has the equations.
+
+        Args:
+            terms: (cosines, 3), from `gaussian_terms`.
+            state: (2, cosines, lanes): y and d, which start at zero and go on from call to call. Like
+                `terms`, it is float64.
+        """
 
     def sparse_product(
         self, matrix: SparseRows, frames: Array, out: Array, base: Array | None = None, factor: float = -1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irflux.backends.base import Array, Work
+from irflux.backends.base import Array, Pending, Work
 from irflux.backends.placement import placed_like, to_host
 
 
@@ -30,16 +30,18 @@ class HostBackend:
 class HostConveyor:
     """Blocks are views of the caller's frames where they can be, and of the results."""
 
+    lag = 0
+
     def __init__(self, backend: HostBackend, work: Work) -> None:
         self._backend = backend
         self._work = work
         work.reserve(work.block_length)
 
-    def run(self, frames: Array, dtype: np.dtype) -> list[Array]:
+    def start(self, frames: Array, dtype: np.dtype) -> Pending:
         work, host = self._work, to_host(frames)
         results = [self._backend.empty((len(host), *work.grid), work.dtype) for _ in range(work.results)]
         for first in range(0, len(host), work.block_length):
             span = slice(first, first + work.block_length)
             block = np.ascontiguousarray(host[span], dtype).reshape(-1, *work.grid)
             work.convert(block, *(result[span] for result in results))
-        return [placed_like(frames, result) for result in results]
+        return lambda: [placed_like(frames, result) for result in results]

@@ -1,12 +1,13 @@
 """The `numpy` back end: each kernel at its plainest. The other back ends are held to it."""
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from irflux.backends.base import SparseRows, centred
 from irflux.backends.host import HostBackend
 from irflux.backends.mirror_columns import solve_columns
 from irflux.backends.placement import within
+from irflux.backends.sliding import mirrored, sliding_slots
 
 
 class NumpyBackend(HostBackend):
@@ -58,8 +59,28 @@ class NumpyBackend(HostBackend):
             state += result if invert else sample
             out[n] = result
 
-    def convolve(self, history: np.ndarray, slots: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-        out[...] = sum(tap * history[slots[j : j + len(out)]] for j, tap in enumerate(taps))
+    def convolve(self, ring: np.ndarray, first: int, last: int, taps: np.ndarray, out: np.ndarray) -> None:
+        slots = mirrored(first + np.arange(len(out) + len(taps) - 1), last) % len(ring)
+        out[...] = sum(tap * ring[slots[j : j + len(out)]] for j, tap in enumerate(taps))
+
+    def slide(
+        self,
+        ring: np.ndarray,
+        first: int,
+        last: int,
+        reach: int,
+        terms: np.ndarray,
+        state: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        (spring, a, b), (sums, changes) = terms.T[:, :, None], state
+        slots = sliding_slots(first, len(out), last, reach, len(ring))
+        for n, places in enumerate(slots, len(out) - len(slots)):
+            x = np.where(places[:, None] >= 0, ring[places].reshape(4, -1), 0).astype(np.float64)
+            changes += (a * (x[0] + x[1]) - b * (x[2] + x[3])) - spring * sums
+            sums += changes
+            if n >= 0:
+                out[n] = sums.sum(axis=0).reshape(out.shape[1:])
 
     def sparse_product(
         self,

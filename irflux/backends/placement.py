@@ -2,10 +2,12 @@
 
 import contextlib
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 
 from irflux.backends.base import Array
+from irflux.backends.counts import Counts
 
 
 def device_of(array: object) -> int | None:
@@ -14,21 +16,48 @@ def device_of(array: object) -> int | None:
     return int(array.device.id) if cupy and isinstance(array, cupy.ndarray) else None
 
 
+@contextlib.contextmanager
+def on_device(index: int | None) -> Iterator[None]:
+    """Use that card, if any. The earlier one is chosen again only if it is in use, as that opens it."""
+    if index is None:
+        yield
+        return
+    cuda = sys.modules["cupy"].cuda
+    earlier = cuda.runtime.getDevice()
+    was_open = earlier != index and cuda.driver.ctxGetCurrent()
+    cuda.runtime.setDevice(index)
+    try:
+        yield
+    finally:
+        if was_open:
+            cuda.runtime.setDevice(earlier)
+
+
 def to_host(array: Array) -> np.ndarray:
-    return array if device_of(array) is None else array.get()
+    if isinstance(array, Counts):
+        return array.values()
+    with on_device(device := device_of(array)):
+        return array if device is None else array.get()
 
 
 def within(array: Array, low: float, high: float) -> bool:
     """Whether low ≤ array ≤ high everywhere, which a NaN is not. It is worked out where the array is."""
-    with contextlib.nullcontext() if device_of(array) is None else array.device:
-        return not array.size or (low <= float(array.min()) and float(array.max()) <= high)
+    if not array.size:
+        return True
+    if low == 0 and isinstance(array, np.ndarray) and array.dtype in (np.float32, np.float64):
+        # As bits, all that is negative or NaN is large, so one pass will do.
+        bits = np.dtype(f"u{array.itemsize}")
+        if array.view(bits).max() <= np.array(high, array.dtype).view(bits):
+            return True
+    with on_device(device_of(array)):
+        return low <= float(array.min()) and float(array.max()) <= high
 
 
 def placed_like(model: Array, values: np.ndarray) -> Array:
     """`values`, moved to the card if `model` is on one."""
     if device_of(model) is None:
         return values
-    with model.device:
+    with on_device(device_of(model)):
         return sys.modules["cupy"].asarray(values)
 
 
@@ -38,7 +67,7 @@ def copy_into(array: Array, values: np.ndarray) -> None:
         array[...] = values
         return
     cupy = sys.modules["cupy"]
-    with array.device:
+    with on_device(device_of(array)):
         cupy.copyto(array, cupy.asarray(values))
         cupy.cuda.get_current_stream().synchronize()
 
@@ -47,5 +76,5 @@ def joined(first: Array, second: Array) -> Array:
     """The frames of two arrays that are in the same place."""
     if device_of(first) is None:
         return np.concatenate([first, second])
-    with first.device:
+    with on_device(device_of(first)):
         return sys.modules["cupy"].concatenate([first, second])

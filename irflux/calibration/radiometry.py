@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from irflux.calibration.stage import Where
 from irflux.errors import IrfluxError
@@ -60,7 +60,9 @@ def fit_planck(signal: np.ndarray, kelvin: np.ndarray) -> Planck:
             "The blackbody points do not follow Planck's law. Check their order and their unit."
         )
     bounds = grid[best - 1], grid[best + 1]
-    return fitted(minimize_scalar(lambda x: fitted(x)[1] ** 2, bounds=bounds, options={"xatol": 1e-10}).x)[0]
+    return fitted(
+        scipy.optimize.minimize_scalar(lambda x: fitted(x)[1] ** 2, bounds=bounds, options={"xatol": 1e-10}).x
+    )[0]
 
 
 @dataclass(frozen=True, eq=False)

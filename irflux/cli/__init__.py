@@ -1,14 +1,26 @@
 """The `irflux` command. Heavy libraries are imported only once a command runs, so that help is quick."""
 
+import gc
 import io
 import signal
 import sys
 
 from irflux.errors import IrfluxError
 
+_BETWEEN_COLLECTIONS = 200_000  # new objects. At Python's own 700, a fifth of a short run goes on collecting
+
+
+def program() -> None:
+    """`main`, in a process that has no other work."""
+    gc.set_threshold(_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()  # the system frees the memory faster than the last collection would
+
 
 def main() -> None:
-    from irflux.cli.commands import app
+    from irflux.cli.commands import app_for
     from irflux.cli.options import spelled
 
     for stream in (sys.stdout, sys.stderr):
@@ -17,7 +29,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are cleared away
     try:
         # On Windows, Typer would expand a glob even if it is in quotes.
-        app(sys.argv[1:], prog_name="irflux", windows_expand_args=False)
+        app_for(sys.argv[1:2])(sys.argv[1:], prog_name="irflux", windows_expand_args=False)
     except IrfluxError as error:
         sys.exit(f"Error: {spelled(str(error))}")
     except MemoryError:

@@ -1,5 +1,6 @@
 """The commands."""
 
+import copy
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -211,6 +212,18 @@ def selftest(
     from irflux.cli.selftest import run_selftest
 
     run_selftest(backend and backend.lower(), device)
+
+
+def app_for(names: list[str]) -> typer.Typer:
+    """With only the named command, if there is one, as each has many flags to build."""
+    chosen = copy.copy(app)
+    named = [
+        command
+        for command in app.registered_commands
+        if command.callback and command.callback.__name__ in names
+    ]
+    chosen.registered_commands = named or app.registered_commands
+    return chosen
 
 
 def _run_job(name: str, source: str, out: str, flags: dict[str, Any]) -> None:

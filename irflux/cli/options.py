@@ -1,5 +1,6 @@
 """The flags, made from the declared keys. They pass their text on unread, as a run file would."""
 
+import functools
 import inspect
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -53,6 +54,7 @@ def spelled(text: str) -> str:
     return keys_as_flags(text, FLAG_KEYS)
 
 
+@functools.cache
 def _annotation(name: str, key: Key) -> Any:
     kind: Any = bool if key.metavar is None else list[str] if key.repeated else str
     names = [f"--{name.replace('_', '-')}"] * name.startswith("no_")  # which needs no --no-no- of its own

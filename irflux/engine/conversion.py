@@ -1,11 +1,12 @@
 """Run a method over a record, block by block."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from irflux.backends.base import Array, Backend, Work
+from irflux.backends.base import Array, Backend, Pending, Work
 from irflux.backends.placement import to_host, within
 from irflux.engine.methods.base import Method
 from irflux.engine.posing import make_method
@@ -20,6 +21,12 @@ _FEWEST_FRAMES_PER_BLOCK = 16
 _MOST_PIXELS_PER_BLOCK = 1 << 24
 
 Observer = Callable[[Array], None]
+
+
+class Stage(Protocol):
+    def reserve(self, frames: int) -> None: ...
+
+    def apply(self, block: Array) -> None: ...
 
 
 def frames_per_block(frame_shape: tuple[int, ...], pixels_per_block: int = _PIXELS_PER_BLOCK) -> int:
@@ -40,6 +47,7 @@ class Conversion:
         parts: going to flux, also give q_1d and q_md = q_1d - q.
         block_length: the most frames for the kernels to take at a time, in place of the fastest number.
         observer: is shown each block of the signal less its initial value, on the back end.
+        last_stages: one for each result, which goes through it before it leaves the back end.
     """
 
     carried = ("frames_done", "_stages")
@@ -55,6 +63,7 @@ class Conversion:
         parts: bool = False,
         block_length: int | None = None,
         observer: Observer | None = None,
+        last_stages: Sequence[Stage] = (),
     ) -> None:
         self.problem = problem
         self.frames_done = 0
@@ -73,13 +82,24 @@ class Conversion:
             observer,
             one_d=make_method(problem.one_d(), backend, to_flux=True, from_rate=from_rate) if parts else None,
             offset=None if to_flux or given is None else backend.array(given[None], problem.dtype),
+            last_stages=last_stages,
         )
         length = min(block_length or frames_per_block(problem.grid), problem.frames)
         work = Work(problem.grid, problem.dtype, 3 if parts else 1, length, stages.reserve, stages.convert)
         self._conveyor = backend.conveyor(work)
 
+    @property
+    def lag(self) -> int:
+        return self._conveyor.lag
+
     def push(self, frames: Array) -> list[Array]:
         """Convert the next frames, (t, *frame_shape). Gives [result], or [q, q_1d, q_md]."""
+        results = self.start(frames)()
+        self.settle(frames)
+        return results
+
+    def start(self, frames: Array) -> Pending:
+        """`push`, without waiting for a card. The results count only once `settle` has passed."""
         problem = self.problem
         if self.frames_done + len(frames) > problem.frames:
             raise IrfluxError(
@@ -88,19 +108,25 @@ class Conversion:
             )
         # Frames keep all their digits until the baseline has been taken off.
         exact = problem.dtype if np.can_cast(frames.dtype, problem.dtype) else np.dtype(np.float64)
-        with np.errstate(over="ignore", invalid="ignore"):  # only from values that are refused below
+        with np.errstate(over="ignore", invalid="ignore"):  # only from values that `settle` refuses
             if len(frames):
                 if not self.frames_done:
                     self._start(frames)
                 self._stages.baseline = self._split_baseline(exact)
-            results = self._conveyor.run(frames, exact)
-        # Asking once for all the blocks lets a card run ahead of the host.
+            pending, shape = self._conveyor.start(frames, exact), frames.shape
+        self.frames_done += len(frames)
+        return lambda: [result.reshape(shape) for result in pending()]
+
+    def settle(self, last: Array | None = None) -> None:
+        """Refuse the results so far if they cannot be right. A bad value in the `last` frames is named."""
         if self._backend.read(self._stages.fault)[0]:
-            self._allowed.check(frames, self.frames_done)
+            if last is not None:
+                self._allowed.check(to_host(last), self.frames_done - len(last))
+            raise IrfluxError(
+                f"The {self._allowed.name} is out of range. Check the unit and the corrections."
+            )
         for method in self._stages.methods:
             method.check()
-        self.frames_done += len(frames)
-        return [result.reshape(frames.shape) for result in results]
 
     def doubts(self) -> list[Notice]:
         """Reasons to distrust the results so far."""
@@ -155,6 +181,7 @@ class _Stages:
         observer: Observer | None,
         one_d: Method | None,
         offset: Array | None,
+        last_stages: Sequence["Stage"],
     ) -> None:
         self.methods = [method, *filter(None, [one_d])]
         self.baseline: Array = None  # `initial` of `Backend.subtract_initial`, in the type of the next blocks
@@ -164,11 +191,12 @@ class _Stages:
         self._observer = observer
         self._one_d = one_d
         self._offset = offset
+        self._last_stages = last_stages
         self._started = False
 
     def reserve(self, frames: int) -> None:
-        for method in self.methods:
-            method.reserve(frames)
+        for stage in [*self.methods, *self._last_stages]:
+            stage.reserve(frames)
 
     def convert(self, frames: Array, result: Array, *parts: Array) -> None:
         backend, allowed = self._backend, self._allowed
@@ -186,3 +214,5 @@ class _Stages:
             backend.add(parts[0], result, -1.0, parts[1])
         if self._offset is not None:
             backend.add(result, self._offset, 1.0, result)
+        for stage, block in zip(self._last_stages, (result, *parts), strict=False):
+            stage.apply(block)

@@ -8,6 +8,7 @@ import numpy as np
 
 from irflux.backends import get_backend
 from irflux.backends.base import Backend, SparseRows
+from irflux.backends.sliding import gaussian_terms
 from irflux.engine.conversion import Conversion
 from irflux.engine.posing import pose
 from irflux.engine.problem import FILTER_METHODS
@@ -78,7 +79,9 @@ def accumulation_check(dtype: np.dtype) -> ParityCheck:
 
 
 def smoothing_check(dtype: np.dtype) -> ParityCheck:
-    return ParityCheck("convolve", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_convolve, dtype=dtype))
+    return ParityCheck(
+        "convolve and slide", dtype, _KERNEL_TOLERANCE[dtype.name], partial(_convolve, dtype=dtype)
+    )
 
 
 def surface_checks(dtype: np.dtype) -> list[ParityCheck]:
@@ -183,10 +186,14 @@ def _accumulate(backend: Backend, dtype: np.dtype) -> Outputs:
 
 
 def _convolve(backend: Backend, dtype: np.dtype) -> Outputs:
-    history, taps = (backend.array(_noise(shape, dtype), dtype) for shape in (_VIDEO, (9,)))
-    out = backend.empty((30, *_VIDEO[1:]), dtype)
-    backend.convolve(history, backend.array(7 * np.arange(38) % _VIDEO[0], np.dtype(np.int32)), taps, out)
-    return [backend.read(out)]
+    ring, taps = (backend.array(_noise(shape, dtype), dtype) for shape in (_VIDEO, (9,)))
+    direct, sliding = (backend.empty((60, *_VIDEO[1:]), dtype) for _ in range(2))
+    backend.convolve(ring, -3, 57, taps, direct)
+    wide, terms = np.dtype(np.float64), gaussian_terms(9.0, 36, 1e-13)
+    terms, state = (backend.array(x, wide) for x in (terms, np.zeros((2, len(terms), _VIDEO[1] * _VIDEO[2]))))
+    for first, stop in ((1, 8), (8, 61)):
+        backend.slide(ring, first, 57, 36, terms, state, sliding[first - 1 : stop - 1])
+    return [backend.read(direct), backend.read(sliding)]
 
 
 def _sparse_product(backend: Backend, dtype: np.dtype) -> Outputs:

@@ -20,6 +20,7 @@ import numpy as np
 
 from irflux.backends.base import Array, Backend, Work
 from irflux.backends.placement import joined, placed_like
+from irflux.backends.sliding import gaussian_terms
 from irflux.engine.conversion import frames_per_block
 from irflux.engine.filters.bank import FilterBank
 from irflux.engine.filters.fitting import fitting_lags
@@ -31,6 +32,8 @@ from irflux.errors import IrfluxError, bounded
 
 MOST_LOOK_AHEAD = 1024  # frames
 REACH = 4  # standard deviations, at which a Gaussian is cut off
+_WIDEST_DIRECT = 32  # frames of reach. Past this, a sliding sum is quicker, and costs the same for any width
+_TOLERANCE = {"float32": 3e-8, "float64": 1e-13}  # of its taps
 _MOST_HELD = 1 << 29  # values
 
 
@@ -81,12 +84,6 @@ def gaussian_taps(frames: float) -> np.ndarray:
     return taps / taps.sum()
 
 
-def mirrored(frames: np.ndarray, last: int) -> np.ndarray:
-    """Frame numbers, folded into 1 to `last`."""
-    place = (frames - 1) % (2 * last)
-    return 1 + np.minimum(place, 2 * last - 1 - place)
-
-
 class TimeKernel:
     """What a smoothing does in time.
 
@@ -123,87 +120,111 @@ class TimeKernel:
         return FilterBank(backend, lanes, np.ones(1), *self.recursion, invert=True)
 
 
-class Smoother:
-    """Takes a record's flux from frame 0 on. It needs a back end of its own, for the transforms' buffers."""
+class SmoothingStage:
+    """Smooths a record's flux in place, from frame 0 on, and leaves each frame `ahead` frames late.
 
-    carried = ("_ring", "_taken", "_memory")
+    It needs a back end of its own, for the transforms' buffers.
+    """
+
+    carried = ("_ring", "taken", "_memory", "_sums")
 
     def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing) -> None:
-        self._problem = problem
         self._backend = backend
         self._kernel = kernel = TimeKernel(problem, smoothing)
+        self.ahead, self.taken, pixels, wide = kernel.ahead, 0, math.prod(problem.grid), np.dtype(np.float64)
+        self.last: int | None = None  # the record's last frame, once it has ended
         self._taps = backend.array(kernel.taps, problem.dtype)
         self._one = backend.array(np.ones(1), problem.dtype)
-        self._memory = kernel.memory(backend, math.prod(problem.grid))
-        length = min(frames_per_block(problem.grid), problem.frames)
-        blank = np.broadcast_to(0.0, (length + len(kernel.taps), *problem.grid))
+        self._memory = kernel.memory(backend, pixels)
+        self._sums = None
+        if kernel.behind > _WIDEST_DIRECT:
+            terms = gaussian_terms(
+                smoothing.time * problem.fps, kernel.behind, _TOLERANCE[problem.dtype.name]
+            )
+            self._terms = backend.array(terms, wide)
+            self._sums = backend.array(np.zeros((2, len(terms), pixels)), wide)
+        length = min(frames_per_block(problem.grid), problem.frames) + len(kernel.taps) + 1
+        blank = np.broadcast_to(np.zeros(1, problem.dtype), (min(length, problem.frames), *problem.grid))
         self._ring = backend.array(blank, problem.dtype) if kernel.ahead else None
         on_surface = smoothing.length and problem.grid != (1, 1)
         self._on_surface = surface_smoother(problem, backend, smoothing.length) if on_surface else None
         self._scratch = Scratch(backend, problem.grid[::-1], problem.dtype)
-        self._taken = 0
-        self._last: int | None = None
-        self._conveyor = backend.conveyor(
-            Work(problem.grid, problem.dtype, 1, length, self._reserve, self._convert)
-        )
 
-    def push(self, flux: Array) -> Array:
-        """The smoothed frames that are now ready. With the problem's last frame, all the rest come too."""
-        self._like = flux[:0]
-        ready = self._run(flux)
-        return (
-            joined(ready, self.finish())
-            if self._taken == self._problem.frames and self._kernel.ahead
-            else ready
-        )
-
-    def finish(self) -> Array:
-        """End the record here, and give the frames that were held back."""
-        held = self._kernel.ahead if self._last is None else 0
-        self._last = self._last or max(self._taken - 1, 1)
-        return self._run(
-            placed_like(self._like, np.zeros((held, *self._problem.frame_shape), self._problem.dtype))
-        )
-
-    def _run(self, frames: Array) -> Array:
-        early = max(self._kernel.ahead - self._taken, 0)
-        (result,) = self._conveyor.run(frames, self._problem.dtype)
-        return result.reshape(frames.shape)[early:]
-
-    def _reserve(self, frames: int) -> None:
+    def reserve(self, frames: int) -> None:
         self._scratch.reserve(frames if self._memory else 0)
         if self._on_surface:
             self._on_surface.reserve(frames)
 
-    def _convert(self, block: Array, result: Array) -> None:
-        backend = self._backend
-        if self._ring is None:
-            backend.add(block, block, 0.0, result)
-        else:
-            self._in_time(block, result)
-        self._taken += len(block)
-        if self._on_surface:
-            self._on_surface.apply(result)
+    def apply(self, block: Array) -> None:
+        if self._ring is not None:
+            self._in_time(block)
+        self.taken += len(block)
+        if self._on_surface and self.taken > self.ahead:
+            self._on_surface.apply(block)
 
-    def _in_time(self, block: Array, result: Array) -> None:
+    def _in_time(self, block: Array) -> None:
         backend, ring, kernel = self._backend, self._ring, self._kernel
         assert ring is not None
-        at = self._taken % len(ring)
+        at = self.taken % len(ring)
         for part, place in ((block[: len(ring) - at], at), (block[len(ring) - at :], 0)):
-            if len(part) and self._last is None:
+            if len(part) and self.last is None:
                 backend.add(part, part, 0.0, ring[place : place + len(part)])
-        first, stop = self._taken - kernel.ahead, self._taken - kernel.ahead + len(block)
-        result[: max(1 - first, 0)].fill(0)
+        first, stop = self.taken - kernel.ahead, self.taken - kernel.ahead + len(block)
+        block[: max(1 - first, 0)].fill(0)
         if stop <= (first := max(first, 1)):
             return
-        out = result[first - stop :]
-        frames = mirrored(
-            np.arange(first - kernel.behind, stop + kernel.ahead), self._last or stop + kernel.ahead
-        )
-        slots = backend.array(frames % len(ring), np.dtype(np.int32))
-        backend.convolve(ring, slots, self._taps, out)
+        out, last = block[first - stop :], self.last or stop + kernel.ahead
+        if self._sums is not None:
+            backend.slide(ring, first, last, kernel.behind, self._terms, self._sums, out)
+            return
+        backend.convolve(ring, first - kernel.behind, last, self._taps, out)
         if self._memory:
             self._memory.apply(out, out)
             exact = self._scratch.like(out).reshape(out.shape)
-            backend.convolve(ring, slots, self._one, exact)
+            backend.convolve(ring, first, last, self._one, exact)
             backend.add(out, exact, 1.0, out)
+
+
+class Smoother:
+    """A `stage` with what it needs around it: the frames that are ready, and those held back at the end."""
+
+    carried = ("stage",)
+
+    def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing) -> None:
+        self._problem = problem
+        self.stage = stage = SmoothingStage(problem, backend, smoothing)
+
+        def convert(block: Array, result: Array) -> None:
+            backend.add(block, block, 0.0, result)
+            stage.apply(result)
+
+        length = min(frames_per_block(problem.grid), problem.frames)
+        self._conveyor = backend.conveyor(
+            Work(problem.grid, problem.dtype, 1, length, stage.reserve, convert)
+        )
+
+    def push(self, flux: Array) -> Array:
+        """For a flux that has not been through the stage yet."""
+        taken = self.stage.taken
+        return self.ready(self._run(flux), taken)
+
+    def ready(self, late: Array, taken: int) -> Array:
+        """The smoothed frames, from what the stage left of a block that came after `taken` others.
+
+        With the problem's last frame, all the rest come too.
+        """
+        self._like, ahead = late[:0], self.stage.ahead
+        ready = late[max(ahead - taken, 0) :]
+        return joined(ready, self.finish()) if ahead and taken + len(late) == self._problem.frames else ready
+
+    def finish(self) -> Array:
+        """End the record here, and give the frames that were held back."""
+        stage, problem = self.stage, self._problem
+        held, early = stage.ahead * (stage.last is None), max(stage.ahead - stage.taken, 0)
+        stage.last = stage.last or max(stage.taken - 1, 1)
+        return self._run(placed_like(self._like, np.zeros((held, *problem.frame_shape), problem.dtype)))[
+            early:
+        ]
+
+    def _run(self, frames: Array) -> Array:
+        return self._conveyor.start(frames, self._problem.dtype)()[0].reshape(frames.shape)

@@ -1,11 +1,13 @@
 """Build the stages that take a recording's values to SI units."""
 
+import bisect
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from irflux.backends.counts import LEVELS
 from irflux.calibration import curves
 from irflux.calibration.radiometry import FlirCalibration, Scene, fit_planck
 from irflux.calibration.stage import Stage, Where
@@ -74,6 +76,10 @@ class Calibration:
                 self._of_the_sensor = len(self._stages)
         if unit and (unit.scale, unit.offset) != (1, 0):
             self._stages.append(curves.linear(unit.scale, unit.offset))
+        self._has_maps = any(
+            isinstance(table, tables.TwoPoint | tables.Paint) for table in listed
+        ) or isinstance(settings.emissivity, Path | ArrayMap | ByViewAngle)
+        self._table: tuple[int, np.ndarray | None] = (-1, None)
         self.quantity = unit.quantity if unit else None
         for key in SCENE_KEYS:
             if getattr(settings, key) is not None and key not in self._scene_used:
@@ -88,6 +94,17 @@ class Calibration:
 
     def rest(self, block: np.ndarray, where: Where) -> np.ndarray:
         return _through(self._stages[self._of_the_sensor :], block, where)
+
+    def table(self, first: int, stop: int) -> np.ndarray | None:
+        """The value of each 16-bit count in those frames, if all their pixels share one calibration."""
+        firsts = [frame for frame, _ in self._recording.camera.flir]
+        number, last = (bisect.bisect_right(firsts, frame) for frame in (first, stop - 1))
+        if self._has_maps or number != last:
+            return None
+        if self._table[0] != number:
+            values = _through(self._stages, np.arange(LEVELS, dtype=np.uint16)[None], Where(first))[0]
+            self._table = number, values.astype(np.result_type(values.dtype, np.float32))
+        return self._table[1]
 
     def _stage(self, table: tables.StageTable) -> tuple[Stage, Unit]:
         def so_far(image: np.ndarray | float) -> np.ndarray:

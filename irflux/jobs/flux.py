@@ -27,6 +27,7 @@ def flux(request: Request[FluxSettings]) -> Outcome:
         options = FluxOptions(
             **run_options(request, backend, opened.video.timeline),
             parts=settings.parts,
+            precision=settings.precision,
             monte_carlo=settings.monte_carlo,
             seed=settings.seed,
             uncertainty=uncertainty,

@@ -13,27 +13,31 @@ QUEUE_DEPTH = 2
 
 def run_overlapped(
     blocks: Iterator[Block],
-    compute: Callable[[Block], Result],
+    compute: Callable[[Iterator[Block]], Iterator[Result]],
     write: Callable[[Result], None],
     threaded: bool = True,
 ) -> None:
-    """`for block in blocks: write(compute(block))`, with the reading and the writing on threads of their own.
+    """`for result in compute(blocks): write(result)`, reading and writing on threads of their own.
 
     At most `QUEUE_DEPTH` blocks wait on either side of the computation. An error in any of the three is
     raised here, after both threads have stopped.
     """
     if not threaded:
-        for item in blocks:
-            write(compute(item))
+        for result in compute(blocks):
+            write(result)
         return
     reader = ThreadPoolExecutor(1, thread_name_prefix="irflux-read")
     writer = ThreadPoolExecutor(1, thread_name_prefix="irflux-write")
-    try:
+
+    def read_ahead() -> Iterator[Block]:
         reads = deque(reader.submit(next, blocks, None) for _ in range(QUEUE_DEPTH))
-        writes: deque[Future[None]] = deque()
         while (block := reads.popleft().result()) is not None:
             reads.append(reader.submit(next, blocks, None))
-            result = compute(block)
+            yield block
+
+    try:
+        writes: deque[Future[None]] = deque()
+        for result in compute(read_ahead()):
             if len(writes) == QUEUE_DEPTH:
                 writes.popleft().result()
             writes.append(writer.submit(write, result))

@@ -55,6 +55,8 @@ def summary_attributes(summary: Summary) -> dict[str, Any]:
         length = "resolved_length_m" if resolution.metric else "resolved_length_px"
         found["smoothing"] = {"resolved_time_s": resolution.time, length: resolution.length}
         details["smoothing"] = values["resolution"]["smoothing"]
+    if summary.precision:
+        found["precision_w_m2"] = summary.precision
     if summary.budget:
         found["uncertainty_budget"] = dict(summary.budget)
     if summary.checks:
@@ -88,6 +90,7 @@ def stored_summary(attributes: Mapping[str, Any]) -> Summary:
         noise=noise
         and NoiseLevel(noise["std"], details.get("noise_unit", "K/s" if rate else "K"), noise["origin"]),
         resolution=_resolution(attributes.get("smoothing"), details.get("smoothing")),
+        precision=attributes.get("precision_w_m2"),
         budget=attributes.get("uncertainty_budget", {}),
         lowest=details.get("lowest") and _extreme(details["lowest"]),
         highest=details.get("highest") and _extreme(details["highest"]),

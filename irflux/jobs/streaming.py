@@ -73,7 +73,7 @@ def _into_memory(request: Request[VideoSettings], opened: OpenedVideo, run: Run,
         if request.progress:
             request.progress(taken, shape[0])
 
-    run_overlapped(run.reader.blocks(), lambda block: (len(block), run.push(block)), write, run.threads != 1)
+    run_overlapped(run.reader.blocks(), run.push_all, write, run.threads != 1)
     summary = run.finish()
     frames = {name: Variable(values, dimensions(shape), VARIABLES[name]) for name, values in arrays.items()}
     attributes = provenance.attributes(request, opened, summary)
@@ -118,9 +118,10 @@ class _Writing:
                 array.resume()
         return run.reader.blocks(self.frames)
 
-    def compute(self, block: np.ndarray) -> tuple[int, Blocks]:
-        self.frames += len(block)
-        return self.frames, self._run.push(block)
+    def compute(self, blocks: Iterator[np.ndarray]) -> Iterator[tuple[int, Blocks]]:
+        for count, results in self._run.push_all(blocks):
+            self.frames += count
+            yield self.frames, results
 
     def write(self, pushed: tuple[int, Blocks]) -> None:
         frames, blocks = pushed

@@ -131,6 +131,7 @@ def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[
         if isinstance(settings, MishapKeys) and not settings.keep_repeats and quantity == "temperature"
         else None,
         only_stored=only_stored,
+        table=None if camera.repair or framing.warp else calibration.table,
     )
     if repair and camera.repair:
         _survey(repair, stages)

@@ -5,7 +5,7 @@ products are Eq. 5.3 and 5.6 for frames, and Eq. 5.4 and 5.7 for lines.
 """
 
 import numpy as np
-from scipy.special import erfc
+import scipy
 
 from irflux.physics.materials import Material
 
@@ -17,7 +17,7 @@ def share(material: Material, times: np.ndarray, offsets: np.ndarray, pitch: flo
     """
     scale = pitch / np.sqrt(4 * material.diffusivity * times[:, None])
     distance = np.abs(offsets)
-    return (erfc((distance - 0.5) * scale) - erfc((distance + 0.5) * scale)) / 2
+    return (scipy.special.erfc((distance - 0.5) * scale) - scipy.special.erfc((distance + 0.5) * scale)) / 2
 
 
 def temperature_factor(material: Material, times: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+
+from irflux.tabulation import POINTS, interpolated
 
 _SPACING = 0.125  # of the trapezoid rule; its error falls as exp(-π² / (2 spacing))
 _DECAY = 36.0  # the contour ends where exp(st) has fallen to exp(-36) at the earliest time
@@ -53,6 +54,6 @@ def tabulated_step(
     impedance: Impedance, earliest: float, latest: float
 ) -> Callable[[np.ndarray], np.ndarray]:
     """S(t) at κ = 0, as a function that is quick for many times."""
-    logs = np.arange(np.log(earliest), np.log(latest) + 6 * _TABLE_STEP, _TABLE_STEP)
-    spline = make_interp_spline(logs, step_response(impedance, np.exp(logs), np.zeros(1))[:, 0], k=5)
-    return lambda times: spline(np.log(times))
+    logs = np.arange(np.log(earliest), np.log(latest) + POINTS * _TABLE_STEP, _TABLE_STEP)
+    table = step_response(impedance, np.exp(logs), np.zeros(1))[:, 0]
+    return lambda times: interpolated(table, (np.log(times) - logs[0]) / _TABLE_STEP)

@@ -1,8 +1,10 @@
 """What every run does: take a video block by block, and end with a summary."""
 
 import dataclasses
+import itertools
 import os
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +18,7 @@ from irflux.analysis.checks.scene import Scene
 from irflux.analysis.checks.watch import FrameWatch
 from irflux.analysis.past import HeldFlux
 from irflux.analysis.posed import PosedVideo
-from irflux.backends.base import Array, Backend
+from irflux.backends.base import Array, Backend, Pending
 from irflux.backends.placement import to_host
 from irflux.engine.posing import pose, problem_doubts
 from irflux.engine.problem import Problem
@@ -55,11 +57,26 @@ class Run(ABC):
         self.notices: list[Notice] = []
         self.backend = ""
         self.threads: int | None = None
+        self._lag = 0  # as `Conveyor.lag`
         self._extremes = Extremes(self.output, variables[:1] == ("heat_flux",), must_be_finite=bool(output))
 
     def push(self, block: Array) -> Blocks:
         """The frames that are ready, with NaN under the mask. Smoothed frames come late, but all come."""
-        return self._named(self._compute(block))
+        return self._ended(block, self._compute(block))
+
+    def push_all(self, blocks: Iterator[Array]) -> Iterator[tuple[int, Blocks]]:
+        """Each block's length, and what `push` gives for it. A card works on several of them at once."""
+        if not self._lag:
+            yield from ((len(block), self.push(block)) for block in blocks)
+            return
+        started: deque[tuple[Array, Pending]] = deque()
+        for block in itertools.chain(blocks, [None]):
+            if block is not None:
+                started.append((block, self._start(block)))
+            while len(started) > (0 if block is None else self._lag):
+                first, pending = started.popleft()
+                yield len(first), self._ended(first, pending())
+        self._settle()
 
     def track(self, blocks: Blocks) -> None:
         """Note the extremes of what `push` gave, for the summary. This may be done on another thread."""
@@ -83,6 +100,18 @@ class Run(ABC):
     @abstractmethod
     def _compute(self, block: Array) -> list[Array]:
         """The next frames of each variable."""
+
+    def _start(self, block: Array) -> Pending:
+        """`_compute`, without waiting, for a run that has a `_lag`."""
+        results = self._compute(block)
+        return lambda: results
+
+    def _settle(self) -> None:
+        """Refuse what `_start` has given, if it cannot be right."""
+        return
+
+    def _ended(self, block: Array, results: list[Array]) -> Blocks:
+        return self._named(results)
 
     def _named(self, results: list[Array]) -> Blocks:
         if self.video.window:
@@ -141,8 +170,8 @@ class WallRun(Run):
     def _watchers(self) -> list[object]:
         return [self._checks, self._watch]
 
-    def push(self, block: Array) -> Blocks:
-        blocks = super().push(block)
+    def _ended(self, block: Array, results: list[Array]) -> Blocks:
+        blocks = super()._ended(block, results)
         if self._watch and not self.video.timeline.uneven:
             self._watch.observe(block)
         if self._checks and not self._started and len(block):

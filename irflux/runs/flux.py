@@ -1,6 +1,7 @@
 """From temperature or heating rate to heat flux, with its error bars, its budget and its checks."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from irflux.analysis.posed import FluxConversion
 from irflux.analysis.uncertainty.budget import Budget, Term, wall_terms
 from irflux.analysis.uncertainty.error_bars import ErrorBars, MonteCarlo
 from irflux.backends import get_backend
-from irflux.backends.base import Array
+from irflux.backends.base import Array, Pending
 from irflux.backends.placement import placed_like, to_host
 from irflux.engine.methods.uneven import check_uneven, checked_times, uneven_flux
 from irflux.engine.smoothing import Smoothing
@@ -26,6 +27,8 @@ from irflux.runs.summary import Summary
 from irflux.video.timeline import AUTO
 from irflux.video.video import Video
 
+_SHARE_OF_NOISE = 1 / 8  # rounding to this adds under 0.1% to the noise
+_FINEST_STEP = 1e-12  # W/m²
 _CHECKED_SAMPLES = 2001  # onto which uneven times are interpolated for the checks, at most
 
 
@@ -41,6 +44,7 @@ def flux_std(video: Video, wall: WallLike, options: FluxOptions) -> tuple[np.nda
     smoothing = settle_smoothing(posed, options, noise)
     std = ErrorBars(posed, smoothing, noise.level.std, noise.pattern).std(0, video.shape[0])
     mask = without_creases(video, posed.problem)[0].surface.mask
+    std = np.require(std, requirements=["C", "W"])
     return mask.blanked(std) if mask else std, noise.doubts(posed.problem, smoothing, by_modes=True)
 
 
@@ -64,6 +68,8 @@ class FluxRun(WallRun):
         bars = self._error_bars(options) if options.error_bars else None
         self._budget = Budget(terms, smoothing, posed, video.surface.inside) if terms else None
         self._companions = [companion for companion in (bars, self._budget) if companion]
+        self._step, self._lag = self._rounding_step(options.precision, bars), self._flux.lag
+        self.reader.keeps_counts = bool(self._lag) and not (terms or options.monte_carlo)
         self.variables += ("heat_flux_1d", "heat_flux_md") * options.parts
         self.variables += ("heat_flux_std",) * bool(bars) + ("heat_flux_systematic",) * bool(terms)
 
@@ -88,12 +94,41 @@ class FluxRun(WallRun):
             super().finish(),
             noise=self._noise.level if self._noise else None,
             resolution=resolution(self.problem, self._smoothing) if self._smoothed else None,
+            precision=self._step or None,
             budget=self._budget.shares() if self._budget else {},
         )
 
     def _compute(self, block: Array) -> list[Array]:
-        results = self._flux.push(block)
-        return results + [companion.push(block, results[0]) for companion in self._companions]
+        return self._completed(block, self._flux.push(block))
+
+    def _start(self, block: Array) -> Pending:
+        pending = self._flux.start(block)
+        return lambda: self._completed(block, pending())
+
+    def _settle(self) -> None:
+        self._flux.conversion.settle()
+
+    def _completed(self, block: Array, fluxes: list[Array]) -> list[Array]:
+        others = [companion.push(block, fluxes[0]) for companion in self._companions]
+        for flux in fluxes if self._step else ():
+            np.rint(np.divide(flux, self._step, out=flux), out=flux)
+            flux *= self._step
+        return fluxes + others
+
+    def _rounding_step(self, precision: float | str | None, bars: object) -> float:
+        """A power of two, so that the last bits of every value are zero and compress."""
+        if precision == AUTO:
+            assert self._noise
+            noise = self._noise.level.std, self._noise.pattern
+            bars = bars if isinstance(bars, ErrorBars) else ErrorBars(self.posed, self._smoothing, *noise)
+            precision = bars.least(self.video.surface.inside) * _SHARE_OF_NOISE
+        if not isinstance(precision, float) or not precision > _FINEST_STEP:
+            return 0.0
+        step = 2.0 ** math.floor(math.log2(precision))
+        self.notices.append(
+            Notice("rounded", f"The flux is rounded to steps of {step:.6g} W/m2, as `precision` asks.")
+        )
+        return step
 
     def _terms(self, options: FluxOptions) -> list[Term]:
         quiet = dataclasses.replace(options, progress=None)  # these videos are read beside the main one

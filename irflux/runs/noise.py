@@ -55,7 +55,7 @@ def settle_noise(video: Video, posed: PosedVideo, options: FluxOptions) -> Noise
     """None where nothing needs it."""
     unit, surface = RANGES[video.quantity].unit, video.surface
     stated = options.noise if isinstance(options.noise, float) else None
-    if stated is None and AUTO not in (options.noise, options.smooth):
+    if stated is None and AUTO not in (options.noise, options.smooth, options.precision):
         return None
     in_run, pattern = sample_of(posed.blocks()), NoisePattern()
     is_late = posed.past and not posed.past.is_steady

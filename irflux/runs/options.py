@@ -46,6 +46,7 @@ class FluxOptions(RunOptions):
         uncertainty: the relative standard uncertainties of the wall's k, rho, c and thickness.
         other_videos: by the name of an uncertain quantity, the video with that quantity changed by the
             budget's `NUDGE`, and its relative standard uncertainty.
+        precision: W/m², or "auto": the most by which to round the flux.
         open_ended: the frames may stop coming before the video's last.
     """
 
@@ -58,6 +59,7 @@ class FluxOptions(RunOptions):
     seed: int = 0
     uncertainty: Mapping[str, Sequence[float]] = field(default_factory=dict)
     other_videos: Mapping[str, tuple[Video, float]] = field(default_factory=dict)
+    precision: float | str | None = None
     open_ended: bool = False
 
 

@@ -70,6 +70,7 @@ class Summary:
         curved: whether the pixels lie on a model.
         initial: kelvin, the median over the model.
         budget: each uncertainty's rms over that of the flux.
+        precision: the step to which the flux is rounded, W/m², if it is.
         lowest, highest: of the first variable.
         channels: each gauge's name and its peak.
         flagged: the number of pixels whose fit is ill-conditioned.
@@ -93,6 +94,7 @@ class Summary:
     initial: float | None = None
     noise: NoiseLevel | None = None
     resolution: Resolution | None = None
+    precision: float | None = None
     budget: Mapping[str, float] = field(default_factory=dict)
     lowest: Extreme | None = None
     highest: Extreme | None = None

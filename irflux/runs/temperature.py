@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irflux.backends.base import Array
+from irflux.backends.base import Array, Pending
 from irflux.engine.conversion import Conversion
 from irflux.physics.substrates import WallLike
 from irflux.runs.base import WallRun
@@ -21,6 +21,7 @@ class TemperatureRun(WallRun):
         self._conversion = Conversion(
             self.problem, options.backend.backend, to_flux=False, initial=video.initial
         )
+        self._lag = self._conversion.lag
         self._noise, self._randoms = options.noise, [np.random.default_rng(options.seed)]
 
     def finish(self) -> Summary:
@@ -28,7 +29,16 @@ class TemperatureRun(WallRun):
         return super().finish()
 
     def _compute(self, block: Array) -> list[Array]:
-        (temperature,) = self._conversion.push(block)
+        return self._with_noise(*self._conversion.push(block))
+
+    def _start(self, block: Array) -> Pending:
+        pending = self._conversion.start(block)
+        return lambda: self._with_noise(*pending())
+
+    def _settle(self) -> None:
+        self._conversion.settle()
+
+    def _with_noise(self, temperature: Array) -> list[Array]:
         if self._noise:
             temperature += self._noise * self._randoms[0].standard_normal(temperature.shape)
         return [temperature]

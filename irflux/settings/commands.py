@@ -51,6 +51,10 @@ class IngestSettings(VideoSettings, CameraKeys):
 
 class FluxSettings(VideoSettings, ConductionSettings, EdgeKeys, FluxKeys, SeedKeys, CameraKeys):
     parts: bool = switch("Also store the 1-D flux and the lateral term.")
+    precision: noise_fields.Precision | None = key(
+        "FLUX|auto",
+        "Round the flux to this, such as 10W/m2, for a smaller store. auto is well below its noise.",
+    )
     uncertainty: noise_fields.Uncertainty | None = key(
         "k=5%,...", "Standard uncertainties of k, rho, c, thickness and emissivity."
     )

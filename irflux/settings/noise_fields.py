@@ -45,6 +45,12 @@ def _noise(value: object) -> float | str:
     return bounded("The noise", fields.number(str(value).strip().removesuffix("K")), 0, 1e6)
 
 
+def _precision(value: object) -> float | str:
+    if str(value).strip().lower() == AUTO:
+        return AUTO
+    return bounded("The precision", units.flux(value), 1e-9, 1e12)
+
+
 def _percent(value: object) -> float:
     if units.is_si_number(value):
         return bounded("An uncertainty, as a fraction,", value, 0, 0.5)
@@ -72,6 +78,11 @@ def _uncertainty(value: object) -> dict[str, tuple[float, ...]]:
 
 
 Smooth = Annotated[Widths | str, PlainValidator(_smooth), PlainSerializer(str)]
+Precision = Annotated[
+    float | str,
+    PlainValidator(_precision),
+    PlainSerializer(lambda x: x if x in (AUTO, None) else f"{x!r}W/m2"),
+]
 NoiseField = Annotated[float | str, PlainValidator(_noise)]
 Uncertainty = Annotated[
     Any,

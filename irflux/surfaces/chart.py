@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 _CREASE, _SHARP = np.radians(20), np.radians(50)  # between the normals of neighbours
 _ABRUPT = 3.0  # times the links on either side
@@ -132,7 +131,7 @@ def _patches(links: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         for side in (0, 1)
     ]
     graph = scipy.sparse.coo_array((np.ones(len(ends[0]), bool), tuple(ends)), (index.size, index.size))
-    return connected_components(graph, directed=False)[1].reshape(shape)
+    return scipy.sparse.csgraph.connected_components(graph, directed=False)[1].reshape(shape)
 
 
 def quadrilaterals(points: np.ndarray) -> np.ndarray:

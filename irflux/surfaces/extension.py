@@ -1,12 +1,13 @@
 """A plane's frame, enlarged beyond its open edges."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-import scipy.sparse
+import scipy
 
 from irflux.surfaces.base import BaseSurface
 from irflux.surfaces.kriging import kriging_matrix, nearest_known, selection

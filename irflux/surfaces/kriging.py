@@ -4,11 +4,13 @@ Each pixel outside is predicted from the known pixels around the nearest known o
 is linear, so it is a sparse matrix. Along a straight edge the neighbourhoods repeat, and each is solved once.
 """
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 NUGGET = 1e-6  # a smaller one follows a field more closely, and makes the edge noisier
 _NEIGHBOURS = 48

@@ -43,5 +43,7 @@ class Mask:
     def blanked(self, block: Array) -> Array:
         """With NaN under the mask. A block of NumPy's is changed in place."""
         host = to_host(block)
+        if len(host) > 1 and not host.strides[0]:  # one frame that stands for many
+            return np.broadcast_to(self.blanked(host[:1].copy()), host.shape)
         host[:, *self._places] = np.nan
         return placed_like(block, host)

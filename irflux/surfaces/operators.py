@@ -5,11 +5,13 @@ the Laplace-Beltrami operator, and form(g⁻¹ b g⁻¹) weighs it by the curvat
 has ghosts of its own, so that no heat crosses from one patch to another.
 """
 
+from __future__ import annotations
+
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from irflux.surfaces.chart import ENDS, Chart, determinant, inverse
 from irflux.surfaces.kriging import NUGGET, kriging_matrix, nearest_known, selection

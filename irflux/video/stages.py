@@ -8,9 +8,12 @@ import copy
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from irflux.backends.counts import Counts
+from irflux.backends.placement import within
 from irflux.calibration.camera_range import OutOfRange
 from irflux.calibration.repair import Repair
 from irflux.calibration.saturation import SaturatedValues
@@ -54,6 +57,7 @@ class Stages:
         max_gap: of repeated frames, that is no doubt. With None, they are kept as they are.
         keeps_nan: whether a NaN may stay, as the mark of a bad value.
         only_stored: whether nothing is computed from the frames.
+        table: as `Calibration.table`, where no stage but the calibration changes a good frame.
     """
 
     crop: Crop
@@ -72,6 +76,7 @@ class Stages:
     keeps_nan: bool
     max_gap: int | None
     only_stored: bool
+    table: Callable[[int, int], np.ndarray | None] | None
 
 
 class StagedReader(Reader):
@@ -98,7 +103,7 @@ class StagedReader(Reader):
             len(timeline) if stop is None else stop,
         )
         if positions is None or not timeline.resampled:
-            return self._prepared(start + first, start + stop)
+            return self._prepared(start + first, start + stop, self.keeps_counts)
         passed = max(int(np.searchsorted(positions, first - 1, "right")) - 1, 0) // length * length
         needed = min(int(np.searchsorted(positions, stop - 1)) + 1, len(positions))
         # After a checkpoint, frames are read again whose repairs have been counted.
@@ -140,9 +145,7 @@ class StagedReader(Reader):
     def calibrated(self, block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray | None]:
         """The values, with NaN for those that the camera marks as bad, and how far the model has moved."""
         stages = self._stages
-        for past in self._out_of_range:
-            ignored = stages.camera_mask.outside if stages.camera_mask else None
-            past.note(first, block, ignored, stages.saturation or stages.crop.recording.camera.saturation)
+        self._note_range(block, first)
         if stages.calibrate is None:
             return block, None
         corrected = stages.sensor(block)
@@ -156,11 +159,39 @@ class StagedReader(Reader):
             stages.camera_mask.fill(values)
         return values, moves
 
-    def _prepared(self, start: int, stop: int) -> Iterator[np.ndarray]:
+    def _note_range(self, block: np.ndarray, first: int) -> None:
+        stages = self._stages
+        for past in self._out_of_range:
+            ignored = stages.camera_mask.outside if stages.camera_mask else None
+            past.note(first, block, ignored, stages.saturation or stages.crop.recording.camera.saturation)
+
+    def _as_counts(self, block: np.ndarray, first: int) -> Counts | None:
+        """None unless one table calibrates the block, and it has nothing to repair or to refuse."""
+        stages = self._stages
+        table = stages.table(first, first + len(block)) if stages.table and block.dtype == np.uint16 else None
+        if table is None:
+            return None
+        if stages.camera_mask:
+            stages.camera_mask.fill(block := block.copy())
+        lowest, highest = int(block.min()), int(block.max())
+        steps = np.diff(used := table[lowest : highest + 1])
+        is_good = within(used, stages.allowed.low, stages.allowed.high) and highest < (
+            stages.saturation or np.inf
+        )
+        if not is_good or ((steps < 0).any() and (steps > 0).any()):
+            return None
+        self._note_range(block, first)
+        return Counts(block, table)
+
+    def _prepared(self, start: int, stop: int, as_counts: bool = False) -> Iterator[Any]:
         stages = self._stages
         for first, block in stages.crop.blocks(start, stop):
             if self._mending:
                 block = self._repeats.mended(first, block)
+            if as_counts and (counts := self._as_counts(block, first)):
+                self._read_to = first + len(block)
+                yield counts
+                continue
             values, moves = self.calibrated(block, first)
             if self._repair:
                 self._repair(values)

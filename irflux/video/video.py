@@ -17,9 +17,14 @@ from irflux.video.timeline import Timeline
 
 
 class Reader(ABC):
-    """One reading of a video. What it counts on the way, such as repairs, is its own."""
+    """One reading of a video. What it counts on the way, such as repairs, is its own.
+
+    Attributes:
+        keeps_counts: once set, `blocks` may give `Counts` in place of their values.
+    """
 
     carried: tuple[str, ...] = ()
+    keeps_counts = False
 
     @abstractmethod
     def blocks(self, first: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:

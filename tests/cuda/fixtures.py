@@ -1,22 +1,26 @@
-"""Which CuPy a test sees: none by default, or the stand-in, or the real one with a card."""
+"""Which CuPy a test sees: none by default, or the real one, on a card or on the mock of its driver."""
 
 import functools
 import gc
 import importlib
 import os
+import platform
 import shutil
 import sys
+from importlib.util import find_spec
 
 import pytest
 
 from irflux.api import in_memory
+from irflux.backends.cuda import has_driver
 from irflux.engine import choice
-from tests.cuda import host_build
-from tests.cuda.stand_in import start
+from tests.cuda.mock.install import install
 
-CUDA_PARAMETERS = ["stand_in", pytest.param("card", marks=pytest.mark.card)]
+CUDA_PARAMETERS = [pytest.param("card", marks=pytest.mark.card)]
 
-_BOUND_TO_CUPY = [f"irflux.backends.cuda.{name}" for name in ("backend", "card", "conveyor", "cosine")]
+_CAN_MOCK = (
+    platform.machine() == "x86_64" and sys.platform == "linux" and shutil.which("g++") and not has_driver()
+)
 
 
 def need(present, what):
@@ -26,73 +30,60 @@ def need(present, what):
 
 
 @functools.cache
-def real_cupy():
-    try:
-        cupy = importlib.import_module("cupy")
-        # CuPy loads this on first use, which would fail if Hypothesis looked at it while `cupy` is hidden.
-        vars(importlib.import_module("cupyx"))
-        return cupy
-    except ImportError:
-        return None
-
-
-def _card_count():
-    runtime = real_cupy().cuda.runtime
-    try:
-        return runtime.getDeviceCount()
-    except runtime.CUDARuntimeError:
-        return 0
-
-
-def _forget_cupy():
-    for name in _BOUND_TO_CUPY:
-        sys.modules.pop(name, None)
-    choice._trusted.clear()
-    in_memory._log_once.cache_clear()
+def _loaded():
+    """CuPy, and the mock's machine where there is no driver. Either may be None."""
+    if not find_spec("cupy"):
+        return None, None
+    machine = install() if _CAN_MOCK else None
+    cupy = importlib.import_module("cupy")
+    # CuPy loads this on first use, which would fail if Hypothesis looked at it while `cupy` is hidden.
+    vars(importlib.import_module("cupyx"))
+    return cupy, machine
 
 
 @pytest.fixture(autouse=True)
 def no_cupy(monkeypatch):
-    real_cupy()
+    _loaded()
     monkeypatch.setitem(sys.modules, "cupy", None)
-
-
-@pytest.fixture(scope="session")
-def host_library(tmp_path_factory):
-    need(shutil.which("g++"), "g++")
-    return host_build.build(tmp_path_factory.mktemp("host"), "-O1")
-
-
-@pytest.fixture
-def stand_in(no_cupy, host_library, monkeypatch):
-    """The stand-in's `Machine`. Any misuse of it fails the test, even if irflux swallowed the error."""
-    machine, modules = start(host_library)
-    for name, module in modules.items():
-        monkeypatch.setitem(sys.modules, name, module)
-    _forget_cupy()
-    yield machine
-    _forget_cupy()
-    gc.collect(1)
-    assert machine.faults == []
 
 
 @pytest.fixture
 def cardless_cupy(no_cupy, monkeypatch):
     """The real CuPy, for what it can do with no card."""
-    need(real_cupy(), "CuPy, as from the extra cuda-tests")
-    monkeypatch.setitem(sys.modules, "cupy", real_cupy())
-    return real_cupy()
+    need(_loaded()[0], "CuPy, as from the extra cuda-tests")
+    monkeypatch.setitem(sys.modules, "cupy", _loaded()[0])
+    return _loaded()[0]
 
 
 @pytest.fixture
-def card(no_cupy, monkeypatch):
-    monkeypatch.setitem(sys.modules, "cupy", real_cupy())
-    if not real_cupy() or not _card_count():
-        pytest.skip("needs an NVIDIA card")
+def card(cardless_cupy):
+    """A real one, or else the mock. Any misuse of that fails the test, even if irflux swallowed the error."""
+    machine = _loaded()[1]
+    need(machine or cardless_cupy.cuda.is_available(), "an NVIDIA card, or g++ on x86-64 Linux")
+    yield
+    if machine:
+        faults = machine.faults
+        machine.reset()
+        assert not faults, faults[0]
 
 
-@pytest.fixture(params=CUDA_PARAMETERS)
-def cupy(request):
-    """The stand-in's module, and then the real one."""
-    request.getfixturevalue(request.param)
+@pytest.fixture
+def cupy(card):
     return sys.modules["cupy"]
+
+
+@pytest.fixture
+def mock(cupy):
+    """The mock's `Machine`, with an empty pool and an empty log."""
+    if not (machine := _loaded()[1]):
+        pytest.skip("needs the mock, which is not used beside a real driver")
+    trusted = set(choice._trusted)
+    gc.collect()
+    cupy.get_default_memory_pool().free_all_blocks()
+    machine.log.clear()
+    in_memory._log_once.cache_clear()
+    yield machine
+    choice._trusted |= trusted
+    cupy.get_default_memory_pool().set_limit(0)
+    cupy.cuda.Device(0).use()
+    cupy.cuda.Stream.null.use()

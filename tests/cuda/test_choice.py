@@ -9,8 +9,9 @@ import pytest
 import xarray
 
 from irflux import heat_flux
+from irflux.backends import get_backend
 from irflux.backends.cpu import CpuBackend
-from tests.cuda import stand_in as fake
+from irflux.engine import choice
 from tests.oracles import worst
 
 FLUX = "flux video.npy out.zarr --unit K --fps 50 --pixel-size 1mm --material peek --method pixel"
@@ -36,29 +37,31 @@ def test_without_cupy(cli, video):
     assert "Using the cpu back end" in cli(f"{FLUX} --overwrite --device 0").err
 
 
-@pytest.fixture(params=["no driver", "old driver", "no card", "no compiler", "crash", "wrong result"])
-def fault(request, stand_in, monkeypatch, tmp_path_factory):
-    """Break the stand-in, and give the words that should describe it."""
-    runtime = sys.modules["cupy"].cuda.runtime
+@pytest.fixture(
+    params=["no driver", "old driver", "no card", "old card", "no compiler", "crash", "wrong result"]
+)
+def fault(request, mock, cupy, monkeypatch):
+    """Break the mock, and give the words that should describe it."""
+    choice._trusted.clear()
     match request.param:
         case "no driver" | "old driver":
-            old = request.param == "old driver"
-            runtime.getDeviceCount, runtime.driverGetVersion = (
-                raising(fake.CUDARuntimeError(35)),
-                lambda: old * 12040,
-            )
-            return "supports CUDA 12.4" if old else "No NVIDIA driver"
+            mock.statuses["cudaGetDeviceCount"], mock.driver = 35, 12040 * (request.param == "old driver")
+            return "supports CUDA 12.4" if mock.driver else "No NVIDIA driver"
         case "no card":
-            runtime.getDeviceCount = raising(fake.CUDARuntimeError(100))
+            mock.cards = 0
             return "No NVIDIA card"
+        case "old card":
+            mock.architecture = 70
+            return "sm_70. Install irflux with the extra cuda12"
         case "no compiler":
-            monkeypatch.setattr(fake.RawModule, "get_function", raising(RuntimeError("libnvrtc is missing")))
+            monkeypatch.setattr(get_backend("cuda").card, "_kernels", {})
+            monkeypatch.setattr(cupy, "RawModule", raising(RuntimeError("libnvrtc is missing")))
             return "libnvrtc is missing"
         case "crash":
-            monkeypatch.setattr(fake.RawKernel, "__call__", raising(fake.CUDADriverError(700)))
-            return "The card failed (status 700)"
+            mock.statuses["cuLaunchKernel"] = 700
+            return "The card failed"
         case "wrong result":
-            monkeypatch.setattr(fake.PlanNd, "fft", lambda *_: None)
+            mock.statuses["cufftExecR2C"] = 0
             return "result is wrong"
 
 
@@ -74,8 +77,8 @@ def test_an_unusable_card_is_refused_by_cuda_and_passed_over_by_auto(cli, video,
     )
 
 
-def test_python_logs_a_fallback_once(stand_in, video, caplog):
-    stand_in.cards = 0
+def test_python_logs_a_fallback_once(mock, video, caplog):
+    mock.cards = 0
     for _ in range(2):
         heat_flux(video, "peek", 50)
     assert [message[:23] for message in caplog.messages] == ["Using the cpu back end."]

@@ -8,11 +8,14 @@ from pathlib import Path
 import pytest
 
 from irflux.backends.cuda.sources import KERNELS, source_path
-from tests.cuda import host_build
 from tests.cuda.fixtures import need
 
 EVERYTHING = """
+from irflux.backends.counts import LEVELS, Counts
+from irflux.engine.conversion import Conversion
 from irflux.engine.parity import all_checks
+from irflux.engine.posing import pose
+from irflux.surfaces.flat import Plane
 from tests.backends.test_parity import NARROW_WIDE, TOLERANCE, compare, compare_filters, noise
 
 for check in all_checks():
@@ -26,6 +29,12 @@ for ny, nx, pad_y, pad_x, dtype in itertools.product(*shapes, TOLERANCE):
     cuda.reserve_transforms(modes.shape, modes.dtype)
     compare(cuda, "cosine_transform", (frames, modes), TOLERANCE[dtype])
     compare(cuda, "inverse_cosine_transform", (modes, frames), TOLERANCE[dtype])
+counts = Counts(np.arange(70, dtype="u2").reshape(5, 2, 7), np.linspace(300, 400, LEVELS))
+for dtype in TOLERANCE:
+    problem = pose(5, Plane((2, 7)), np.dtype(dtype), "peek", fps=50)
+    block, backends = Counts(counts.counts, counts.table.astype(dtype)), (cuda, get_backend("numpy"))
+    found, expected = (Conversion(problem, backend, to_flux=True).push(block)[0] for backend in backends)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
 assert not machine.faults
 print(*sorted(cuda.card._kernels), sep="\\n")
 """
@@ -33,28 +42,28 @@ PREAMBLE = """
 import itertools, sys
 import numpy as np
 from irflux.backends import get_backend
-from tests.cuda.stand_in import start
+from tests.cuda.mock.install import install
 
-sys.modules["cupy"] = None
-import tests.backends.test_parity
+machine = install("-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+import cupy
 
-machine, modules = start(sys.argv[1])
-sys.modules.update(modules)
+cupy.cuda.set_allocator(None)
 cuda = get_backend("cuda")
 """
 
 
 @pytest.fixture
-def sanitized(host_library, tmp_path):
-    runtime = subprocess.check_output(["g++", "-print-file-name=libasan.so"], text=True).strip()
-    need(Path(runtime).is_absolute(), "AddressSanitizer")
+def sanitized(mock):
+    names = "libasan.so", "libstdc++.so"
+    libraries = [
+        subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip() for name in names
+    ]
+    need(Path(libraries[0]).is_absolute(), "AddressSanitizer")
 
-    def run(script, replace=None):
-        flags = "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"
-        library = host_build.build(tmp_path, *flags, replace=replace)
+    def run(script):
         return subprocess.run(
-            [sys.executable, "-c", PREAMBLE + script, library],
-            env=os.environ | {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"},
+            [sys.executable, "-c", PREAMBLE + script],
+            env=os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"},
             cwd=Path(__file__).parents[2],
             capture_output=True,
             text=True,
@@ -72,5 +81,11 @@ def test_every_instantiation_matches_the_mirror_within_its_bounds(sanitized):
 def test_a_missing_bounds_guard_would_be_caught(sanitized, tmp_path):
     unguarded = tmp_path / "unguarded.cu"
     unguarded.write_text(source_path("elementwise.cu").read_text().replace("i >= count", "i > count"))
-    script = "a = cuda.array(np.ones((3, 20, 20)), np.dtype('f4')); cuda.add(a, a, 1.0, a)"
-    assert "heap-buffer-overflow" in sanitized(script, {"elementwise.cu": unguarded}).stderr
+    script = f"""
+import pathlib, irflux.backends.cuda.card
+irflux.backends.cuda.card.source_path = lambda _: pathlib.Path({str(unguarded)!r})
+a = cuda.array(np.ones((3, 20, 20)), np.dtype("f4"))
+cuda.add(a, a, 1.0, a)
+cuda.read(a)
+"""
+    assert "heap-buffer-overflow" in sanitized(script).stderr

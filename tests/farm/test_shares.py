@@ -9,8 +9,8 @@ from irflux.farm import shares
 from irflux.settings.commands import FluxSettings
 
 
-def test_each_card_goes_to_one_worker(stand_in, tmp_path, monkeypatch):
-    stand_in.cards = 2
+def test_each_card_goes_to_one_worker(mock, tmp_path, monkeypatch):
+    mock.cards = 2
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(shares, "_limit_libraries", lambda _: None)
     settings, workers, found = FluxSettings(), [[], [], []], []

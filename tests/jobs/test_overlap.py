@@ -1,4 +1,5 @@
 import threading
+from functools import partial
 
 import pytest
 
@@ -13,7 +14,7 @@ def test_blocks_stay_in_order_and_few_are_in_flight():
             in_flight.append(n + 1 - len(written))
             yield n
 
-    run_overlapped(blocks(), lambda n: 2 * n, written.append)
+    run_overlapped(blocks(), partial(map, lambda n: 2 * n), written.append)
     assert written == list(range(0, 400, 2))
     assert max(in_flight) <= 2 * QUEUE_DEPTH + 1
 
@@ -29,7 +30,7 @@ def test_the_three_stages_run_at_the_same_time():
 
         return stage
 
-    run_overlapped(map(meet_at(2), range(5)), meet_at(1), meet_at(0))
+    run_overlapped(map(meet_at(2), range(5)), partial(map, meet_at(1)), meet_at(0))
     assert sorted(met) == [0, 1, 2]
 
 
@@ -45,5 +46,5 @@ def test_an_error_in_any_stage_reaches_the_caller_and_stops_the_threads(failing,
         return run
 
     with pytest.raises(KeyError, match=failing):
-        run_overlapped(map(stage("read"), range(20)), stage("compute"), stage("write"))
+        run_overlapped(map(stage("read"), range(20)), partial(map, stage("compute")), stage("write"))
     assert not [t for t in threading.enumerate() if t.name.startswith(("irflux-read", "irflux-write"))]

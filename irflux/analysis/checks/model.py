@@ -5,7 +5,6 @@ import dataclasses
 import math
 
 import numpy as np
-import scipy.fft
 
 from irflux.analysis.checks.averages import RiseAverages
 from irflux.analysis.checks.check import Check
@@ -190,7 +189,11 @@ class ModelChecks:
         if max(flux.shape) < 8 or self._surface.is_curved:  # a model's pixels have no one size
             return None
         fineness = np.maximum.outer(*(np.arange(n) / n for n in flux.shape))
-        fine = scipy.fft.idctn(scipy.fft.dctn(flux) * np.clip((fineness - _FINE) / 0.2 + 0.5, 0, 1))
+        frame = np.array(flux[None], np.float32)
+        modes, fine = self._host.empty((1, *flux.shape[::-1]), frame.dtype), frame[0]
+        self._host.cosine_transform(frame, modes)
+        modes *= np.clip((fineness.T - _FINE) / 0.2 + 0.5, 0, 1)
+        self._host.inverse_cosine_transform(modes, frame)
         if self._surface.mask and self._surface.open_mask:  # the mirror image under it makes a kink
             from scipy.ndimage import binary_erosion
 

@@ -7,6 +7,7 @@ to the next, the whole picture changes by its own gradient.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from irflux.analysis.checks.scene import Scene
 from irflux.notices import Notice, doubt
@@ -54,9 +55,15 @@ def _doubt(scene: Scene, when: str, pixels: float, change: np.ndarray) -> Notice
 
 
 def _blurred(image: np.ndarray, width: float) -> np.ndarray:
-    from scipy.ndimage import gaussian_filter
-
-    return gaussian_filter(image, width, mode="nearest", truncate=3)
+    """By a Gaussian. Every run comes here, so this does without SciPy, which is slow to import."""
+    reach = round(3 * width)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    for _ in range(2):
+        padded = np.pad(image, ((reach, reach), (0, 0)), "edge")
+        image = np.ascontiguousarray(
+            np.einsum("yxj,j->xy", sliding_window_view(padded, len(taps), 0), taps / taps.sum())
+        )
+    return image
 
 
 def _movements(image: np.ndarray) -> list[np.ndarray]:

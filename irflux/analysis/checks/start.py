@@ -1,7 +1,7 @@
 """A wall that was not at rest at the start: it drifts, its heating has begun, or it is warm in patches."""
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from irflux.analysis.checks.scene import Scene, series_noise
 from irflux.notices import Notice, doubt

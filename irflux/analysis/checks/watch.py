@@ -4,14 +4,13 @@ The extremes are those of the whole frame. All else is taken from a lattice of p
 for any size of frame. Nothing here depends on how the frames are split into blocks.
 """
 
-import contextlib
 import functools
 import math
 
 import numpy as np
 
 from irflux.backends.base import Array
-from irflux.backends.placement import device_of, to_host
+from irflux.backends.placement import device_of, on_device, to_host
 from irflux.backends.threads import share_out
 from irflux.surfaces.base import BaseSurface
 
@@ -83,7 +82,7 @@ class FrameWatch:
         )
 
     def observe(self, block: Array) -> None:
-        with contextlib.nullcontext() if device_of(block) is None else block.device:
+        with on_device(device_of(block)):
             frames, length = block.reshape(-1, *self._grid), _PROBES_AT_ONCE // self.probe_count
             for first in range(0, len(frames), length):
                 self._observe(frames[first : first + length])

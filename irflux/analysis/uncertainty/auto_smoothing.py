@@ -7,12 +7,12 @@ mode's measured power and N its noise's, the squared error is Σ (1 - G)² (P - 
 import math
 
 import numpy as np
-import scipy.fft
-import scipy.sparse
+import scipy
 
-from irflux.analysis.posed import FluxConversion, PosedVideo
+from irflux.analysis.posed import FluxConversion, PosedVideo, host_backend
 from irflux.analysis.uncertainty.gains import Gains
 from irflux.analysis.uncertainty.noise_pattern import NoisePattern
+from irflux.backends.base import SparseRows
 from irflux.engine.smoothing import REACH, Smoothing, gaussian_taps, most_look_ahead
 
 _VALUES_PER_PIECE = 1 << 24
@@ -36,11 +36,11 @@ def choose_smoothing(
     kappa = problem.surface.wavenumbers().ravel()
     edges = np.geomspace(kappa[kappa > 0].min(), kappa.max(), _RINGS) if len(kappa) > 1 else np.zeros(0)
     ring = np.unique(np.digitize(kappa, edges), return_inverse=True)[1]
-    pool = scipy.sparse.csr_array((np.ones(len(ring)), (np.arange(len(ring)), ring)))
     counts = np.bincount(ring)
-    power, gains = _power(posed, length, pool) / pieces, Gains(posed)
-    spectrum = scipy.sparse.diags_array(pattern.spectrum(problem.grid).ravel())
-    expected = noise**2 * _noise_power(gains, length) @ (gains.shares() @ spectrum @ pool).toarray()
+    power, gains = _power(posed, length, ring) / pieces, Gains(posed)
+    spectrum = pattern.spectrum(problem.grid).ravel()
+    pooled = np.array([np.bincount(ring, share * spectrum) for share in gains.shares()])
+    expected = noise**2 * _noise_power(gains, length) @ pooled
 
     times = _widths(_NARROWEST, min(length / 6, most_look_ahead(problem) / REACH) if future_steps == 1 else 0)
     lengths = (
@@ -49,7 +49,7 @@ def choose_smoothing(
         else np.zeros(1)
     )
     in_time = np.array([_transfer(gaussian_taps(width), length) for width in times])
-    in_space = np.exp(-0.5 * np.outer(lengths**2, kappa**2 @ pool / counts))
+    in_space = np.exp(-0.5 * np.outer(lengths**2, np.bincount(ring, kappa**2) / counts))
 
     def total(order: int, values: np.ndarray) -> np.ndarray:
         return in_time**order @ values @ in_space.T**order
@@ -64,27 +64,26 @@ def choose_smoothing(
     )
 
 
-def _power(posed: PosedVideo, length: int, pool: scipy.sparse.csr_array) -> np.ndarray:
+def _power(posed: PosedVideo, length: int, ring: np.ndarray) -> np.ndarray:
     """(frequencies, rings), summed over the pieces of the record."""
-    flux, grid = FluxConversion(posed, Smoothing()), posed.problem.grid
-    piece, power = np.empty((length, *grid), posed.problem.dtype), np.zeros((length, pool.shape[1]))
-    filled = -1  # frame 0 has no flux
+    flux, host = FluxConversion(posed, Smoothing()), host_backend(posed)
+    grid, dtype = posed.problem.grid, posed.problem.dtype
+    order, starts = np.argsort(ring, kind="stable"), np.r_[0, np.bincount(ring).cumsum()]
+    pool = SparseRows(starts.astype(np.int32), order.astype(np.int32), np.ones(len(ring), dtype))
+    piece, pooled = host.empty((length, *grid[::-1]), dtype), host.empty((length, 1, len(starts) - 1), dtype)
+    power, filled = np.zeros((length, len(starts) - 1)), -1  # frame 0 has no flux
     for block in posed.blocks():
         frames = flux.push(block)[0].reshape(-1, *grid)[max(-filled, 0) :]
         filled = max(filled, 0)
         while len(frames):
             taken = min(len(frames), length - filled)
-            piece[filled : filled + taken], frames, filled = (
-                frames[:taken],
-                frames[taken:],
-                (filled + taken) % length,
-            )
+            host.cosine_transform(frames[:taken], piece[filled : filled + taken])
+            frames, filled = frames[taken:], (filled + taken) % length
             if not filled:
-                modes = scipy.fft.dctn(piece, norm="ortho", overwrite_x=True)
-                for first in range(0, length, 16):
-                    power[first : first + 16] += (
-                        np.square(modes[first : first + 16].mT, dtype=float).reshape(-1, pool.shape[0]) @ pool
-                    )
+                workers = getattr(host, "threads", 1)
+                modes = scipy.fft.dct(piece, axis=0, norm="ortho", overwrite_x=True, workers=workers)
+                host.sparse_product(pool, np.square(modes, out=modes), pooled)
+                power += pooled[:, 0]
     return power
 
 
@@ -104,4 +103,4 @@ def _widths(least: float, most: float) -> np.ndarray:
 
 def _transfer(taps: np.ndarray, length: int) -> np.ndarray:
     centred = np.roll(np.pad(taps, (0, 2 * length - len(taps))), -(len(taps) // 2))
-    return scipy.fft.rfft(centred)[:length].real
+    return np.fft.rfft(centred)[:length].real

@@ -1,18 +1,20 @@
 """The standard deviation that the frames' noise gives to the flux."""
 
 import dataclasses
+import functools
 
 import numpy as np
-import scipy.fft
 
-from irflux.analysis.posed import FluxConversion, PosedVideo
+from irflux.analysis.posed import FluxConversion, PosedVideo, host_backend
 from irflux.analysis.uncertainty.gains import LONGEST, Gains
 from irflux.analysis.uncertainty.noise_pattern import NoisePattern
 from irflux.analysis.uncertainty.probing import largest_wavenumber, probed_covariance
 from irflux.backends import get_backend
-from irflux.engine.smoothing import Smoothing, TimeKernel, mirrored
+from irflux.backends.sliding import mirrored
+from irflux.engine.smoothing import Smoothing, TimeKernel
 
 _SAMPLES_PER_E_FOLD = 7
+_ALIKE = 2e-4  # of a variance, which is far less than its interpolation misses
 _PROBED_NODES = 40
 _MOST_SHAPES, _WEAKEST_SHAPE = 6, 1e-6
 
@@ -44,7 +46,7 @@ class ErrorBars:
             weights[frame - end - 1] += memory is not None
             back = gains.with_trend(gains.passed_back(weights, end), end)
             covariances.append(back @ back.T if probed else (back**2).sum(axis=-1))
-        self._done = 0
+        self._done, self._host = 0, host_backend(posed)
         self._maps: np.ndarray
         self._shares: np.ndarray | None = None
         if probed:
@@ -55,11 +57,7 @@ class ErrorBars:
         passed = np.exp(-((smoothing.length * problem.surface.wavenumbers()) ** 2)) * pattern.spectrum(
             problem.grid
         )
-        shares = gains.shares()
-        maps = [
-            _in_pixels(passed * shares[[node]].toarray().reshape(passed.shape))
-            for node in range(shares.shape[0])
-        ]
+        maps = [_in_pixels(passed * share.reshape(passed.shape)) for share in gains.shares()]
         self._maps = (
             noise**2
             * np.reshape(maps, (len(maps), -1))
@@ -76,9 +74,7 @@ class ErrorBars:
         rows, columns = np.triu_indices(len(shapes))
         self._shares = (shapes @ covariances @ shapes.T)[:, rows, columns] * (2 - (rows == columns)) / sizes
         self._logs = np.log(sizes)
-        backend = posed.backend()
-        host = get_backend("cpu") if backend.name == "cuda" else backend
-        self._maps = noise**2 * probed_covariance(posed.problem, host, kappa, shapes, length)
+        self._maps = noise**2 * probed_covariance(posed.problem, self._host, kappa, shapes, length)
 
     def push(self, frames: np.ndarray, flux: np.ndarray) -> np.ndarray:
         """`std` for the next frames of a flux."""
@@ -86,8 +82,24 @@ class ErrorBars:
         return self.std(self._done - len(flux), len(flux))
 
     def std(self, first: int, count: int) -> np.ndarray:
-        """W/m², for those frames."""
-        frames = np.arange(first, first + count)
+        """W/m², for those frames. Where they are all alike, this is one frame that stands for them all."""
+        shape, dtype = (count, *self._problem.frame_shape), self._problem.dtype
+        frames, places = np.unique(self._standing_for(np.arange(first, first + count)), return_inverse=True)
+        basis, maps = self._reduced
+        variance = np.empty((len(frames), *maps.shape[1:]), dtype)
+        if count:
+            self._host.mix(maps, np.ascontiguousarray(self._weights(frames) @ basis, dtype), False, variance)
+        std = np.sqrt(np.maximum(variance, 0, out=variance), out=variance).reshape(len(frames), *shape[1:])
+        return (
+            std if len(frames) == count else np.broadcast_to(std, shape) if len(frames) == 1 else std[places]
+        )
+
+    def least(self, pixels: np.ndarray) -> float:
+        """The smallest error bar of those pixels, after frame 0."""
+        return min(float(self.std(frame, 1)[0][pixels].min()) for frame in self._frames)
+
+    def _weights(self, frames: np.ndarray) -> np.ndarray:
+        """(frames, maps)."""
 
         def between(values: np.ndarray) -> np.ndarray:
             return np.array(
@@ -95,8 +107,26 @@ class ErrorBars:
             )
 
         weights = np.exp(between(self._logs)) * (1 if self._shares is None else between(self._shares))
-        variance = np.maximum((weights * (frames > 0)).T @ self._maps, 0)
-        return np.sqrt(variance).astype(self._problem.dtype).reshape(count, *self._problem.frame_shape)
+        return (weights * (frames > 0)).T
+
+    def _standing_for(self, frames: np.ndarray) -> np.ndarray:
+        """For each frame, the first of those whose variance is within `_ALIKE` of its own."""
+        changes = np.abs(np.diff(self._logs, axis=0)).max(axis=1)
+        if self._shares is not None:
+            changes = changes + np.abs(np.diff(self._shares, axis=0)).sum(axis=1)
+        levels, logs = np.r_[0, np.cumsum(changes + 1e-12)] / _ALIKE, np.log(self._frames)
+        level = np.floor(np.interp(np.log(np.maximum(frames, 1)), logs, levels))
+        return np.minimum(np.ceil(np.exp(np.interp(level, levels, logs))), frames)
+
+    @functools.cached_property
+    def _reduced(self) -> tuple[np.ndarray, np.ndarray]:
+        """The few mixes of the maps that all frames are made of: (maps, mixes), and those mixes."""
+        weights, dtype = self._weights(self._frames), self._problem.dtype
+        _, strengths, mixes = np.linalg.svd(
+            weights / np.abs(weights).max(axis=1, keepdims=True), full_matrices=False
+        )
+        kept = mixes[strengths > _ALIKE / 100] if self._shares is None else np.eye(len(self._maps))
+        return kept.T, (kept @ self._maps).astype(dtype)[:, None, None]
 
 
 def _in_pixels(variance: np.ndarray) -> np.ndarray:
@@ -104,7 +134,7 @@ def _in_pixels(variance: np.ndarray) -> np.ndarray:
     for _ in range(2):
         n = len(variance)
         turned = variance * (np.exp(-1j * np.pi * np.arange(n) / n) * (np.arange(n) > 0))[:, None]
-        variance = ((variance.sum(axis=0) + scipy.fft.fft(turned, axis=0).real) / n).T
+        variance = ((variance.sum(axis=0) + np.fft.fft(turned, axis=0).real) / n).T
     return variance.T
 
 

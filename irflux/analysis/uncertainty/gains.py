@@ -5,10 +5,9 @@ frames' noise, and of the initial temperature's. g is found at a few wavenumbers
 """
 
 import dataclasses
+from collections.abc import Iterator
 
 import numpy as np
-import scipy.fft
-import scipy.sparse
 
 from irflux.analysis.posed import PosedVideo
 from irflux.backends import get_backend
@@ -39,6 +38,7 @@ class Gains:
         if not wall.starts_at_rest or (posed.past and posed.past.is_steady):
             self._steady = 1 / problem.wall.impedance(np.array(1e-100), self.kappa)
         self._step = None
+        self._spectra: tuple[int, np.ndarray] = 0, np.zeros(0)
         self._responses = np.zeros((min(problem.frames, LONGEST), len(self.kappa)))
         self._responses[0] = 1
         if posed.from_rate:
@@ -65,11 +65,15 @@ class Gains:
         count, total = weights.shape[-1], weights.sum(axis=-1)[..., None]
         if self._step:
             weights = weights / self._step(np.arange(last + 1 - count, last + 1) / self._problem.fps)
-        size = scipy.fft.next_fast_len(2 * count, real=True)
-        product = scipy.fft.rfft(weights[..., None, ::-1], size) * scipy.fft.rfft(
-            self._responses[:count].T, size
-        )
-        back = scipy.fft.irfft(product, size)[..., count - 1 :: -1]
+        if count > 1 and weights.ndim == 1 and not weights[:-1].any():  # one frame's flux, not smoothed
+            return self._with_initial(weights[-1] * self._responses[count - 1 :: -1].T, total)
+        size = min(factor << ((2 * count - 1) // factor).bit_length() for factor in (1, 3, 5))
+        if self._spectra[0] != count:
+            self._spectra = count, np.fft.rfft(self._responses[:count].T, size)
+        product = np.fft.rfft(weights[..., None, ::-1], size) * self._spectra[1]
+        return self._with_initial(np.fft.irfft(product, size)[..., count - 1 :: -1], total)
+
+    def _with_initial(self, back: np.ndarray, total: np.ndarray) -> np.ndarray:
         initial = self._initial * (self._steady * total - back.sum(axis=-1))
         return np.concatenate([back, initial[..., None]], axis=-1)
 
@@ -80,12 +84,7 @@ class Gains:
         slope = weights[..., :-1] @ self._leverage[last + 2 - weights.shape[-1] : last + 1]
         return np.concatenate([weights, slope[..., None]], axis=-1)
 
-    def shares(self) -> scipy.sparse.csr_array:
-        """(nodes, modes): each node's share in each mode's value."""
-        nodes, count = len(self.kappa), self._modes.size
-        place = np.interp(self._modes.ravel(), self.kappa, np.arange(nodes))
-        below = place.astype(int)
-        rows, columns = np.r_[below, np.minimum(below + 1, nodes - 1)], np.tile(np.arange(count), 2)
-        return scipy.sparse.csr_array(
-            (np.r_[1 + below - place, place - below], (rows, columns)), (nodes, count)
-        )
+    def shares(self) -> Iterator[np.ndarray]:
+        """Each node's share in the value of each mode, (modes,)."""
+        place = np.interp(self._modes.ravel(), self.kappa, np.arange(len(self.kappa)))
+        return (np.maximum(1 - np.abs(place - node), 0) for node in range(len(self.kappa)))

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from irflux.backends.base import Backend
 from irflux.engine.filters.polynomials import Polynomials, on_backend
@@ -40,7 +39,10 @@ def probed_covariance(
         shapes: (functions, nodes), the functions of the wavenumber at `kappa`.
         length: of the smoothing on the surface.
     """
-    problem, curve = replace(problem, dtype=_DTYPE), make_interp_spline(kappa, shapes.T, k=1)
+    problem, curve = (
+        replace(problem, dtype=_DTYPE),
+        scipy.interpolate.make_interp_spline(kappa, shapes.T, k=1),
+    )
     batch = max(min(_VALUES_AT_ONCE // int(np.prod(problem.grid)), 32), 1)
     filtered = (_on_model if problem.surface.is_curved else _on_plane)(problem, backend, curve, batch)
     smoother = surface_smoother(problem, backend, length) if length else None

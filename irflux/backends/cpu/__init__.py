@@ -4,7 +4,7 @@ import platform
 
 import numba
 import numpy as np
-import scipy.fft
+import scipy
 
 from irflux.backends.base import SparseRows
 from irflux.backends.columns import Columns, ColumnState
@@ -14,6 +14,7 @@ from irflux.backends.cpu.fft import radices
 from irflux.backends.cpu.simd import VECTOR_BYTES, aligned_empty
 from irflux.backends.host import HostBackend
 from irflux.backends.mirror import NumpyBackend
+from irflux.backends.sliding import mirrored, sliding_slots
 from irflux.backends.threads import share_out
 
 _PIXELS_PER_THREAD = 1 << 16  # less work than this is not worth waking a thread for
@@ -31,10 +32,10 @@ class CpuBackend(HostBackend):
     name = "cpu"
 
     def __init__(self, threads: int | None = None) -> None:
-        self._threads: int = threads or numba.config.NUMBA_NUM_THREADS
+        self.threads: int = threads or numba.config.NUMBA_NUM_THREADS
 
     def describe(self) -> str:
-        processor = f"{platform.machine()}, {8 * VECTOR_BYTES}-bit vectors, {self._threads} threads"
+        processor = f"{platform.machine()}, {8 * VECTOR_BYTES}-bit vectors, {self.threads} threads"
         return f"{processor}; Numba {numba.__version__}"
 
     def empty(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -89,14 +90,33 @@ class CpuBackend(HostBackend):
 
         share_out(task, signal.shape[1], self._threads_for(out), recursive.TILE)
 
-    def convolve(self, history: np.ndarray, slots: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+    def convolve(self, ring: np.ndarray, first: int, last: int, taps: np.ndarray, out: np.ndarray) -> None:
         tile = convolution.VECTORS * VECTOR_BYTES // out.itemsize
+        slots = mirrored(first + np.arange(len(out) + len(taps) - 1), last) % len(ring)
 
-        def task(first: int, last: int) -> None:
+        def task(*lanes: int) -> None:
             scratch = self.empty((len(slots) * tile,), out.dtype)
-            convolution.convolve_lanes(history, slots, taps, _flat(out), scratch, first, last)
+            convolution.convolve_lanes(ring, slots, taps, _flat(out), scratch, *lanes)
 
         share_out(task, out[0].size, self._threads_for(out), tile)
+
+    def slide(
+        self,
+        ring: np.ndarray,
+        first: int,
+        last: int,
+        reach: int,
+        terms: np.ndarray,
+        state: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        slots = sliding_slots(first, len(out), last, reach, len(ring))
+
+        def task(*lanes: int) -> None:
+            scratch = self.empty((2 * len(terms) * convolution.SLIDING_TILE,), state.dtype)
+            convolution.slide_lanes(ring, slots, terms, state, _flat(out), scratch, *lanes)
+
+        share_out(task, out[0].size, self._threads_for(out), convolution.SLIDING_TILE)
 
     def sparse_product(
         self,
@@ -149,7 +169,7 @@ class CpuBackend(HostBackend):
             scratch = self.empty((scratch_vectors(columns) * width,), state.after.dtype)
             return solve_lanes(*arguments, scratch, first, last)
 
-        threads = self._threads if out.size * len(columns.sizes) >= _NODES_PER_THREAD else 1
+        threads = self.threads if out.size * len(columns.sizes) >= _NODES_PER_THREAD else 1
         if not all(share_out(task, signal.shape[1], threads, width)):
             state.fault[0] = 1
 
@@ -178,7 +198,7 @@ class CpuBackend(HostBackend):
         share_out(task, len(out), threads, 1)
 
     def _threads_for(self, block: np.ndarray) -> int:
-        return self._threads if block.size >= 2 * _PIXELS_PER_THREAD else 1
+        return self.threads if block.size >= 2 * _PIXELS_PER_THREAD else 1
 
 
 def _flat(frames: np.ndarray) -> np.ndarray:

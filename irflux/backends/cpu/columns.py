@@ -6,7 +6,6 @@ linearises all its stages at the same state, so they share one elimination.
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from irflux.backends.columns import (
@@ -23,7 +22,7 @@ from irflux.backends.columns import (
     WIDTH,
     Columns,
 )
-from irflux.backends.cpu.compiling import kernel
+from irflux.backends.cpu.compiling import inlined, kernel
 from irflux.backends.cpu.simd import (
     any_above,
     choose,
@@ -36,8 +35,6 @@ from irflux.backends.cpu.simd import (
     width_of,
     zeros,
 )
-
-_inline = numba.njit(inline="always", error_model="numpy")
 
 # What `scratch` holds for each node, in vectors. After the nodes come the origins of the curves.
 _START, _PIVOT, _CARRY, _JUMP, _FOLLOW, _SHIFT, _LOW, _HIGH = range(8)
@@ -144,14 +141,14 @@ def solve_lanes(
     return settled
 
 
-@_inline
+@inlined
 def _fetch(rows: np.ndarray, at: int, count: int) -> Any:
     """There are too many rows for the processor to prefetch them by itself."""
     prefetch(rows, at + width_of(rows))
     return load_some(rows, at, count, rows)
 
 
-@_inline
+@inlined
 def _tangent(curves: np.ndarray, curve: int, scratch: np.ndarray, origins: int, v: Any) -> Any:
     w, points = width_of(scratch), curves.shape[1]
     origin, base = load(scratch, origins + curve * w), load(scratch, origins + (len(curves) + curve) * w)
@@ -159,7 +156,7 @@ def _tangent(curves: np.ndarray, curve: int, scratch: np.ndarray, origins: int, 
     return (low - base) + (high - low) * (origin - cell), high - low
 
 
-@_inline
+@inlined
 def _eliminate(columns: Columns, scratch: np.ndarray, about: int, leak: Any) -> Any:
     """Linearise, and eliminate from the back. Gives the tangent of the face's temperature.
 
@@ -194,7 +191,7 @@ def _eliminate(columns: Columns, scratch: np.ndarray, about: int, leak: Any) -> 
     return up, up_slope
 
 
-@_inline
+@inlined
 def _solve_stage(
     sizes: np.ndarray, mixes: np.ndarray, scratch: np.ndarray, stage: int, group: int, behind: float
 ) -> None:
@@ -230,7 +227,7 @@ def _solve_stage(
         store(scratch, at + unit_at, unit)
 
 
-@_inline
+@inlined
 def _move(sizes: np.ndarray, scratch: np.ndarray, flux: Any, passes: int) -> bool:
     """Leave the stages' states in the slots of the free solution. Says whether any lane must go again.
 

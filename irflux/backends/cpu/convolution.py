@@ -1,11 +1,15 @@
-"""A weighted sum of neighbouring frames."""
+"""Weighted sums of neighbouring frames."""
+
+from typing import Any
 
 import numpy as np
 
-from irflux.backends.cpu.compiling import kernel
-from irflux.backends.cpu.simd import load, load_some, store, store_some, width_of, zeros
+from irflux.backends.cpu.compiling import inlined, kernel
+from irflux.backends.cpu.simd import load, load_some, prefetch, store, store_some, width_of, zeros
 
 VECTORS = 4  # in a tile, for as many independent sums
+_AHEAD = 2  # frames
+SLIDING_TILE = 128  # lanes, whose state fits the first-level cache
 
 
 @kernel
@@ -40,3 +44,72 @@ def convolve_lanes(
             store_some(out, at + v, count - v, s1)
             store_some(out, at + 2 * v, count - 2 * v, s2)
             store_some(out, at + 3 * v, count - 3 * v, s3)
+
+
+@kernel
+def slide_lanes(
+    ring: np.ndarray,
+    slots: np.ndarray,
+    terms: np.ndarray,
+    state: np.ndarray,
+    out: np.ndarray,
+    scratch: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """`Backend.slide` for lanes `first` to `last`. A tile's state stays in `scratch` through the frames."""
+    frames, lanes = out.shape
+    cosines, v, filling = len(terms), width_of(scratch), len(slots) - frames
+    for start in range(first, last, SLIDING_TILE):
+        count = min(last - start, SLIDING_TILE)
+        for row in range(2 * cosines):
+            for i in range(0, SLIDING_TILE, v):
+                store(
+                    scratch,
+                    2 * cosines * i + row * v,
+                    load_some(state, row * lanes + start + i, count - i, scratch),
+                )
+        for n in range(len(slots)):
+            for place in slots[min(n + _AHEAD, len(slots) - 1), :2]:
+                for i in range(0, count, 64 // ring.itemsize):
+                    prefetch(ring, place * lanes + start + i)
+            for i in range(0, count, 2 * v):  # two vectors share the loads of the terms
+                outer, inner = _ends(ring, slots, n, lanes, start + i, count - i, scratch)
+                next_outer, next_inner = _ends(ring, slots, n, lanes, start + i + v, count - i - v, scratch)
+                total = next_total = zeros(scratch)
+                for k in range(cosines):
+                    at, spring, a, b = 2 * cosines * i + k * v, terms[k, 0], terms[k, 1], terms[k, 2]
+                    total = total + _step(scratch, at, cosines * v, spring, a * outer - b * inner)
+                    at += 2 * cosines * v
+                    next_total = next_total + _step(
+                        scratch, at, cosines * v, spring, a * next_outer - b * next_inner
+                    )
+                if n >= filling:
+                    store_some(out, (n - filling) * lanes + start + i, count - i, total)
+                    store_some(out, (n - filling) * lanes + start + i + v, count - i - v, next_total)
+        for row in range(2 * cosines):
+            for i in range(0, count, v):
+                store_some(
+                    state, row * lanes + start + i, count - i, load(scratch, 2 * cosines * i + row * v)
+                )
+
+
+@inlined
+def _ends(
+    ring: np.ndarray, slots: np.ndarray, n: int, lanes: int, lane: int, count: int, like: np.ndarray
+) -> Any:
+    outer = inner = zeros(like)
+    for end in range(2):
+        far, near = slots[n, end], slots[n, 2 + end]
+        outer = outer + load_some(ring, far * lanes + lane, count if far >= 0 else 0, like)
+        inner = inner + load_some(ring, near * lanes + lane, count if near >= 0 else 0, like)
+    return outer, inner
+
+
+@inlined
+def _step(scratch: np.ndarray, at: int, to_change: int, spring: float, push: Any) -> Any:
+    value = load(scratch, at)
+    change = load(scratch, at + to_change) + (push - spring * value)
+    store(scratch, at + to_change, change)
+    store(scratch, at, value + change)
+    return value + change

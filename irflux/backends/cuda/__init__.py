@@ -1,7 +1,13 @@
 """The `cuda` back end. This module and `sources` load without CuPy; the others need it."""
 
+import ctypes
+import sys
+from importlib.util import find_spec
+
 from irflux.backends.base import Backend
 from irflux.errors import IrfluxError, brief
+
+NO_DRIVER = "No NVIDIA driver is installed. Install one, on a machine with an NVIDIA card."
 
 
 class CudaError(IrfluxError):
@@ -16,8 +22,18 @@ class CardMemoryError(CudaError):
     """The card, or the host's pinned memory, is full."""
 
 
+def has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
 def open_cuda(device: int | None, threads: int | None) -> Backend:
     """The back end, or a `CudaError` that says what is missing."""
+    if "cupy" not in sys.modules and find_spec("cupy") and not has_driver():  # which saves its slow import
+        raise CudaError(NO_DRIVER)
     try:
         import cupy
 

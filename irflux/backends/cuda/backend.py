@@ -16,6 +16,7 @@ from irflux.backends.cuda.sources import (
     COLUMN_SLOTS,
     COLUMN_THREADS,
     FILTER_THREADS,
+    MOST_COSINES,
     c_type,
     instance,
 )
@@ -106,9 +107,27 @@ class CudaBackend:
         arguments = signal, direct, by_value, weights, state, np.int32(invert), out, *sizes
         self.card.launch(name, signal.shape[1], *arguments, block=FILTER_THREADS)
 
-    def convolve(self, history: Array, slots: Array, taps: Array, out: Array) -> None:
-        sizes = np.array([len(taps), math.prod(out.shape[1:]), out.size], np.int32)
-        self.card.launch(instance("convolve", c_type(out.dtype)), out.size, history, slots, taps, out, *sizes)
+    def convolve(self, ring: Array, first: int, last: int, taps: Array, out: Array) -> None:
+        span = np.array([first, last], np.int32)
+        sizes = np.array([len(taps), len(ring), math.prod(out.shape[1:]), out.size], np.int32)
+        self.card.launch(instance("convolve", c_type(out.dtype)), out.size, ring, *span, taps, out, *sizes)
+
+    def slide(
+        self, ring: Array, first: int, last: int, reach: int, terms: Array, state: Array, out: Array
+    ) -> None:
+        assert len(terms) <= MOST_COSINES
+        span, pixels = np.array([first, last, reach], np.int32), math.prod(out.shape[1:])
+        arguments = (
+            ring,
+            *span,
+            terms,
+            state,
+            out,
+            *np.array([len(terms), len(ring), pixels, len(out)], np.int32),
+        )
+        self.card.launch(
+            instance("slide", c_type(out.dtype), "double"), pixels, *arguments, block=FILTER_THREADS
+        )
 
     def sparse_product(
         self, matrix: SparseRows, frames: Array, out: Array, base: Array | None = None, factor: float = -1.0

@@ -8,13 +8,15 @@ from typing import Any
 import cupy
 from cupy.cuda import cufft, nvrtc, runtime
 
-from irflux.backends.cuda import CardMemoryError, CudaError
+from irflux.backends.cuda import NO_DRIVER, CardMemoryError, CudaError
 from irflux.backends.cuda.sources import KERNELS, OPTIONS, source_path
+from irflux.backends.placement import on_device
 from irflux.errors import brief
 
 _OUT_OF_MEMORY = 2  # the status in the runtime, the driver and cuFFT alike
 _INSUFFICIENT_DRIVER = 35
 _NO_DEVICE = 100
+_OLDEST_FOR_13 = 75  # Turing
 _MOST_VALUES = 2**31 - 2**16  # kernels index frames with an int, and a last thread block runs past the end
 
 
@@ -31,14 +33,24 @@ def find_card(device: int | None) -> "Card":
     if device is not None and device >= count:
         raise CudaError(f"There is no device {device}. Choose from: {', '.join(map(str, range(count)))}.")
     with _errors():
-        return _card(runtime.getDevice() if device is None else device)
+        index = runtime.getDevice() if device is None else device
+        found = runtime.getDeviceProperties(index)
+        if (architecture := 10 * found["major"] + found["minor"]) < _OLDEST_FOR_13 and nvrtc.getVersion()[
+            0
+        ] > 12:
+            raise CudaError(
+                f"CUDA 13 does not cover this card, which is sm_{architecture}. Install irflux with the "
+                "extra "
+                "cuda12 in place of cuda13."
+            )
+        return _card(index)
 
 
 def _driver_fault(error: Any) -> str:
     if error.status != _INSUFFICIENT_DRIVER:
         return f"CUDA does not start ({brief(error)}). Check the driver with nvidia-smi."
     if not (driver := runtime.driverGetVersion()):
-        return "No NVIDIA driver is installed. Install one, on a machine with an NVIDIA card."
+        return NO_DRIVER
     return (
         f"The driver supports CUDA {_version(driver)}, too old for this CuPy. "
         "Update the driver, or install irflux with the extra cuda12 in place of cuda13."
@@ -55,20 +67,26 @@ class Card:
     def __init__(self, index: int) -> None:
         self.index = index
         self._kernels: dict[str, Any] = {}
-        with cupy.cuda.Device(index):
+        with on_device(index):
             self.upload, self.compute, self.download = (cupy.cuda.Stream(non_blocking=True) for _ in range(3))
 
     @contextmanager
     def current(self) -> Iterator[None]:
         """Use this card, on the caller's own stream."""
-        with _errors(), cupy.cuda.Device(self.index):
+        with _errors(), on_device(self.index):
             yield
 
     @contextmanager
     def computing(self) -> Iterator[None]:
         """Use this card, on the compute stream."""
-        with self.current(), self.compute:
-            yield
+        with self.current():
+            # Leaving `with stream:` would select the null stream, and not one that the caller chose by `use`.
+            earlier = cupy.cuda.get_current_stream()
+            self.compute.use()
+            try:
+                yield
+            finally:
+                earlier.use()
 
     def launch(self, name: str, threads: int, *arguments: Any, block: int = 256) -> None:
         """Start at least that many threads. Numbers must be NumPy scalars of the parameters' own types."""

@@ -2,21 +2,29 @@
 
 import math
 import os
+import weakref
 from collections import deque
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import cupy
 import cupyx
 import numpy as np
 
-from irflux.backends.base import Array, Work
+from irflux.backends.base import Array, Pending, Work
+from irflux.backends.counts import LEVELS, Counts
 from irflux.backends.cuda import CardMemoryError, CudaError
 from irflux.backends.cuda.card import Card
+from irflux.backends.cuda.sources import c_type, instance
 from irflux.backends.placement import device_of
 from irflux.backends.threads import share_out
 
+# A filter's thread goes through all of a block's frames, and Windows ends a kernel that takes two seconds.
+MOST_FRAMES_AT_ONCE = 4096
+
 _SLOTS = 3  # one for each stream
-_SCRATCH_VALUES = 20  # for each pixel of a block, at most about: the pixel method's, with its padding
+_SCRATCH_VALUES = 21  # for each pixel of a block, at most about: the pixel method's, with its padding
 _SHARE_OF_FREE_MEMORY = 0.5
 _MOST_COPY_THREADS = 8  # one thread copies more slowly than the bus
 _VALUES_PER_COPY_THREAD = 1 << 18
@@ -33,12 +41,21 @@ class _Slot:
         )
 
 
+class _Flight(NamedTuple):
+    """A block on its way, and where its results go."""
+
+    slot: _Slot
+    results: list[np.ndarray]
+
+
 class CudaConveyor:
     """Buffers are allocated for the first frames, and again only if the kind of frames changes.
 
     Attributes:
         block_length: what memory allowed, once there have been frames.
     """
+
+    lag = _SLOTS - 1
 
     def __init__(self, card: Card, work: Work, threads: int | None) -> None:
         self.block_length = 0
@@ -47,25 +64,44 @@ class CudaConveyor:
         self._threads = min(threads or os.cpu_count() or 1, _MOST_COPY_THREADS)
         self._slots: list[_Slot] = []
         self._reserved_for: tuple[bool, np.dtype] | None = None
+        self._in_flight: deque[_Flight] = deque()
+        self._sent = 0
+        self._table: np.ndarray | None = None
+        self._on_card_table: Array = None
+        self._calibrated: Array = None
+        weakref.finalize(self, _abandon, card, self._in_flight).atexit = False
 
-    def run(self, frames: Array, dtype: np.dtype) -> list[Array]:
+    def start(self, frames: Array, dtype: np.dtype) -> Pending:
         card, work, device = self._card, self._work, device_of(frames)
         if device not in (None, card.index):
             raise CudaError(
                 f"The frames are on device {device}, but device {card.index} is in use. Choose theirs."
             )
-        with card.current():
+        with self._guarded():
             # The caller will use and free the results on their own stream, so they are allocated there.
             empty: Any = np.empty if device is None else cupy.empty
             results = [empty((len(frames), *work.grid), work.dtype) for _ in range(work.results)]
+            if self._reserved_for != (device is None, dtype):
+                self._collect(self._sent)
+                self._reserve(device is None, dtype)
+            (self._from_host if device is None else self._on_card)(frames, dtype, results)
+        sent = self._sent
+
+        def finish() -> list[Array]:
+            with self._guarded():
+                self._collect(sent)
+            return results
+
+        return finish
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with self._card.current():
             try:
-                if self._reserved_for != (device is None, dtype):
-                    self._reserve(device is None, dtype)
-                (self._from_host if device is None else self._on_card)(frames, dtype, results)
-            finally:  # even after an error, no buffer may be freed while a stream is using it
-                for stream in (card.upload, card.compute, card.download):
-                    stream.synchronize()
-        return results
+                yield
+            except BaseException:
+                _abandon(self._card, self._in_flight, always=True)
+                raise
 
     def _on_card(self, frames: Array, dtype: np.dtype, results: list[Array]) -> None:
         self._card.compute.wait_event(cupy.cuda.get_current_stream().record())
@@ -73,35 +109,57 @@ class CudaConveyor:
             for span in self._spans(len(frames)):
                 block = cupy.ascontiguousarray(frames[span], dtype).reshape(-1, *self._work.grid)
                 self._work.convert(block, *(result[span] for result in results))
+        self._card.compute.synchronize()
 
-    def _from_host(self, frames: np.ndarray, dtype: np.dtype, results: list[np.ndarray]) -> None:
-        def collect(slot: _Slot, span: slice) -> None:
+    def _from_host(self, frames: np.ndarray | Counts, dtype: np.dtype, results: list[np.ndarray]) -> None:
+        for span in self._spans(len(frames)):
+            self._collect(self._sent + 1 - len(self._slots))
+            slot = self._slots[self._sent % len(self._slots)]
+            self._in_flight.append(_Flight(slot, [result[span] for result in results]))
+            self._sent += 1
+            self._send(slot, frames[span])
+
+    def _collect(self, blocks: int) -> None:
+        """Wait for that many of all the blocks that have been sent."""
+        while self._in_flight and self._sent - len(self._in_flight) < blocks:
+            slot, results = self._in_flight[0]
             slot.downloaded.synchronize()  # this also means that the slot's upload and kernels are done
             for result, pinned in zip(results, slot.pinned[1:], strict=True):
-                self._copy(pinned[: span.stop - span.start], result[span])
+                self._copy(pinned[: len(result)], result)
+            self._in_flight.popleft()
 
-        in_flight: deque[tuple[_Slot, slice]] = deque()
-        for number, span in enumerate(self._spans(len(frames))):
-            if len(in_flight) == len(self._slots):
-                collect(*in_flight.popleft())
-            slot = self._slots[number % len(self._slots)]
-            self._send(slot, frames[span])
-            in_flight.append((slot, span))
-        while in_flight:
-            collect(*in_flight.popleft())
-
-    def _send(self, slot: _Slot, block: np.ndarray) -> None:
+    def _send(self, slot: _Slot, block: np.ndarray | Counts) -> None:
         card = self._card
         device, pinned = ([buffer[: len(block)] for buffer in side] for side in (slot.device, slot.pinned))
-        self._copy(block, pinned[0].reshape(block.shape))
+        values = block.counts if isinstance(block, Counts) else block
+        if isinstance(block, Counts):  # they take the first part of the buffers
+            device[0], pinned[0] = (
+                x.reshape(-1).view(np.uint16)[: values.size] for x in (device[0], pinned[0])
+            )
+        self._copy(values, pinned[0].reshape(values.shape))
         device[0].set(pinned[0], stream=card.upload)
         card.compute.wait_event(card.upload.record(slot.uploaded))
         with card.computing():
+            if isinstance(block, Counts):
+                device[0] = self._calibrate(device[0], block.table, slot.device[0])[: len(block)]
             self._work.convert(*device)
         card.download.wait_event(card.compute.record(slot.computed))
         for result, out in zip(device[1:], pinned[1:], strict=True):
             result.get(stream=card.download, out=out, blocking=False)
         card.download.record(slot.downloaded)
+
+    def _calibrate(self, counts: Array, table: np.ndarray, like: Array) -> Array:
+        assert table.shape == (LEVELS,)
+        if self._calibrated is None:
+            self._calibrated, self._table = cupy.empty(like.shape, like.dtype), None
+        if table is not self._table:
+            self._table, self._on_card_table = table, cupy.asarray(table.astype(like.dtype), blocking=True)
+        name, arguments = (
+            instance("look_up", c_type(like.dtype)),
+            (counts, self._on_card_table, self._calibrated),
+        )
+        self._card.launch(name, counts.size, *arguments, np.int32(counts.size))
+        return self._calibrated
 
     def _copy(self, source: np.ndarray, out: np.ndarray) -> None:
         def task(first: int, last: int) -> None:
@@ -127,7 +185,7 @@ class CudaConveyor:
         affordable = int(_SHARE_OF_FREE_MEMORY * self._card.free_bytes()) // (
             per_pixel * math.prod(work.grid)
         )
-        self.block_length = max(1, min(work.block_length, affordable))
+        self.block_length = max(1, min(work.block_length, affordable, MOST_FRAMES_AT_ONCE))
         while not self._allocate(slots, dtypes):
             self._release()
             self.block_length //= 2
@@ -146,5 +204,14 @@ class CudaConveyor:
         return True
 
     def _release(self) -> None:
-        self._slots = []
+        self._slots, self._calibrated = [], None
         self._work.reserve(0)
+
+
+def _abandon(card: Card, in_flight: deque[_Flight], always: bool = False) -> None:
+    """No buffer may be freed while a stream is using it."""
+    if in_flight or always:
+        with suppress(CudaError), card.current():
+            for stream in (card.upload, card.compute, card.download):
+                stream.synchronize()
+    in_flight.clear()

@@ -1,11 +1,11 @@
 """Batched cosine transforms: one real cuFFT between two of our kernels. cosine.cu has the mathematics."""
 
-import math
 from typing import Any
 
 import cupy
 import numpy as np
 from cupy.cuda import cufft
+from cupyx.scipy.fft import get_fft_plan
 
 from irflux.backends.base import Array
 from irflux.backends.cuda import CardMemoryError
@@ -84,14 +84,10 @@ class CosineTransforms:
         return plan
 
     def _plan(self, frames: int, inverse: bool) -> Any:
-        real = (self._my, self._mx) if self._my > 1 else (self._mx,)
-        half = (*real[:-1], self._mx // 2 + 1)
-        source, out = (half, real) if inverse else (real, half)
-        single = self._dtype == np.float32
-        kinds = (cufft.CUFFT_R2C, cufft.CUFFT_C2R) if single else (cufft.CUFFT_D2Z, cufft.CUFFT_Z2D)
-        layout = source, 1, math.prod(source), out, 1, math.prod(out)
+        value_type, dtype = ("C2R", self._spectrum.dtype) if inverse else ("R2C", self._dtype)
         with self._card.computing():
-            return cufft.PlanNd(real, *layout, kinds[inverse], frames, "C", 2, out[-1])
+            like = cupy.empty((frames, 2, 2), dtype)  # only the batch and the type are taken from this
+            return get_fft_plan(like, (self._my, self._mx), (1, 2), value_type)
 
 
 def _turns(points: int) -> np.ndarray:

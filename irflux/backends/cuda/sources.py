@@ -8,6 +8,7 @@ OPTIONS = ("--std=c++17",)
 FILTER_THREADS = 64  # THREADS in recursive.cu
 COLUMN_THREADS = 64  # the launch bound in columns.cu
 COLUMN_SLOTS = 21  # SLOTS there
+MOST_COSINES = 16  # as in convolution.cu
 
 # Poles that the filter has registers for, by the type of its state. The smallest that will do is used.
 CAPACITIES = {"float": (16, 24, 32, 48), "double": (24, 32, 40, 48, 64, 80)}
@@ -31,10 +32,11 @@ KERNELS = {
     **{instance("subtract_initial", wide, narrow): "elementwise.cu" for narrow, wide in _NARROW_WIDE},
     **{
         instance(template, real): "elementwise.cu"
-        for template in ("add", "multiply", "accumulate")
+        for template in ("add", "multiply", "accumulate", "look_up")
         for real in _REALS
     },
     **{instance("convolve", real): "convolution.cu" for real in _REALS},
+    **{instance("slide", real, "double"): "convolution.cu" for real in _REALS},
     **{instance(template, real): "sparse.cu" for template in ("sparse_product", "mix") for real in _REALS},
     **{instance("solve_columns", real, "double"): "columns.cu" for real in _REALS},
     **{

@@ -12,7 +12,7 @@ H is also a product of one share for each axis, so the whole stack is never buil
 import math
 
 import numpy as np
-from scipy.fft import next_fast_len
+import scipy
 
 from irflux.backends import Backend
 from irflux.engine.filters.bank import FilterBank
@@ -42,7 +42,9 @@ class _Axis:
             return
         reach = min(pixels - 1, math.ceil(_REACH * math.sqrt(4 * material.diffusivity * times[-1]) / pitch))
         # Cosine modes mirror the padded frame, so half the reach on each side keeps the images out of it.
-        padded = _PADDING_MULTIPLE * next_fast_len(-(-(pixels + reach + 1) // _PADDING_MULTIPLE), real=True)
+        padded = _PADDING_MULTIPLE * scipy.fft.next_fast_len(
+            -(-(pixels + reach + 1) // _PADDING_MULTIPLE), real=True
+        )
         shares = share(material, times, np.arange(reach + 1), pitch)
         self.centre = shares[:, :1]
         self.spectrum = 2 * np.fft.rfft(shares, 2 * padded)[:, :padded].real - self.centre

@@ -1,7 +1,9 @@
 """Sparse matrices on a back end, and polynomials of one."""
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.sparse
+import scipy
 
 from irflux.backends.base import Array, Backend, SparseRows
 

@@ -11,8 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from irflux.engine.filters.fitting import fitting_lags, state_dtype
 from irflux.engine.filters.wall_filters import design_from_impedance
@@ -84,7 +83,7 @@ def _remembered(problem: Problem, largest: float, curvature: float, to_flux: boo
     sizes = {PLAIN: 1.0, MEAN: curvature, MEAN_SQUARED: curvature**2, BENDING: curvature * largest / 4}
     kinds, shapes, tolerances, responses = [], [], [], []
     for kind, addition in additions.items():
-        weighted = make_interp_spline(places, addition.T, k=5)(nodes).T / scale[:, None]
+        weighted = scipy.interpolate.make_interp_spline(places, addition.T, k=5)(nodes).T / scale[:, None]
         _, _, vectors = np.linalg.svd(weighted[within], full_matrices=False)
         for shape in vectors:
             strength = np.abs((response := weighted @ shape)[within]).max() * sizes[kind]

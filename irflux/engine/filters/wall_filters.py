@@ -14,7 +14,6 @@ import functools
 import math
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from irflux.backends import Backend
 from irflux.engine.filters.bank import FilterBank
@@ -23,10 +22,10 @@ from irflux.engine.problem import Problem
 from irflux.errors import IrfluxError
 from irflux.physics.response import Contour
 from irflux.surfaces.flat import Points
+from irflux.tabulation import POINTS, interpolated
 
 _ANYWHERE = Points(())  # a design does not depend on the surface
-_TABLE_STEP = 0.15  # in ln κ². With a quintic spline, the table adds less than 1e-8 to the response's error
-_SPLINE_DEGREE = 5
+_TABLE_STEP = 0.15  # in ln κ². The table adds less than 1e-8 to the response's error
 _LANES_AT_ONCE = 1 << 14
 _MOST_LANES_REMEMBERED = 1 << 16  # larger designs take much memory, and little of their videos' time
 _MOST_GROWTH = 1.0  # e-folds of an error over the record
@@ -60,17 +59,17 @@ def _lane_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndar
     fastest = max(layer.material.lateral_diffusivity for layer in problem.wall.layers)
     smallest = math.sqrt(problem.fps / (fastest * lags[-1]))
     position = np.log1p((kappa / smallest) ** 2)
-    entries = math.ceil(position.max() / _TABLE_STEP) + 2 * _SPLINE_DEGREE
+    entries = math.ceil(position.max() / _TABLE_STEP) + POINTS + 2
     tabulate = entries < len(kappa)
     nodes = np.linspace(0, position.max(), entries) if tabulate else position
     poles, taps = design(problem, lags, smallest * np.sqrt(np.expm1(nodes)))
 
     if tabulate:
-        spline = make_interp_spline(nodes, taps.T, k=_SPLINE_DEGREE)
+        table, places = taps.T, position / (nodes[1] or 1)
         taps = np.empty((len(taps), len(kappa)), poles.dtype)
         for first in range(0, len(kappa), _LANES_AT_ONCE):
             lanes = slice(first, first + _LANES_AT_ONCE)
-            taps[:, lanes] = spline(position[lanes]).T
+            taps[:, lanes] = interpolated(table, places[lanes]).T
     return poles, taps
 
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from irflux.backends.base import Array, Backend
 from irflux.engine.filters.bank import FilterBank

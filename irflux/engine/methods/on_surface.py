@@ -1,7 +1,9 @@
 """The `spectral` method on a curved surface, where polynomials of the Laplacian replace cosine modes."""
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.sparse
+import scipy
 
 from irflux.backends.base import Array, Backend
 from irflux.engine.filters.bank import FilterBank

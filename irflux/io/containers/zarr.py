@@ -1,13 +1,14 @@
 """Zarr 2 and 3 arrays and groups: irflux's own stores, and those of xarray and other programs."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import json
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
 
 from irflux.errors import IrfluxError
 from irflux.io.containers.conventions import described
@@ -18,6 +19,9 @@ from irflux.io.recording import Camera, ReadOptions, Recording
 from irflux.io.store.layout import FORMAT_KEY, FORMAT_VERSION, UNFINISHED, listed_arrays
 from irflux.io.urls import Location, Url, files_below
 from irflux.units import find_unit
+
+if TYPE_CHECKING:
+    import zarr
 
 _MARKS = ("zarr.json", ".zarray", ".zgroup", UNFINISHED)
 
@@ -37,9 +41,7 @@ def store_files(path: Location) -> dict[str, Location]:
     if not _is_web(path):
         return files_below(path)
     keys = [*_MARKS, ".zattrs", ".zmetadata"]
-    for array in (
-        [zarr.open_array(zarr_store(path), mode="r")] if _is_array(path) else _arrays(path)[1].values()
-    ):
+    for array in [_array(path)] if _is_array(path) else _arrays(path)[1].values():
         keys += [f"{array.path}/{key}".lstrip("/") for key in chunk_keys(array).values()]
     return {key: path / key for key in sorted(present_keys(path, keys))}
 
@@ -63,7 +65,7 @@ def open_group(path: Location) -> tuple[dict[str, Stored], dict[str, Any]]:
 
 def open_zarr(path: Location, options: ReadOptions) -> Recording:
     if _is_array(path):
-        array = zarr.open_array(zarr_store(path), mode="r")
+        array = _array(path)
         return described("Zarr", _stored(path, array, ours=False), {}, options)
     arrays, provenance = open_group(path)
     if not provenance:
@@ -89,8 +91,16 @@ def _is_web(path: Location) -> bool:
     return isinstance(path, Url) and path.is_web
 
 
+def _array(path: Location) -> zarr.Array:
+    import zarr
+
+    return zarr.open_array(zarr_store(path), mode="r")
+
+
 def _arrays(path: Location) -> tuple[dict[str, Any], dict[str, zarr.Array]]:
     """A group's attributes, and its arrays at any depth."""
+    import zarr
+
     root = zarr.open_group(zarr_store(path), mode="r", use_consolidated=None if _is_web(path) else False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at")  # stray files beside the arrays

@@ -1,17 +1,21 @@
 """Which chunks of a Zarr array exist. Zarr itself gives the fill value for the others."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import zarr
 
 from irflux.io.containers.stored import chunk_grid
 from irflux.io.frames import damaged
 from irflux.io.store.shards import ABSENT
 from irflux.io.urls import Location, Url, filled_files
+
+if TYPE_CHECKING:
+    import zarr
 
 _REQUESTS_AT_ONCE = 16
 

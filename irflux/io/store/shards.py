@@ -10,20 +10,17 @@ import math
 import os
 from pathlib import Path
 
-import google_crc32c
-import numcodecs
 import numpy as np
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from irflux.backends.threads import share_out
 from irflux.errors import IrfluxError
+from irflux.io.store.chunks import checksummed, encoded
 from irflux.io.store.drafts import Draft
 
-CODECS = (BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec())
-_BLOSC = numcodecs.Blosc("lz4", 1, numcodecs.Blosc.SHUFFLE)
 _MOST_THREADS = 4
 _VALUES_PER_CHUNK = 1 << 17  # Zarr takes about as long to find a chunk as to decode this many
 _FRAMES_PER_CHUNK = 64
+_ASPECT = 8  # tiles are wide, as long rows are quick to copy
 _VALUES_PER_SHARD = 1 << 26
 ABSENT = 2**64 - 1  # in an index: a chunk past the array's end
 
@@ -32,7 +29,8 @@ def chunk_shape(shape: tuple[int, ...], block_length: int) -> tuple[int, ...]:
     """Short in time, so that a frame is quick to read, and small in space, so that a history is."""
     frames, tile = min(shape[0], block_length, _FRAMES_PER_CHUNK), list(shape[1:])
     while tile and max(tile) > 1 and frames * math.prod(tile) > _VALUES_PER_CHUNK:
-        tile[tile.index(max(tile))] = -(-max(tile) // 2)
+        axis = 0 if tile[0] > 1 and _ASPECT * tile[0] > tile[-1] else -1
+        tile[axis] = -(-tile[axis] // 2)
     return min(
         shape[0], block_length, frames * max(_VALUES_PER_CHUNK // (frames * math.prod(tile)), 1)
     ), *tile
@@ -68,6 +66,7 @@ class ShardWriter:
         self._written = 0
         self._index = np.full((rows, len(self._corners), 2), ABSENT, "<u8")
         self._size = 0
+        self._still: tuple[np.ndarray, list[np.ndarray]] | None = None
 
     def append(self, frames: np.ndarray) -> None:
         while len(frames):
@@ -101,19 +100,14 @@ class ShardWriter:
 
     def _write(self, frames: np.ndarray) -> None:
         """One chunk's length of frames, or the last ones."""
-        packed = [b""] * len(self._corners)
-
-        def task(start: int, stop: int) -> None:
-            packed[start:stop] = [self._encode(frames, corner) for corner in self._corners[start:stop]]
-
-        share_out(task, len(packed), self._threads, 1)
+        packed = self._packed(frames)
         key, row = self._key, self._written % self.shards[0] // self.chunks[0]
-        sizes = np.array([len(chunk) + 4 for chunk in packed])
+        sizes = np.array([len(chunk) for chunk in packed])
         self._index[row] = np.c_[self._size + sizes.cumsum() - sizes, sizes]
         self._written += len(frames)
         finished = row + 1 == len(self._index) or self._written == self._frames
         if finished:
-            packed.append(self._index.tobytes())
+            packed.append(checksummed(self._index.tobytes()))
         _append(self._draft.path(key), packed, new=not row)
         self._size += int(sizes.sum())
         if finished:
@@ -121,17 +115,27 @@ class ShardWriter:
             self._index.fill(ABSENT)
             self._size = 0
 
-    def _encode(self, frames: np.ndarray, corner: tuple[int, ...]) -> bytes:
-        part = frames[:, *(slice(at, at + step) for at, step in zip(corner, self.chunks[1:], strict=True))]
-        if part.shape != self.chunks:  # a chunk at the array's edge is stored whole
-            part = np.pad(
-                part, [(0, step - size) for step, size in zip(self.chunks, part.shape, strict=True)]
-            )
-        return bytes(_BLOSC.encode(np.ascontiguousarray(part, self._held.dtype)))
+    def _packed(self, frames: np.ndarray) -> list[np.ndarray]:
+        """One frame that stands for many, as a settled error bar does, is encoded only once."""
+        is_still = len(frames) == self.chunks[0] and not frames.strides[0]
+        if is_still and self._still and np.array_equal(frames[0], self._still[0], equal_nan=True):
+            return list(self._still[1])
+        packed = [np.empty(0)] * len(self._corners)
+
+        def task(start: int, stop: int) -> None:
+            for number in range(start, stop):
+                tile = (
+                    slice(at, at + step)
+                    for at, step in zip(self._corners[number], self.chunks[1:], strict=True)
+                )
+                packed[number] = encoded(frames[:, *tile].astype(self._held.dtype, copy=False), self.chunks)
+
+        share_out(task, len(packed), self._threads, 1)
+        self._still = (frames[0].copy(), list(packed)) if is_still else None
+        return packed
 
 
-def _append(path: Path, pieces: list[bytes], new: bool) -> None:
+def _append(path: Path, pieces: list[np.ndarray], new: bool) -> None:
     with path.open("wb" if new else "ab") as file:
         for piece in pieces:
-            file.write(piece)
-            file.write(google_crc32c.value(piece).to_bytes(4, "little"))
+            file.write(piece.data)

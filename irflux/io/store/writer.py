@@ -1,18 +1,17 @@
 """Fill a draft with a store's arrays and metadata."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.storage import MemoryStore
 
 from irflux.axis import dimensions
 from irflux.errors import WRITE_REMEDY, IrfluxError, error_context
+from irflux.io.store.chunks import encoded
 from irflux.io.store.drafts import Draft
 from irflux.io.store.layout import VARIABLES, Variable
-from irflux.io.store.shards import CODECS, ShardWriter
+from irflux.io.store.metadata import array_metadata, metadata_files
+from irflux.io.store.shards import ShardWriter
 
 _TIMES_PER_CHUNK = 1 << 19
 
@@ -47,45 +46,26 @@ class StoreWriter:
         """Add all the rest."""
         if self.arrays and self.frames_written != self._shape[0]:
             raise IrfluxError(f"Only {self.frames_written} of {self._shape[0]} frames arrived. Run again.")
-        files: dict[str, Any] = {}
-        group = zarr.create_group(MemoryStore(files), zarr_format=3, attributes=dict(attributes))
-        names = dimensions(self._shape)
-        for name, variable in whole.items():
-            _add_whole(group, name, variable)
+        arrays, files, names = {}, dict[str, bytes](), dimensions(self._shape)
+        for name, (values, own_names, described) in whole.items():
+            chunks = (min(len(values), _TIMES_PER_CHUNK),) if values.ndim == 1 else values.shape
+            arrays[name] = array_metadata(values.shape, values.dtype, own_names, described, chunks)
+            files |= _chunk_files(name, values, chunks)
         for name, array in zip(self._variables, self.arrays, strict=True):
-            layout = {"shape": self._shape, "chunks": array.chunks, "shards": array.shards}
-            _add(group, name, self._dtype, names, VARIABLES[name], **layout)
-        with warnings.catch_warnings():
-            # Zarr warns that consolidated metadata is an extension; xarray warns when it is absent.
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(group.store)
+            layout = array.chunks, array.shards
+            arrays[name] = array_metadata(self._shape, self._dtype, names, VARIABLES[name], *layout)
         with error_context(self._draft.target, WRITE_REMEDY):
-            for key, content in files.items():
-                self._draft.path(key).write_bytes(content.to_bytes())
+            for key, content in (files | metadata_files(arrays, attributes)).items():
+                self._draft.path(key).write_bytes(content)
                 self._draft.keep(key)
 
 
-def _add_whole(group: zarr.Group, name: str, variable: Variable) -> None:
-    values, names, attributes = variable
-    chunks = (min(len(values), _TIMES_PER_CHUNK),) if values.ndim == 1 else values.shape
-    _add(group, name, values.dtype, names, attributes, shape=values.shape, chunks=chunks)[...] = values
-
-
-def _add(
-    group: zarr.Group,
-    name: str,
-    dtype: np.dtype,
-    names: Sequence[str],
-    attributes: Mapping[str, str],
-    **layout: Any,
-) -> zarr.Array:
-    return group.create_array(
-        name,
-        dtype=dtype,
-        compressors=CODECS,
-        fill_value=np.nan if dtype.kind == "f" else np.iinfo(dtype).max,  # never a zero that looks like data
-        dimension_names=names,
-        attributes=dict(attributes),
-        config={"write_empty_chunks": True},  # so that a missing chunk always means damage
-        **layout,
-    )
+def _chunk_files(name: str, values: np.ndarray, chunks: tuple[int, ...]) -> dict[str, bytes]:
+    """Only a vector has more than one. All are written, so that a missing chunk always means damage."""
+    parts = np.split(values, range(chunks[0], len(values), chunks[0])) if values.ndim == 1 else [values]
+    packed = (encoded(part, chunks) for part in parts)
+    places = ([number, *[0] * values.ndim][: values.ndim] for number in range(len(parts)))
+    return {
+        "/".join([name, "c", *map(str, place)]): chunk.tobytes()
+        for place, chunk in zip(places, packed, strict=True)
+    }

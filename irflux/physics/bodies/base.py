@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import scipy.fft
-from scipy.special import ive
+import scipy
 
 from irflux.errors import IrfluxError, brief, unknown
 from irflux.physics.base import Layer, Substrate
@@ -139,7 +138,7 @@ def bessel_ratios(first: float, count: int, z: np.ndarray) -> np.ndarray:
     """I_(ν+1)(z) / I_ν(z) for `count` orders ν from `first`, along a new first axis."""
     top = first + count
     with np.errstate(all="ignore"):
-        ratio = ive(top + 1, z) / ive(top, z)
+        ratio = scipy.special.ive(top + 1, z) / scipy.special.ive(top, z)
     # Where those underflow, the recurrence soon forgets the error of this estimate.
     ratio = np.where(
         np.isfinite(ratio) & (ratio != 0), ratio, z / (top + 0.5 + np.sqrt((top + 1) ** 2 + z**2))

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.fft
-from scipy.special import ive, jnp_zeros, jv
+import scipy
 
 from irflux.errors import IrfluxError, positive
 from irflux.physics.bodies.base import (
@@ -115,10 +114,14 @@ class Cylinder(Body):
         profiles = self._around(sample(rho * self.radius, phi, level), phi)
         for order, profile in enumerate(profiles[: None if self._r else 1]):
             if np.abs(profile).max() > _NEGLIGIBLE * sample.largest:
-                roots = jnp_zeros(order, _ORDERS) if order else np.r_[0, jnp_zeros(0, _ORDERS - 1)]
-                shapes = jv(order, np.outer(roots, rho))
+                roots = (
+                    scipy.special.jnp_zeros(order, _ORDERS)
+                    if order
+                    else np.r_[0, scipy.special.jnp_zeros(0, _ORDERS - 1)]
+                )
+                shapes = scipy.special.jv(order, np.outer(roots, rho))
                 terms = (shapes @ (profile * rho * weights)) / (shapes**2 @ (rho * weights))
-                terms *= jv(order, roots * self._r / self.radius)
+                terms *= scipy.special.jv(order, roots * self._r / self.radius)
                 self._ends.append((order, terms, roots / self.radius, depth))
 
     def _series(self, p: np.ndarray, share: float) -> np.ndarray:
@@ -131,7 +134,9 @@ class Cylinder(Body):
         if self._r < self.radius:  # times I_n(γr) / I_n(γR), built up order by order
             inner = z * self._r / self.radius
             with np.errstate(invalid="ignore"):
-                modes *= np.nan_to_num(ive(0, inner) / ive(0, z)) * np.exp(inner.real - z.real)
+                modes *= np.nan_to_num(scipy.special.ive(0, inner) / scipy.special.ive(0, z)) * np.exp(
+                    inner.real - z.real
+                )
             modes[1:] *= np.cumprod(bessel_ratios(0, self._orders, inner) / ratios, axis=0)[:-1]
         total = np.einsum("nm,nms->s", weights[:, used], modes)
         for order, terms, kappa, depth in self._ends:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.fft
+import scipy
 from numpy.polynomial.legendre import legvander
 
 from irflux.errors import positive

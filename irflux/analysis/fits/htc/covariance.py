@@ -30,7 +30,7 @@ def residual_covariance(posed: PosedVideo, bins: Bins, h: float, *, of_flux: boo
         weights[..., :-1] = means[:, None] + h * weights[..., :-1]
         weights[..., -1] = math.sqrt(every / posed.averaged)
     weights = gains.with_trend(weights, edges[-1])
-    weights = (weights * np.sqrt(gains.shares().mean(axis=1))[:, None]).reshape(len(means), -1)
+    weights = (weights * np.sqrt([share.mean() for share in gains.shares()])[:, None]).reshape(len(means), -1)
     return weights @ weights.T / every
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import erfcx
+import scipy
 
 from irflux.analysis.fits.htc.bins import Bins, Means, StepMeans
 from irflux.analysis.fits.htc.covariance import residual_covariance, usual
@@ -83,7 +83,11 @@ class Erfc(Match):
                 total += (
                     share
                     * root
-                    * np.where(small, 2 / np.sqrt(np.pi) - beta, (1 - erfcx(beta)) / np.where(small, 1, beta))
+                    * np.where(
+                        small,
+                        2 / np.sqrt(np.pi) - beta,
+                        (1 - scipy.special.erfcx(beta)) / np.where(small, 1, beta),
+                    )
                 )
             means.append(total)
         return np.stack(means, axis=-2)

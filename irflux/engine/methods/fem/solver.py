@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from irflux.backends.base import Array, Backend
-from irflux.backends.columns import ColumnState
+from irflux.backends.columns import STAGES, ColumnState
 from irflux.engine.methods.base import Solver, refuse_other_schemes, refuse_solid_body
 from irflux.engine.methods.fem.chain import STAGE_TIMES, Chain, zeros
 from irflux.engine.methods.fem.lateral import make_lateral
@@ -34,8 +34,10 @@ class Fem(Solver):
         dt, kappa = 1 / problem.fps, float(problem.wavenumbers().max())
         mesh = choose_mesh(wall, dt, problem.duration, kappa) if isinstance(wall, Wall) else None
         self._chain = chain = Chain(wall, [layer.material for layer in wall.layers], mesh, dt)
-        history = wall.back_history
-        self._back = None if history is None else np.subtract(history, history[0])
+        self._back = self._still = zeros(backend, 0, STAGES)  # the rise behind the wall, in each stage
+        if (history := wall.back_history) is not None:
+            ends = np.subtract(history, history[0])[:, None]
+            self._back = backend.array(ends[:-1] + STAGE_TIMES * np.diff(ends, axis=0), ends.dtype)
         lanes = math.prod(problem.grid)
         self._nodes = nodes = zeros(backend, len(chain), lanes)
         self._extremes = extremes = zeros(backend, 2, len(chain.faces), lanes)
@@ -59,17 +61,17 @@ class Fem(Solver):
             self._backend, self._initial, self._lateral.groups if self._lateral else 1
         )
 
+    def reserve(self, frames: int) -> None:
+        self._still = zeros(self._backend, frames, STAGES)
+
     def apply(self, block: Array) -> None:
         first, self._frames_done = max(self._frames_done, 1), self._frames_done + len(block)
         if first == self._frames_done:
             return
         signal = block.reshape(len(block), -1)[first - self._frames_done :]  # frame 0 has no step
-        ends = (
-            np.zeros((len(signal) + 1, 1))
-            if self._back is None
-            else self._back[first - 1 : self._frames_done, None]
+        back = (
+            self._back[first - 1 : self._frames_done - 1] if len(self._back) else self._still[: len(signal)]
         )
-        back = self._backend.array(ends[:-1] + STAGE_TIMES * np.diff(ends, axis=0), ends.dtype)
         if self._lateral:
             self._lateral.run(signal, back, self._columns, self._state, self._initial)
         else:
