@@ -1,9 +1,10 @@
 """Videos per minute on one and on two workers: `python bench/farm.py`, with the extra farm.
 
 The temporary folder needs 7 GB. The videos are hard links to four files in the page cache, and each is read,
-hashed and computed on its own.
+hashed and computed on its own. `--against FOLDER` also runs the irflux in that checkout, turn by turn.
 """
 
+import argparse
 import csv
 import os
 import shutil
@@ -22,6 +23,7 @@ from irflux import heat_flux
 
 VIDEOS, SHAPE, TINY = 200, (500, 64, 256), (8, 8, 8)
 LEAST_SPEED_UP = 1.7
+LEAST_GAIN = 1.5  # over the commit 574dabe
 # The command's own process is the client and the scheduler. Its last line is its processor time.
 COMMAND = (
     "import atexit, time, irflux.cli; atexit.register(lambda: print(time.process_time())); irflux.cli.main()"
@@ -48,14 +50,20 @@ def make_videos(folder: Path, shape: tuple[int, ...], count: int) -> Path:
     return folder
 
 
-def batch(videos: Path, workers: int, afresh: bool = True) -> Timing:
+def batch(videos: Path, workers: int, afresh: bool = True, checkout: Path | None = None) -> Timing:
     out = videos.parent / "results"
     if afresh:
         shutil.rmtree(out, ignore_errors=True)
     options = f"--unit K --material peek --fps {FPS} --pixel-size {PIXEL}m --backend cpu --threads 1 --quiet"
     line = ["batch", f"{videos}/*.npy", f"--out={out}", f"--workers={workers}", *options.split()]
     start = time.perf_counter()
-    run = subprocess.run([sys.executable, "-c", COMMAND, *line], check=True, capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", COMMAND, *line],
+        check=True,
+        capture_output=True,
+        text=True,
+        cwd=checkout,  # which comes first on the path of the command and of its workers
+    )
     whole = time.perf_counter() - start
     with (out / "summary.csv").open(encoding="utf-8-sig") as file:
         each = statistics.median(float(row["seconds"]) for row in csv.DictReader(file))
@@ -74,8 +82,32 @@ def in_memory() -> float:
     return statistics.median(seconds)
 
 
+def side_by_side(checkout: Path, rounds: int = 3) -> int:
+    with tempfile.TemporaryDirectory() as name:
+        few, videos = make_videos(Path(name, "few"), TINY, 2), make_videos(Path(name, "all"), SHAPE, VIDEOS)
+        for version in (checkout, None):  # compiles the kernels
+            batch(few, 1, checkout=version)
+        seconds = np.array(
+            [
+                [batch(videos, 2, checkout=version).whole for version in (checkout, None)]
+                for _ in range(rounds)
+            ]
+        )
+    theirs, ours = 60 * VIDEOS / np.median(seconds, axis=0)
+    gain = float(np.median(seconds[:, 0] / seconds[:, 1]))
+    print(
+        f"Two workers do {ours:.0f} videos/min, against {theirs:.0f}: {gain:.2f} times (target {LEAST_GAIN})"
+    )
+    return gain < LEAST_GAIN
+
+
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, metavar="FOLDER")
+    checkout = parser.parse_args().against
     print(f"{describe_machine()}\n")
+    if checkout:
+        return side_by_side(checkout)
     with tempfile.TemporaryDirectory() as name:
         few, many = (make_videos(Path(name, f"tiny{n}"), TINY, n) for n in (2, 2 + VIDEOS))
         batch(few, 1)  # compiles the kernels

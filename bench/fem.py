@@ -18,8 +18,10 @@ from speed import scipy_lateral
 
 PEEK = irflux.Material(k={273: 0.265, 473: 0.315}, rho=1300, c={273: 1030, 473: 1730})
 PAINTED = irflux.Wall([irflux.Layer(PEEK, 120e-6), irflux.Layer("al6061", 9.5e-3)])
-TARGETS = {"1-D": 1.0, "3-D": 1 / 3}
-STIFF_SHARE = 16  # the stiff case runs on this part of the frames, and its time is scaled up
+ALUMINIUM = irflux.Material(k={273: 163, 473: 177}, rho=2700, c={273: 880, 473: 980})
+ALL_TABLES = irflux.Wall([irflux.Layer(PEEK, 120e-6), irflux.Layer(ALUMINIUM, 9.5e-3)])
+TARGETS = {"1-D": 1.0, "3-D": 1.0, "3-D, stiff": 5.0}  # the most, in times the baseline's
+ITERATED_SHARE = 16  # that case runs on this part of the frames, and its time is scaled up
 
 
 def fem(wall: irflux.Material | irflux.Wall, pixel_size: float | None) -> Callable[[np.ndarray], np.ndarray]:
@@ -48,7 +50,8 @@ def main() -> int:
         "SciPy lateral": (scipy_lateral, 1),
         "1-D": (fem(PEEK, None), 1),
         "3-D": (fem(PEEK, PIXEL), 1),
-        "3-D, stiff": (fem(PAINTED, PIXEL), STIFF_SHARE),
+        "3-D, stiff": (fem(PAINTED, PIXEL), 1),
+        "3-D, iterated": (fem(ALL_TABLES, PIXEL), ITERATED_SHARE),
     }
     for run, _ in contenders.values():  # compile
         run(video[:3])
@@ -64,14 +67,14 @@ def main() -> int:
 
     print(f"{describe_machine()}\n{nx}x{ny}x{frames} float32\n")
     ratios = {
-        name: statistics.median(np.divide(seconds["SciPy lateral"], spent)) for name, spent in seconds.items()
+        name: statistics.median(np.divide(spent, seconds["SciPy lateral"])) for name, spent in seconds.items()
     }
     for name, spent in seconds.items():
         target = f" (target {TARGETS[name]:.2f})" if name in TARGETS else ""
-        print(f"{name:14} {statistics.median(spent):7.2f} s {ratios[name]:6.2f} times as fast{target}")
+        print(f"{name:14} {statistics.median(spent):7.2f} s {ratios[name]:6.2f} times as long{target}")
     short, long = (peak_megabytes((count, ny, nx)) for count in (frames // 10, frames))
     print(f"\n3-D, streaming: {short:.0f} MB for {frames // 10} frames, {long:.0f} MB for {frames}")
-    return long > 1.3 * short or any(ratios[name] < target for name, target in TARGETS.items())
+    return long > 1.3 * short or any(ratios[name] > target for name, target in TARGETS.items())
 
 
 if __name__ == "__main__":

@@ -1,14 +1,19 @@
 """Time the `cuda` back end, where there is a card: `python bench/gpu.py`.
 
 "Running" leaves out the filter design, which is on the host and does not grow with the video. "Whole call"
-is `irflux.heat_flux`. The bandwidth is that of pinned copies in both directions at once, in the same round.
+is `irflux.heat_flux`, and "whole job" is `irflux.run_flux` from a .npy file to a store, on a RAM disk if there
+is one. The bandwidth is that of pinned copies in both directions at once, in the same round.
 """
 
 import argparse
 import statistics
 import sys
+import tempfile
 import time
+import warnings
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +28,11 @@ from irflux.engine.problem import FILTER_METHODS
 from irflux.surfaces.flat import Plane
 
 AIM = 0.8  # of the transfer bandwidth, host to host
+JOBS: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "smoothed, error bars": {"smooth": "40ms,1mm", "noise": 0.05},
+    "open edges": {"edges": "open"},
+}
 
 
 def seconds(job: Callable[..., object], *arguments: object) -> float:
@@ -68,6 +78,26 @@ def whole_call(video: Array, method: str) -> np.ndarray:
     return irflux.heat_flux(video, "peek", FPS, PIXEL, method=method, backend="cuda")
 
 
+def whole_jobs(video: np.ndarray, transfers: Callable[[], None], rounds: int) -> None:
+    """Print the rate of each kind of job, on the card and on the host, and its share of the bus."""
+    print(f"\n{'whole job':24}{'frames/s':>12}{'on the cpu':>12}{'share of the bus':>18}")
+    with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as name:
+        np.save(source := Path(name, "video.npy"), video)
+
+        def job(backend: str, keys: dict[str, Any]) -> None:
+            common = {"unit": "K", "material": "peek", "fps": FPS, "pixel_size": PIXEL, "overwrite": True}
+            irflux.run_flux(source, Path(name, "out.zarr"), backend=backend, **common, **keys)
+
+        for label, keys in JOBS.items():
+            _, *times = (  # the first round compiles
+                [seconds(job, "cuda", keys), seconds(job, "cpu", keys), seconds(transfers)]
+                for _ in range(rounds + 1)
+            )
+            rates = "".join(f"{len(video) / spent:12,.0f}" for spent in np.median(times, axis=0)[:2])
+            share = statistics.median(bare / card for card, _, bare in times)
+            print(f"{label:24}{rates}{share:18.0%}", flush=True)
+
+
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shape", type=int, nargs=3, default=(8192, 64, 256), metavar=("T", "Y", "X"))
@@ -102,6 +132,9 @@ def main(argv: list[str] | None = None) -> int:
         rates = "".join(f"{len(video) / spent:14,.0f}" for spent in times)
         print(f"{method:10}{rates}{video.nbytes / bare / 1e9:12.1f}{shares[-1]:12.0%}", flush=True)
     print(f"\nGB/s is each way. The aim is {AIM:.0%} of it, running from host to host.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", irflux.IrfluxWarning)
+        whole_jobs(video, transfers, arguments.rounds)
     return min(shares) < AIM
 
 

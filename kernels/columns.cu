@@ -65,7 +65,8 @@ struct Column {
     }
 
     // The solutions with no flux and with a unit of it. `sources` may be null.
-    __device__ void solve_stage(int stage, State behind, const State* sources) const {
+    template <typename Source>
+    __device__ void solve_stage(int stage, State behind, const Source* sources) const {
         State free = 0, unit = 0, inflow = size(nodes - 1, CONDUCTANCE) * behind;
         for (int i = nodes - 1; i >= 0; --i) {
             State free_start = stage ? at(i, FREE + stage - 1) : at(i, START);
@@ -78,7 +79,7 @@ struct Column {
                     unit_start += mixes[k + 1] * at(i, UNIT + k);
                 }
             }
-            const State own = (sources ? sources[row(i)] : 0) - at(i, JUMP) + inflow, carry = at(i, CARRY);
+            const State own = (sources ? State(sources[row(i)]) : 0) - at(i, JUMP) + inflow, carry = at(i, CARRY);
             at(i, FREE + stage) = free = carry * free + (size(i, STORAGE) * free_start + own);
             at(i, UNIT + stage) = unit = carry * unit + size(i, STORAGE) * unit_start;
             inflow = 0;
@@ -108,11 +109,11 @@ struct Column {
 
 // `signal` may be `out`, and `before` may be `after`. `sources` and `potentials` are not touched if their
 // numbers of groups are 0.
-template <typename Real, typename State>
+template <typename Real, typename Source, typename State>
 __global__ void __launch_bounds__(64, 1)
     solve_columns(const Real* signal, const State* back, const State* curves, const State* origins,
                   const int* indices, const State* sizes, const State* mixes, const State* leak, State film,
-                  const State* before, State* after, const State* sources, State* potentials, State* extremes,
+                  const State* before, State* after, const Source* sources, Source* potentials, State* extremes,
                   int* fault, int trial, int invert, Real* out, State* scratch, int frames, int lanes,
                   int curve_count, int points, int nodes, int faces, int source_groups,
                   int potential_groups, int threads) {
@@ -161,7 +162,8 @@ __global__ void __launch_bounds__(64, 1)
                     v += mixes[(1 + group) * STAGES + stage] * c.at(i, ABOUT + stage);
                 }
                 const Tangent<State> lateral = c.tangent(i, LATERAL, v);
-                potentials[c.row(group * nodes + i)] = c.size(i, WIDTH) * (lateral.offset + lateral.slope * v);
+                const State potential = c.size(i, WIDTH) * (lateral.offset + lateral.slope * v);
+                potentials[c.row(group * nodes + i)] = Source(potential);
             }
         }
     }

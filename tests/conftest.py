@@ -14,7 +14,15 @@ from hypothesis import HealthCheck, settings
 
 from irflux.cli import main
 from tests.browser import chromium, tab  # noqa: F401
-from tests.cuda.fixtures import CUDA_PARAMETERS, card, cardless_cupy, cupy, mock, no_cupy  # noqa: F401
+from tests.cuda.fixtures import (  # noqa: F401
+    CUDA_PARAMETERS,
+    card,
+    cardless_cupy,
+    cupy,
+    mock,
+    no_cupy,
+    pytest_configure,
+)
 from tests.results.runs import spot  # noqa: F401
 from tests.s3 import bucket, s3_server  # noqa: F401
 

@@ -34,7 +34,7 @@ class Columns(NamedTuple):
         indices: (nodes, 4) int32: the three curves of a node, and its row of the extremes or -1.
         sizes: (nodes, 5). A lane is settled once no node moves by more than 1 / strictness in a pass.
         mixes: (1 + groups, STAGES): the weights of the last stage's start, from the frame's own start on;
-            then those of the stages in each group. There is one group, or one for each stage.
+            then those of the stages in each group of potentials.
         leak: (lanes,).
         film: m²K/W, in front of the face.
     """
@@ -49,13 +49,14 @@ class Columns(NamedTuple):
 
 
 class ColumnState(NamedTuple):
-    """What the solver reads and writes besides the frames, with arrays in float64 but for `fault`.
+    """What the solver reads and writes besides the frames, with arrays in float64 unless stated.
 
     Attributes:
         before, after: (nodes, lanes): v at the start of the first frame and at the end of the last. They may
             be the same array.
-        sources: (groups, nodes, lanes), W/m²; or None.
-        potentials: the same shape, or None. It gets width * lateral(v), for each group's mix of the stages.
+        sources: (groups, nodes, lanes), W/m²; or None. There is one group, or one for each stage.
+            They may also be of the signal's type.
+        potentials: likewise. It gets width * lateral(v), for each of its own groups' mixes of the stages.
         extremes: (2, faces, lanes): the lowest and highest v that a frame has started from.
         fault: (1,) int32, set if a lane does not settle.
         trial: the last frame is only for the potentials, and goes neither into `after` nor into the result.

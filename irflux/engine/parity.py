@@ -25,7 +25,7 @@ _KERNEL_TOLERANCE = {"float32": 5e-6, "float64": 1e-13}
 _METHOD_TOLERANCE = {"float32": 5e-5, "float64": 1e-11}
 _VIDEO = (45, 19, 22)
 _FEM_VIDEO = (12, 9, 11)
-_FEM_PIXELS = {"1-D": None, "weak": 3e-3, "stiff": 2e-4}
+_FEM_PIXELS = {"1-D": None, "weak": 3e-3, "stiff": 2e-4, "coated": 3e-3}
 _BLOCK_LENGTH = 10  # so that buffers are reused, and the last block is short
 
 Outputs = list[np.ndarray]
@@ -100,7 +100,10 @@ def fem_check(coupling: str, dtype: np.dtype, to_flux: bool) -> ParityCheck:
     """This is also the check of the kernel `solve_columns`."""
     coat = Material(k={0: 0.1, 280: 0.2, 900: 0.5}, rho=1300, c={0: 900, 900: 3000}, k_lateral=0.3)
     back = np.linspace(300, 310, _FEM_VIDEO[0])
-    wall = Wall([Layer(coat, 1e-4), Layer("macor", 4e-4)], 2e3, 3e4, back_temperature=back)
+    layers = [Layer(coat, 1e-4), Layer("macor", 4e-4)]
+    if coupling == "coated":
+        layers = [Layer(coat, 3e-4), Layer("al6061", 2e-3)]
+    wall = Wall(layers, 2e3, 3e4, back_temperature=back)
     return _conversion_check(
         f"fem, {coupling}",
         _FEM_VIDEO,

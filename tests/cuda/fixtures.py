@@ -41,9 +41,13 @@ def _loaded():
     return cupy, machine
 
 
+def pytest_configure():
+    """The mock must be in place before any test's module imports CuPy."""
+    _loaded()
+
+
 @pytest.fixture(autouse=True)
 def no_cupy(monkeypatch):
-    _loaded()
     monkeypatch.setitem(sys.modules, "cupy", None)
 
 

@@ -242,6 +242,7 @@ def test_the_block_size_follows_the_free_memory(machine, cupy, long_video, limit
             machine.capacity = machine.memory[0].total + (megabytes << 20)
         else:
             pool.set_limit(pool.used_bytes() + (megabytes << 20))
+        flux(long_video[:2])  # a card of another size is checked anew
         machine.log.clear()
         assert worst(flux(long_video), flux(long_video, backend="numpy")) < 1e-5
         blocks.append(len(sizes(machine, "upload", "upload")))

@@ -14,6 +14,7 @@ from irflux import (
     heat_flux_parts,
     surface_temperature,
 )
+from irflux.engine.methods.fem import lateral
 from tests.oracles import finite_volume_rise, gaussian_rise, nonlinear_temperature, worst
 
 MYLAR = Material(k={273: 0.168, 593: 0.04}, rho=1300, c={273: 1460, 593: 2740})  # Schick's straight lines
@@ -89,6 +90,44 @@ def test_a_mode_of_a_painted_wall_against_finite_volumes(fps, pixel):
     # A fine mode settles within a frame, and with no noise that looks like saturation.
     found = heat_flux(300 + np.outer(rise, shape), wall, fps, pixel, method="fem", checks=False)
     assert worst(found, np.outer(STEPS, shape)) < 4e-3
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("behind", [[], [Layer("macor", 1e-3)]])
+def test_paint_on_metal_needs_no_iteration_and_matches_finite_volumes(monkeypatch, dtype, behind, backend):
+    monkeypatch.delattr(lateral, "_Stiff")
+    wall = Wall([Layer(Material(0.15, 1300, 1190), 2e-4), Layer("al6061", 1e-3), *behind], 500, 3e4)
+    shape, kappa = np.cos(3 * np.pi * (np.arange(12) + 0.5) / 12), 3 * np.pi / 24e-3
+    rise, flux = np.outer(finite_volume_rise(wall, STEPS, 0.1, kappa), shape), np.outer(STEPS, shape)
+    options = {"method": "fem", "backend": backend}
+    kelvin = (300 + rise).astype(dtype)
+    assert worst(heat_flux(kelvin, wall, 10, 2e-3, checks=False, **options), flux) < 2e-3
+    assert (
+        worst(surface_temperature(flux.astype(dtype), wall, 10, 2e-3, initial=300, **options) - 300, rise)
+        < 2e-3
+    )
+    assert worst(heat_flux(kelvin, wall, 10, checks=False, **options), flux) > 0.1
+
+
+@pytest.mark.parametrize("paint", [2e-5, 4e-5, 7.5e-5, 1.2e-4])
+def test_paint_that_heat_crosses_in_about_a_frame_is_as_accurate(paint):
+    wall = Wall([Layer(Material(0.15, 1300, 1190), paint), Layer("al6061", 1e-3)], 500, 3e4)
+    shape = np.cos(3 * np.pi * (np.arange(12) + 0.5) / 12)
+    rise = np.outer(finite_volume_rise(wall, STEPS, 0.1, 3 * np.pi / 24e-3), shape)
+    found = heat_flux(300 + rise, wall, 10, 2e-3, method="fem", checks=False)
+    assert worst(found, np.outer(STEPS, shape)) < 2e-3
+
+
+def test_paint_with_tables_on_metal_gives_what_the_iteration_does(monkeypatch):
+    wall = Wall([Layer(MYLAR, 150e-6), Layer("al6061", 5e-3)])
+    y, x = np.mgrid[:9, :14]
+    flux = np.multiply.outer(2 * STEPS, np.exp(-((y - 3) ** 2 + (x - 5) ** 2) / 2))
+    with monkeypatch.context() as patch:
+        patch.setattr(lateral, "holds_the_coat", lambda *_: False)
+        kelvin = surface_temperature(flux, wall, 20, 1e-3, initial=293)
+    monkeypatch.delattr(lateral, "_Stiff")
+    assert kelvin.max() > 400
+    assert worst(heat_flux(kelvin, wall, 20, 1e-3, checks=False), flux) < 2e-3
 
 
 def test_a_stiff_spot_whose_diffusivity_varies_against_explicit_steps():

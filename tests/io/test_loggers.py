@@ -33,7 +33,7 @@ def check(result, names=("Nose", "Flare"), times=TIMES):
 
 
 @pytest.mark.parametrize(
-    ("x_columns", "segments", "restarts"), itertools.product(["No", "One", "Multi"], [1, 4], [False, True])
+    ("x_columns", "segments", "restarts"), [*itertools.product(["No", "One", "Multi"], [1, 4], [False, True])]
 )
 def test_lvm_runs_with_no_keys(x_columns, segments, restarts):
     assert check(run(made.lvm(x_columns, segments, restarts))) == []

@@ -66,10 +66,14 @@ def test_each_back_end_resumes_to_the_same_bits(cli, video, backend, options):
         "--material peek --thickness 0.2mm --back-temperature back.csv",
         "--config tables.toml",
         "--config tables.toml --pixel-size 50um",
+        "--config painted.toml --pixel-size 1mm --method fem",
     ],
 )
 def test_every_kind_of_state_is_carried(cli, video, options):
     Path("tables.toml").write_text(TABLES)
+    Path("painted.toml").write_text(
+        'layer = [{material = "peek", thickness = "0.2mm"}, {material = "al6061"}]'
+    )
     Path("back.csv").write_text("time (s),T (K)\n0,293\n1,299\n")
     check_resumes(cli, f"flux video.npy out.zarr --unit K --fps 50 {options}")
 

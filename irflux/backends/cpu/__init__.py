@@ -11,7 +11,7 @@ from irflux.backends.columns import Columns, ColumnState
 from irflux.backends.cpu import convolution, cosine, elementwise, recursive, sparse
 from irflux.backends.cpu.columns import scratch_vectors, solve_lanes
 from irflux.backends.cpu.fft import radices
-from irflux.backends.cpu.simd import VECTOR_BYTES, aligned_empty
+from irflux.backends.cpu.simd import LONG_BYTES, VECTOR_BYTES, aligned_empty
 from irflux.backends.host import HostBackend
 from irflux.backends.mirror import NumpyBackend
 from irflux.backends.sliding import mirrored, sliding_slots
@@ -150,7 +150,8 @@ class CpuBackend(HostBackend):
         invert: bool,
         out: np.ndarray,
     ) -> None:
-        lateral = [np.empty((0, 0, 0)) if a is None else a for a in (state.sources, state.potentials)]
+        absent = np.empty((0, 0, 0), out.dtype if state.sources is None else state.sources.dtype)
+        lateral = [absent if a is None else a for a in (state.sources, state.potentials)]
         arguments = (
             signal,
             back,
@@ -163,7 +164,7 @@ class CpuBackend(HostBackend):
             invert,
             out,
         )
-        width = VECTOR_BYTES // 8
+        width = LONG_BYTES // 8
 
         def task(first: int, last: int) -> bool:
             scratch = self.empty((scratch_vectors(columns) * width,), state.after.dtype)

@@ -23,18 +23,11 @@ from irflux.backends.columns import (
     Columns,
 )
 from irflux.backends.cpu.compiling import inlined, kernel
-from irflux.backends.cpu.simd import (
-    any_above,
-    choose,
-    load,
-    load_some,
-    look_up,
-    prefetch,
-    store,
-    store_some,
-    width_of,
-    zeros,
-)
+from irflux.backends.cpu.simd import any_above, choose, look_up, prefetch, store, store_some
+from irflux.backends.cpu.simd import long_load as load
+from irflux.backends.cpu.simd import long_load_some as load_some
+from irflux.backends.cpu.simd import long_width_of as width_of
+from irflux.backends.cpu.simd import long_zeros as zeros
 
 # What `scratch` holds for each node, in vectors. After the nodes come the origins of the curves.
 _START, _PIVOT, _CARRY, _JUMP, _FOLLOW, _SHIFT, _LOW, _HIGH = range(8)
@@ -73,10 +66,10 @@ def solve_lanes(
         count = last - lane
         leak = load_some(leaks, lane, count, scratch)
         for row in range(2 * len(curves)):
-            store(scratch, nodes * step + row * w, _fetch(origins, row * lanes + lane, count))
+            store(scratch, nodes * step + row * w, _fetch(origins, row * lanes + lane, count, scratch))
         for i in range(nodes):
             at, face = i * step, indices[i, FACE]
-            store(scratch, at + _START * w, _fetch(before, i * lanes + lane, count))
+            store(scratch, at + _START * w, _fetch(before, i * lanes + lane, count, scratch))
             prefetch(after, i * lanes + lane)
             for group in range(len(potentials)):
                 prefetch(potentials, (group * nodes + i) * lanes + lane)
@@ -85,11 +78,11 @@ def solve_lanes(
                 store(
                     scratch,
                     at + (_SOURCE + group) * w,
-                    _fetch(sources, (group * nodes + i) * lanes + lane, count),
+                    _fetch(sources, (group * nodes + i) * lanes + lane, count, scratch),
                 )
             for side in range(2 * (face >= 0)):
                 row = side * faces + face
-                store(scratch, at + (_LOW + side) * w, _fetch(extremes, row * lanes + lane, count))
+                store(scratch, at + (_LOW + side) * w, _fetch(extremes, row * lanes + lane, count, scratch))
 
         for n in range(frames):
             given = load_some(signal, n * lanes + lane, count, scratch)
@@ -142,10 +135,10 @@ def solve_lanes(
 
 
 @inlined
-def _fetch(rows: np.ndarray, at: int, count: int) -> Any:
+def _fetch(rows: np.ndarray, at: int, count: int, like: np.ndarray) -> Any:
     """There are too many rows for the processor to prefetch them by itself."""
     prefetch(rows, at + width_of(rows))
-    return load_some(rows, at, count, rows)
+    return load_some(rows, at, count, like)
 
 
 @inlined

@@ -24,14 +24,15 @@ _FEATURES = numba.config.CPU_FEATURES
 if _FEATURES is None:
     _FEATURES = llvmlite.binding.get_host_cpu_features().flatten()
 VECTOR_BYTES = 64 if "+avx512f" in _FEATURES else 32
+LONG_BYTES = 64
 
 _INT = ir.IntType(32)
 
 
 class _Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, size: int = VECTOR_BYTES) -> None:
         self.dtype = dtype
-        self.width = 8 * VECTOR_BYTES // dtype.bitwidth
+        self.width = 8 * size // dtype.bitwidth
         super().__init__(f"Vector({dtype} x {self.width})")
 
 
@@ -103,29 +104,60 @@ _define_arithmetic(operator.mul, "fmul")
 _define_arithmetic(operator.truediv, "fdiv")
 
 
-@intrinsic
-def width_of(typing: Any, array: Any) -> Any:
-    """How many of this array's elements make a vector."""
-    return types.intp(array), lambda context, *_: context.get_constant(types.intp, _Vector(array.dtype).width)
+def _makers(size: int) -> tuple[Any, Any, Any, Any]:
+    """The operations that make vectors of that many bytes. All the others take any."""
+
+    @intrinsic
+    def width_of(typing: Any, array: Any) -> Any:
+        """How many of this array's elements make a vector."""
+        return types.intp(array), lambda context, *_: context.get_constant(
+            types.intp, _Vector(array.dtype, size).width
+        )
+
+    @intrinsic
+    def zeros(typing: Any, like: Any) -> Any:
+        """A vector of zeros, of the array `like`'s type."""
+        vector = _Vector(like.dtype, size)
+        return vector(like), lambda *_: _llvm_vector(vector.dtype, vector.width)(None)
+
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """The vector that starts at `index`."""
+        vector = _Vector(array.dtype, size)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            target = context.get_value_type(vector)
+            return builder.load(_pointer(context, builder, array, values, target), align=1)
+
+        return vector(array, types.intp), generate
+
+    @intrinsic
+    def load_some(typing: Any, array: Any, index: Any, count: Any, like: Any) -> Any:
+        """A vector of `like`'s type from at most `count` elements, filled up with zeros."""
+        vector = _Vector(like.dtype, size)
+        stored = _llvm_vector(array.dtype, vector.width)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer = _pointer(context, builder, array, values, stored)
+            result = cgutils.alloca_once(builder, stored)
+            whole = builder.icmp_signed(">=", values[2], values[2].type(vector.width))
+            with builder.if_else(whole, likely=True) as (full, partial):
+                with full:
+                    builder.store(builder.load(pointer, align=1), result)
+                with partial:
+                    name = f"llvm.masked.load.v{vector.width}f{array.dtype.bitwidth}.p0"
+                    mask = _mask(builder, values[2], vector.width)
+                    builder.store(_call(builder, name, stored, pointer, _INT(1), mask, stored(None)), result)
+            return _convert(builder, builder.load(result), context.get_value_type(vector))
+
+        return vector(array, types.intp, types.intp, like), generate
+
+    return width_of, zeros, load, load_some
 
 
-@intrinsic
-def zeros(typing: Any, like: Any) -> Any:
-    """A vector of zeros, of the array `like`'s type."""
-    vector = _Vector(like.dtype)
-    return vector(like), lambda *_: _llvm_vector(vector.dtype, vector.width)(None)
-
-
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at `index`."""
-    vector = _Vector(array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        target = context.get_value_type(vector)
-        return builder.load(_pointer(context, builder, array, values, target), align=1)
-
-    return vector(array, types.intp), generate
+width_of, zeros, load, load_some = _makers(VECTOR_BYTES)
+# A long vector may take two registers. Their chains of dependent operations then overlap.
+long_width_of, long_zeros, long_load, long_load_some = _makers(LONG_BYTES)
 
 
 @intrinsic
@@ -135,29 +167,9 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _pointer(context, builder, array, values, values[2].type), align=1)
 
-    return types.void(array, types.intp, _Vector(array.dtype)), generate
-
-
-@intrinsic
-def load_some(typing: Any, array: Any, index: Any, count: Any, like: Any) -> Any:
-    """A vector of `like`'s type from at most `count` elements, filled up with zeros."""
-    vector = _Vector(like.dtype)
-    stored = _llvm_vector(array.dtype, vector.width)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, array, values, stored)
-        result = cgutils.alloca_once(builder, stored)
-        whole = builder.icmp_signed(">=", values[2], values[2].type(vector.width))
-        with builder.if_else(whole, likely=True) as (full, partial):
-            with full:
-                builder.store(builder.load(pointer, align=1), result)
-            with partial:
-                name = f"llvm.masked.load.v{vector.width}f{array.dtype.bitwidth}.p0"
-                mask = _mask(builder, values[2], vector.width)
-                builder.store(_call(builder, name, stored, pointer, _INT(1), mask, stored(None)), result)
-        return _convert(builder, builder.load(result), context.get_value_type(vector))
-
-    return vector(array, types.intp, types.intp, like), generate
+    return types.void(
+        array, types.intp, _Vector(array.dtype, vector.width * vector.dtype.bitwidth // 8)
+    ), generate
 
 
 @intrinsic

@@ -151,6 +151,7 @@ class CudaBackend:
         if self._column_scratch is None or self._column_scratch.shape != (nodes * COLUMN_SLOTS, threads):
             self._column_scratch = self.empty((nodes * COLUMN_SLOTS, threads), state.after.dtype)
         optional = state.sources, state.potentials
+        source_type = out.dtype if state.sources is None else state.sources.dtype
         lateral = [self._column_scratch if array is None else array for array in optional]
         groups = [0 if array is None else len(array) for array in optional]
         counts = [
@@ -162,7 +163,7 @@ class CudaBackend:
             threads,
         ]
         self.card.launch(
-            instance("solve_columns", c_type(out.dtype), "double"),
+            instance("solve_columns", c_type(out.dtype), c_type(source_type), "double"),
             threads,
             *(signal, back, *columns[:-1], np.float64(columns.film)),
             *(state.before, state.after, *lateral, state.extremes, state.fault, np.int32(state.trial)),

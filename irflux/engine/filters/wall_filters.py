@@ -35,9 +35,9 @@ def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_fl
     """The filters for wavenumbers `kappa` (rad/m): one for each pixel of a frame, or one for all."""
     invert = to_flux != (problem.scheme == "cook-felderman")
     if problem.wall.is_solid_body:
-        poles, taps = _stable_taps(problem, kappa) if invert else _lane_taps(problem, kappa)
+        poles, taps = _stable_taps(problem, kappa) if invert else lane_taps(problem, kappa)
     elif len(kappa) > _MOST_LANES_REMEMBERED:
-        poles, taps = _lane_taps(problem, kappa)
+        poles, taps = lane_taps(problem, kappa)
     else:
         poles, taps = _remembered(
             dataclasses.replace(problem, curved=None, surface=_ANYWHERE, conducts=True),
@@ -49,10 +49,10 @@ def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_fl
 @functools.lru_cache(maxsize=16)
 def _remembered(problem: Problem, kappa: bytes) -> tuple[np.ndarray, np.ndarray]:
     """The videos of a batch mostly share their designs."""
-    return _lane_taps(problem, np.frombuffer(kappa))
+    return lane_taps(problem, np.frombuffer(kappa))
 
 
-def _lane_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def lane_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`design`, through a table where there are many wavenumbers."""
     lags = fitting_lags(problem.frames)
     # Heat never spreads far enough to tell apart the wavenumbers much below this one.
@@ -119,12 +119,12 @@ def design_from_impedance(
 
 
 def _stable_taps(problem: Problem, kappa: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`_lane_taps`, for a body's filter that is to be inverted."""
+    """`lane_taps`, for a body's filter that is to be inverted."""
     try:
-        poles, taps = _lane_taps(problem, kappa)
+        poles, taps = lane_taps(problem, kappa)
     except IrfluxError:
         # A point that gets little flux also defeats the float64 fit. The looser one can name that cause.
-        _check_inverse(problem, *_lane_taps(dataclasses.replace(problem, dtype=np.dtype(np.float32)), kappa))
+        _check_inverse(problem, *lane_taps(dataclasses.replace(problem, dtype=np.dtype(np.float32)), kappa))
         raise
     _check_inverse(problem, poles, taps)
     return poles, taps

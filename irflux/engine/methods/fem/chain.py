@@ -35,8 +35,9 @@ from irflux.physics.walls import Wall
 _STAGE_LENGTH = 0.245
 _LAST_START = np.array([-0.07393265, 1.19283265, -5.3945, 8.4246, -3.149])
 STAGE_TIMES = np.r_[_STAGE_LENGTH * np.arange(1, STAGES), 1.0]
-_MEAN = _STAGE_LENGTH * np.r_[1 - np.cumsum(_LAST_START)[:-1], 1.0]  # each stage's share of the frame's heat
+MEAN = _STAGE_LENGTH * np.r_[1 - np.cumsum(_LAST_START)[:-1], 1.0]  # each stage's share of the frame's heat
 
+_WIDE = np.dtype(np.float64)
 _CELLS = 1 << 14
 _SLOPE_TOLERANCE = 1e-3  # a tangent is good while the curve's slope has changed by less than this
 _RADIATING = (20.0, 6000.0)  # K, over which radiation is tabulated
@@ -118,20 +119,24 @@ class Chain:
     def __len__(self) -> int:
         return len(self._sizes)
 
-    def columns(self, backend: Backend, initial: np.ndarray, groups: int = 1) -> Columns:
-        """The arrays, for lanes that start at those temperatures, (lanes,)."""
+    def sense(self, node: int) -> float:
+        """Let the node's potential be that of the link behind it, times the width that this gives."""
+        self._indices[node, LATERAL] = self._indices[node, DOWN]
+        return float(self._sizes[node, WIDTH])
+
+    def columns(self, backend: Backend, initial: np.ndarray, groups: np.ndarray = MEAN) -> Columns:
+        """The arrays, for lanes that start at those temperatures, and potentials of those mixes of stages."""
         cells = [scale.cell(initial) for scale in self._scales]
         places = np.arange(self._curves.shape[1], dtype=np.float64)
         values = [_along(cell, places, curve) for cell, curve in zip(cells, self._curves, strict=True)]
-        mixes = np.vstack([_LAST_START, np.eye(STAGES) if groups > 1 else _MEAN])
-        wide = np.dtype(np.float64)
+        mixes = np.vstack([_LAST_START, groups])
         return Columns(
-            curves=backend.array(self._curves, wide),
-            origins=backend.array(np.array([cells, values]), wide),
+            curves=backend.array(self._curves, _WIDE),
+            origins=backend.array(np.array([cells, values]), _WIDE),
             indices=backend.array(self._indices, np.dtype(np.int32)),
-            sizes=backend.array(self._sizes, wide),
-            mixes=backend.array(mixes, wide),
-            leak=backend.array(np.zeros(len(initial)), wide),
+            sizes=backend.array(self._sizes, _WIDE),
+            mixes=backend.array(mixes, _WIDE),
+            leak=backend.array(np.zeros(len(initial)), _WIDE),
             film=self._film,
         )
 
@@ -146,8 +151,8 @@ class Chain:
         return np.stack([pairs.min(axis=1), pairs.max(axis=1)], axis=1)
 
 
-def zeros(backend: Backend, *shape: int) -> Array:
-    return backend.array(np.zeros(shape), np.dtype(np.float64))
+def zeros(backend: Backend, *shape: int, dtype: np.dtype = _WIDE) -> Array:
+    return backend.array(np.zeros(shape), dtype)
 
 
 def _temperature(kelvin: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ class Reference:
         if list(solids) != self._solids:
             self._solids = list(solids)
             chain = Chain(self._wall, solids, self._mesh, 1 / self._problem.fps)
-            self._columns = chain.columns(self._backend, np.zeros(len(self._leak)), STAGES)._replace(
+            self._columns = chain.columns(self._backend, np.zeros(len(self._leak)), np.eye(STAGES))._replace(
                 leak=self._leak
             )
         radiates = isinstance(self._problem.wall, ThinSkin) and self._problem.wall.radiates

@@ -7,7 +7,7 @@ import numpy as np
 from irflux.backends.base import Array, Backend
 from irflux.backends.columns import STAGES, ColumnState
 from irflux.engine.methods.base import Solver, refuse_other_schemes, refuse_solid_body
-from irflux.engine.methods.fem.chain import STAGE_TIMES, Chain, zeros
+from irflux.engine.methods.fem.chain import MEAN, STAGE_TIMES, Chain, zeros
 from irflux.engine.methods.fem.lateral import make_lateral
 from irflux.engine.methods.fem.mesh import choose_mesh
 from irflux.engine.problem import Problem
@@ -58,8 +58,10 @@ class Fem(Solver):
     def start(self, initial: np.ndarray) -> None:
         self._initial = initial.ravel()
         self._columns = self._chain.columns(
-            self._backend, self._initial, self._lateral.groups if self._lateral else 1
+            self._backend, self._initial, self._lateral.groups if self._lateral else MEAN
         )
+        if self._lateral:
+            self._lateral.start(self._initial)
 
     def reserve(self, frames: int) -> None:
         self._still = zeros(self._backend, frames, STAGES)
@@ -73,7 +75,7 @@ class Fem(Solver):
             self._back[first - 1 : self._frames_done - 1] if len(self._back) else self._still[: len(signal)]
         )
         if self._lateral:
-            self._lateral.run(signal, back, self._columns, self._state, self._initial)
+            self._lateral.run(signal, back, self._columns, self._state)
         else:
             self._backend.solve_columns(signal, back, self._columns, self._state, self._to_flux, signal)
 
