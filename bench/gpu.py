@@ -1,8 +1,8 @@
 """Time the `cuda` back end, where there is a card: `python bench/gpu.py`.
 
 "Running" leaves out the filter design, which is on the host and does not grow with the video. "Whole call"
-is `irflux.heat_flux`, and "whole job" is `irflux.run_flux` from a .npy file to a store, on a RAM disk if there
-is one. The bandwidth is that of pinned copies in both directions at once, in the same round.
+is `irflux.heat_flux`, and "whole job" is `irflux.run_flux` from a .npy file to a store, on a RAM disk if
+there is one. The bandwidth is that of pinned copies in both directions at once, in the same round.
 """
 
 import argparse

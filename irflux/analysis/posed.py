@@ -10,6 +10,7 @@ from irflux.analysis.past import HeldFlux, Past
 from irflux.backends import get_backend
 from irflux.backends.base import Array, Backend, Pending
 from irflux.engine.conversion import Conversion, Observer
+from irflux.engine.posing import is_in_modes
 from irflux.engine.problem import Problem
 from irflux.engine.smoothing import Smoother, Smoothing
 
@@ -54,7 +55,12 @@ def host_backend(posed: PosedVideo) -> Backend:
 
 
 class FluxConversion:
-    """The conversion to flux, and then the smoothing. `observer` takes the arrays of `backend`."""
+    """The conversion to flux, and then the smoothing. `observer` takes the arrays of `backend`.
+
+    Attributes:
+        in_modes: whether the conversion leaves cosine modes. It does for the smoothing, or `for_modes`, where
+            that saves a transform back and forth.
+    """
 
     carried = ("conversion", "smoothers")
 
@@ -66,9 +72,12 @@ class FluxConversion:
         parts: bool = False,
         backend: Backend | None = None,
         observer: Observer | None = None,
+        for_modes: bool = False,
     ) -> None:
         count = 0 if smoothing == Smoothing() else 3 if parts else 1
-        self.smoothers = [Smoother(posed.problem, posed.backend(), smoothing) for _ in range(count)]
+        wanted = (for_modes or bool(smoothing.length)) and not (parts or posed.past or posed.from_rate)
+        self.in_modes = in_modes = wanted and is_in_modes(posed.problem)
+        self.smoothers = [Smoother(posed.problem, posed.backend(), smoothing, in_modes) for _ in range(count)]
         self.conversion = Conversion(
             posed.problem,
             backend or posed.backend(),
@@ -78,6 +87,7 @@ class FluxConversion:
             parts=parts,
             observer=observer,
             last_stages=[] if posed.past else [smoother.stage for smoother in self.smoothers],
+            in_modes=in_modes,
         )
         self.held: list[HeldFlux] = []
         if posed.past:

@@ -48,6 +48,10 @@ class Repair:
             self.always |= (low == high) & (_median(change) > 0)
         self._usual = total / seen
 
+    @property
+    def seeks_outliers(self) -> bool:
+        return self._usual is not None
+
     def __call__(self, block: np.ndarray) -> None:
         """Repair a block of floats in place."""
         frames = block.reshape(len(block), *self.counts.shape)

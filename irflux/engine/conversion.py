@@ -9,6 +9,7 @@ import numpy as np
 from irflux.backends.base import Array, Backend, Pending, Work
 from irflux.backends.placement import to_host, within
 from irflux.engine.methods.base import Method
+from irflux.engine.methods.linear import SpectralModes
 from irflux.engine.posing import make_method
 from irflux.engine.problem import Problem
 from irflux.engine.values import HEAT_FLUX, HEATING_RATE, TEMPERATURE, Range
@@ -48,6 +49,7 @@ class Conversion:
         block_length: the most frames for the kernels to take at a time, in place of the fastest number.
         observer: is shown each block of the signal less its initial value, on the back end.
         last_stages: one for each result, which goes through it before it leaves the back end.
+        in_modes: leave the result as its cosine modes, for a problem that `is_in_modes`.
     """
 
     carried = ("frames_done", "_stages")
@@ -64,6 +66,7 @@ class Conversion:
         block_length: int | None = None,
         observer: Observer | None = None,
         last_stages: Sequence[Stage] = (),
+        in_modes: bool = False,
     ) -> None:
         self.problem = problem
         self.frames_done = 0
@@ -78,7 +81,9 @@ class Conversion:
         self._stages = stages = _Stages(
             backend,
             self._allowed,
-            make_method(problem, backend, to_flux=to_flux, from_rate=from_rate),
+            SpectralModes(problem, backend, to_flux=to_flux)
+            if in_modes
+            else make_method(problem, backend, to_flux=to_flux, from_rate=from_rate),
             observer,
             one_d=make_method(problem.one_d(), backend, to_flux=True, from_rate=from_rate) if parts else None,
             offset=None if to_flux or given is None else backend.array(given[None], problem.dtype),

@@ -82,6 +82,12 @@ def problem_doubts(problem: Problem) -> list[Notice]:
     return _solver(problem).problem_doubts(problem) + curvature
 
 
+def is_in_modes(problem: Problem) -> bool:
+    """Whether the problem's whole method is one filter for each cosine mode of the frame."""
+    plain = problem.wall.starts_at_rest and not problem.curved and problem.scheme != "constant-flux"
+    return plain and problem.lateral and problem.has_cosine_modes and _solver(problem) is Spectral
+
+
 def make_method(problem: Problem, backend: Backend, *, to_flux: bool, from_rate: bool = False) -> Method:
     """Design the problem's method. With a single pixel, the three that are filters are the same."""
     solver = _solver(problem) if problem.lateral or problem.method == "fem" else OneD

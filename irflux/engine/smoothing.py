@@ -27,7 +27,7 @@ from irflux.engine.filters.fitting import fitting_lags
 from irflux.engine.filters.wall_filters import design
 from irflux.engine.methods.base import Scratch
 from irflux.engine.problem import Problem
-from irflux.engine.surface_smoothing import surface_smoother
+from irflux.engine.surface_smoothing import FromModes, surface_smoother
 from irflux.errors import IrfluxError, bounded
 
 MOST_LOOK_AHEAD = 1024  # frames
@@ -123,12 +123,12 @@ class TimeKernel:
 class SmoothingStage:
     """Smooths a record's flux in place, from frame 0 on, and leaves each frame `ahead` frames late.
 
-    It needs a back end of its own, for the transforms' buffers.
+    It needs a back end of its own, for the transforms' buffers. The flux may come `in_modes`.
     """
 
     carried = ("_ring", "taken", "_memory", "_sums")
 
-    def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing) -> None:
+    def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing, in_modes: bool) -> None:
         self._backend = backend
         self._kernel = kernel = TimeKernel(problem, smoothing)
         self.ahead, self.taken, pixels, wide = kernel.ahead, 0, math.prod(problem.grid), np.dtype(np.float64)
@@ -147,7 +147,8 @@ class SmoothingStage:
         blank = np.broadcast_to(np.zeros(1, problem.dtype), (min(length, problem.frames), *problem.grid))
         self._ring = backend.array(blank, problem.dtype) if kernel.ahead else None
         on_surface = smoothing.length and problem.grid != (1, 1)
-        self._on_surface = surface_smoother(problem, backend, smoothing.length) if on_surface else None
+        make = FromModes if in_modes else surface_smoother
+        self._on_surface = make(problem, backend, smoothing.length) if on_surface or in_modes else None
         self._scratch = Scratch(backend, problem.grid[::-1], problem.dtype)
 
     def reserve(self, frames: int) -> None:
@@ -190,9 +191,11 @@ class Smoother:
 
     carried = ("stage",)
 
-    def __init__(self, problem: Problem, backend: Backend, smoothing: Smoothing) -> None:
+    def __init__(
+        self, problem: Problem, backend: Backend, smoothing: Smoothing, in_modes: bool = False
+    ) -> None:
         self._problem = problem
-        self.stage = stage = SmoothingStage(problem, backend, smoothing)
+        self.stage = stage = SmoothingStage(problem, backend, smoothing, in_modes)
 
         def convert(block: Array, result: Array) -> None:
             backend.add(block, block, 0.0, result)

@@ -41,6 +41,15 @@ class OnPlane:
         self._backend.inverse_cosine_transform(modes, block)
 
 
+class FromModes(OnPlane):
+    """For a block that comes as its cosine modes, and leaves as frames."""
+
+    def apply(self, block: Array) -> None:
+        modes = self._scratch.like(block)
+        self._backend.multiply(block.reshape(modes.shape), self._gains, modes)
+        self._backend.inverse_cosine_transform(modes, block)
+
+
 class OnModel:
     def __init__(self, problem: Problem, backend: Backend, length: float) -> None:
         surface = problem.surface

@@ -27,6 +27,9 @@ _LOCAL = {
     "distributed.scheduler.worker-saturation": 1.0,  # a worker that dies holds no video but its own
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.allowed-failures": 1,
+    # By default a worker hands each freed block back to the system, and then faults its pages in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
     "distributed.scheduler.active-memory-manager.start": False,  # the rest only save idle work
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",

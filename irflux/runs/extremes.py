@@ -31,20 +31,23 @@ class Extremes:
             block, first = block[1:], 1
         if not len(block):
             return
-        low, high = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
+        lows, highs = (pick.reduce(block.reshape(len(block), -1), axis=1) for pick in (np.fmin, np.fmax))
+        low, high = np.fmin.reduce(lows), np.fmax.reduce(highs)
         if self._must_be_finite and (
             np.isinf([low, high]).any() or (np.isnan(block[-1]) & self._video.surface.inside).any()
         ):
             raise IrfluxError(OVERFLOW)
 
-        def place(value: float) -> tuple[int, ...]:
-            frame, *pixel = map(int, np.unravel_index((block == value).argmax(), block.shape))
-            return first + frame, *pixel
+        def place(value: float, of_frames: np.ndarray) -> tuple[int, ...]:
+            frame = int((of_frames == value).argmax())
+            return first + frame, *map(
+                int, np.unravel_index((block[frame] == value).argmax(), block.shape[1:])
+            )
 
         if low < self._low:
-            self._low, self._low_at = float(low), place(low)
+            self._low, self._low_at = float(low), place(low, lows)
         if high > self._high:
-            self._high, self._high_at = float(high), place(high)
+            self._high, self._high_at = float(high), place(high, highs)
 
     def lowest(self) -> Extreme | None:
         return located(self._video, self._low, self._low_at) if self._low_at else None

@@ -183,6 +183,15 @@ class StagedReader(Reader):
         self._note_range(block, first)
         return Counts(block, table)
 
+    def _make_good(self, values: np.ndarray, first: int) -> None:
+        """Repair what can be, in place, and refuse the rest."""
+        stages = self._stages
+        if self._repair:
+            self._repair(values)
+        if stages.keeps_nan:
+            values = np.where(np.isnan(values), 0, values)
+        stages.allowed.check(values, first, tuple(part.start for part in stages.crop.pixels), stages.remedy)
+
     def _prepared(self, start: int, stop: int, as_counts: bool = False) -> Iterator[Any]:
         stages = self._stages
         for first, block in stages.crop.blocks(start, stop):
@@ -193,16 +202,9 @@ class StagedReader(Reader):
                 yield counts
                 continue
             values, moves = self.calibrated(block, first)
-            if self._repair:
-                self._repair(values)
-            checked = (
-                np.where(np.isnan(values), 0, values)
-                if stages.keeps_nan and np.isnan(values.min())
-                else values
-            )
-            stages.allowed.check(
-                checked, first, tuple(part.start for part in stages.crop.pixels), stages.remedy
-            )
+            always = self._repair and self._repair.seeks_outliers
+            if always or not within(values, stages.allowed.low, stages.allowed.high):
+                self._make_good(values, first)
             if stages.warp:
                 values = stages.warp(values, moves)
                 if stages.warped_mask:

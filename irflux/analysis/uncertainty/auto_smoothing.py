@@ -66,7 +66,7 @@ def choose_smoothing(
 
 def _power(posed: PosedVideo, length: int, ring: np.ndarray) -> np.ndarray:
     """(frequencies, rings), summed over the pieces of the record."""
-    flux, host = FluxConversion(posed, Smoothing()), host_backend(posed)
+    flux, host = FluxConversion(posed, Smoothing(), for_modes=True), host_backend(posed)
     grid, dtype = posed.problem.grid, posed.problem.dtype
     order, starts = np.argsort(ring, kind="stable"), np.r_[0, np.bincount(ring).cumsum()]
     pool = SparseRows(starts.astype(np.int32), order.astype(np.int32), np.ones(len(ring), dtype))
@@ -77,7 +77,10 @@ def _power(posed: PosedVideo, length: int, ring: np.ndarray) -> np.ndarray:
         filled = max(filled, 0)
         while len(frames):
             taken = min(len(frames), length - filled)
-            host.cosine_transform(frames[:taken], piece[filled : filled + taken])
+            if flux.in_modes:
+                piece[filled : filled + taken] = frames[:taken].reshape(-1, *grid[::-1])
+            else:
+                host.cosine_transform(frames[:taken], piece[filled : filled + taken])
             frames, filled = frames[taken:], (filled + taken) % length
             if not filled:
                 workers = getattr(host, "threads", 1)

@@ -91,6 +91,13 @@ class Spectral(Solver):
         self._modes.apply(block, block)
 
 
+class SpectralModes(Spectral):
+    """`Spectral` for a stage that wants the result's modes: a frame is left as (x modes, y modes)."""
+
+    def apply(self, block: Array) -> None:
+        self._modes.leave_modes(block)
+
+
 class Pixel(Solver):
     """Buttsworth and Buttsworth (2024): q = q_1d - q_md, or g = g_1d + g_md.
 
@@ -171,6 +178,11 @@ class _ModeFilter:
     def reserve(self, frames: int) -> None:
         self._scratch.reserve(frames)
         self._backend.reserve_transforms((frames, *self._modes), self._dtype)
+
+    def leave_modes(self, block: Array) -> None:
+        modes = self._scratch.like(block)
+        self._backend.cosine_transform(block, modes)
+        self._filters.apply(modes, block)
 
     def apply(self, block: Array, out: Array) -> None:
         modes = self._scratch.like(block)

@@ -19,7 +19,7 @@ from irflux.engine.problem import Problem
 from irflux.physics.base import Layer
 from irflux.physics.walls import Wall
 
-# The source is steady through a frame, which errs by about 0.1% at these shares of the substrate's admittance.
+# The source is steady through a frame. That errs by 0.1% for a coat with this share of the admittance.
 _MOST_SHARE = 0.15
 _MOST_SHARE_IF_CROSSED = 0.03
 _CROSSED = 0.35, 20.0  # α dt / L² of a coat that heat crosses in about a frame
