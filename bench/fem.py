@@ -8,6 +8,7 @@ import statistics
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -44,6 +45,7 @@ def main() -> int:
     parser.add_argument("--shape", type=int, nargs=3, default=(2048, 64, 256), metavar=("T", "Y", "X"))
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", irflux.IrfluxWarning)
     video = hot_spot_video(tuple(arguments.shape))
     frames, ny, nx = video.shape
     contenders = {

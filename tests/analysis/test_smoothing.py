@@ -35,6 +35,19 @@ def test_smoothing_is_scipys_gaussian_filter(video, frames, dtype, backend):
     assert worst(found[1:], expected) < 1e-5
 
 
+@pytest.mark.parametrize(("dtype", "tolerance"), [("f4", 2e-6), ("f8", 1e-11)])
+@pytest.mark.parametrize(("frames", "method"), [(20, "spectral"), (300, "spectral"), (300, "1d")])
+def test_a_wide_gaussian_is_scipys_too(frames, method, dtype, tolerance, backend):
+    video = (300 + np.random.default_rng(2).normal(size=(frames, 5, 9)).cumsum(axis=0)).astype(dtype)
+    options = {"method": method, "checks": False}
+    found = heat_flux(
+        video, "peek", 50, 1e-3, smooth=Smoothing(time=0.4, length=2e-3), backend=backend, **options
+    )
+    plain = heat_flux(video, "peek", 50, 1e-3, **options).astype("f8")[1:]
+    expected = gaussian_filter(plain, (20, 2, 2), radius=(80, 30, 30))
+    assert np.abs(found[1:] - expected).max() < tolerance * np.abs(plain).max()
+
+
 def test_a_pulse_stays_where_it_was():
     flux = 1e4 * (np.abs(np.arange(200) - 90) < 6)
     found = heat_flux(surface_temperature(flux, "peek", 50), "peek", 50, smooth=Smoothing(time=0.15))
