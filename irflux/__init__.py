@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from irflux.api.recording import open_recording
     from irflux.api.result import Result, open_result
     from irflux.api.stream import FluxStream
+    from irflux.api.walls import fit_wall
     from irflux.engine.smoothing import Smoothing
     from irflux.notices import Notice
     from irflux.physics.base import Layer
@@ -55,6 +56,7 @@ __all__ = [
     "__version__",
     "fit_decay",
     "fit_h",
+    "fit_wall",
     "heat_flux",
     "heat_flux_from_rate",
     "heat_flux_parts",
@@ -87,6 +89,7 @@ _HOMES = {
     "Wall": "physics.walls",
     "fit_decay": "analysis.fits.phosphor",
     "fit_h": "api.arrays",
+    "fit_wall": "api.walls",
     "heat_flux": "api.arrays",
     "heat_flux_from_rate": "api.arrays",
     "heat_flux_parts": "api.arrays",

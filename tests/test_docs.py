@@ -139,6 +139,11 @@ def test_the_pages_on_noise_and_h(cli, video):
     assert "from thickness of layer 1" in cli("flux video.npy budget.zarr --config both.toml").out
 
 
+def test_the_page_on_fitting_the_wall(cli):
+    _, names = follow(cli, "wall-fit")
+    assert worst(names["flux"], names["pulse"]) < 1e-3
+
+
 def test_the_methods_page(cli, shared_data):
     shutil.copy(shared_data / "nstx/temp132406.csv", ".")
     assert "24.07 MW/m2" in follow(cli, "methods")[0]

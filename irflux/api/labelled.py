@@ -21,11 +21,17 @@ from irflux.video.timing import check_forward, even_grid
 
 Arguments = ParamSpec("Arguments")
 
+_OTHER_ARRAYS = {"initial": "temperature", "gas_temperature": "temperature", "flux": "heat_flux"}
 _SAME = 1e-3  # relative difference below which an argument agrees with a coordinate
 
 
-def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]], Callable[Arguments, Any]]:
-    """For a function whose first argument is of that quantity, and whose results have those names."""
+def labelled(
+    quantity: str, *names: str, maps: bool = True
+) -> Callable[[Callable[Arguments, Any]], Callable[Arguments, Any]]:
+    """For a function whose first argument is of that quantity, and whose results have those names.
+
+    With no names, the result is a fit, whose attributes are labelled if they are `maps`.
+    """
 
     def decorate(function: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
         signature = inspect.signature(function)
@@ -48,13 +54,12 @@ def labelled(quantity: str, *names: str) -> Callable[[Callable[Arguments, Any]],
                     arguments["mask"].transpose(*dimensions.values(), missing_dims="ignore").data
                 )
             arguments[first] = _in_si(ordered, quantity)
-            for key in ("initial", "gas_temperature"):
+            for key, kind in _OTHER_ARRAYS.items():
                 if is_labelled(arguments.get(key)):
                     other = arguments[key]
-                    arguments[key] = _in_si(
-                        other.transpose(*ordered.dims, missing_dims="ignore"), "temperature"
-                    )
-            return _like(function(**arguments), names, ordered, array.dims)  # type: ignore[call-arg]
+                    arguments[key] = _in_si(other.transpose(*ordered.dims, missing_dims="ignore"), kind)
+            found = function(**arguments)  # type: ignore[call-arg]
+            return _like(found, names, ordered, array.dims) if maps else found
 
         return wrapper
 

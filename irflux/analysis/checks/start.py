@@ -11,6 +11,7 @@ from irflux.video.onset import sudden_onset
 _LEAST_EFFECT = 0.02  # of the run's flux
 _SIGNIFICANT = 6.0  # standard deviations
 _CLEAR_CHANGE = 60.0  # times the noise, over which the shape of a rise shows
+_LIKE_A_CALORIMETER = 0.8  # of its first rate. A wall that keeps that much warms steadily from any start
 _FEWEST_EARLIER = 4  # frames
 _LEAST_PATCH, _LEAST_SHARE = 1.0, 0.1  # K, and of the rise. Less may be the camera's own pattern
 
@@ -84,6 +85,8 @@ def _lateness(scene: Scene, whole: np.ndarray, noise: float) -> float:
     """The error at the end of the run, if only a flux that began earlier explains this rise; else zero."""
     frames = np.unique(np.linspace(0, end := len(whole) - 1, 65).round())
     series = whole[frames.astype(int)]
+    if scene.step(end + 1.0) - scene.step(end) > _LIKE_A_CALORIMETER * scene.step(1):
+        return 0.0
 
     def misfits(shapes: np.ndarray) -> np.ndarray:
         centred, values = shapes - shapes.mean(axis=1, keepdims=True), series - series.mean()

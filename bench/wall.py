@@ -1,0 +1,42 @@
+"""Time `irflux.fit_wall` on a noisy video of 256×64×500: `python bench/wall.py`."""
+
+import sys
+import time
+
+import numpy as np
+
+import irflux
+from common import FPS, PIXEL, describe_machine
+
+MOST_SECONDS = 10
+TRUTH = {"surface_h": 4e3, "thickness": 120e-6}
+
+
+def painted(thickness: float, surface_h: float | None) -> irflux.Wall:
+    return irflux.Wall([irflux.Layer("mylar", thickness), irflux.Layer("macor")], surface_h=surface_h)
+
+
+def main() -> int:
+    t, y, x = np.ogrid[:500, :64, :256]
+    flux = (1e4 * (t <= 200) * np.exp(-((y - 32) ** 2 + (x - 100) ** 2) / 200)).astype(np.float32)
+    kelvin = irflux.surface_temperature(flux, painted(**TRUTH), FPS, PIXEL)
+    kelvin += np.random.default_rng(0).normal(0, 0.05, kelvin.shape).astype(np.float32)
+    print(f"{describe_machine()}\n")
+    slowest = 0.0
+    for start, vary in (
+        (painted(120e-6, None), ["surface_h"]),
+        (painted(200e-6, None), ["surface_h", "thickness"]),
+    ):
+        began = time.perf_counter()
+        found = irflux.fit_wall(kelvin, start, FPS, PIXEL, vary=vary, window=(200 / FPS, 500 / FPS))
+        slowest = max(slowest, seconds := time.perf_counter() - began)
+        ratios = (
+            f"{name} {found.values[name] / TRUTH[name]:.4f} ± {found.std[name] / TRUTH[name]:.4f}"
+            for name in vary
+        )
+        print(f"{seconds:5.1f} s (target {MOST_SECONDS}); over the truth: {', '.join(ratios)}")
+    return slowest > MOST_SECONDS
+
+
+if __name__ == "__main__":
+    sys.exit(main())

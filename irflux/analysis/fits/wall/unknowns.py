@@ -1,0 +1,101 @@
+"""The values of a wall that a fit may vary. Each is varied by its logarithm, so that it stays positive."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from irflux.errors import IrfluxError, unknown
+from irflux.physics.base import Layer
+from irflux.physics.materials import Material
+from irflux.physics.tables import Property
+from irflux.physics.walls import Wall
+
+_OF_THE_WALL = ("surface_h", "back_h")
+_OF_A_LAYER = ("thickness", "k", "effusivity", "k_lateral")
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """`name` is as the caller spelled it. `start` is the wall's own value, or else one that would matter."""
+
+    name: str
+    kind: str
+    layer: int
+    start: float
+
+
+class Unknowns:
+    """A table is scaled as a whole, and its value is the one at `kelvin`."""
+
+    def __init__(self, wall: Wall, names: Sequence[str], kelvin: float, duration: float) -> None:
+        self.wall, self._kelvin, self._duration = wall, kelvin, duration
+        self.items = [self._unknown(name) for name in names]
+        if not self.items or len({(item.kind, item.layer) for item in self.items}) < len(self.items):
+            raise IrfluxError(f"`vary` is {list(names)}. Name one or more values, each once.")
+
+    def values(self, logs: np.ndarray) -> list[float]:
+        return [item.start * math.exp(log) for item, log in zip(self.items, logs, strict=True)]
+
+    def wall_at(self, logs: np.ndarray, chosen: np.ndarray | None = None) -> Wall:
+        """The wall with each start multiplied by exp(log). Those that are not `chosen` stay as they were."""
+        wall, factors = self.wall, [dict[str, float]() for _ in self.wall.layers]
+        films = {"back_h": wall.back_h, "surface_h": wall.surface_h}
+        for number, item in enumerate(self.items):
+            if chosen is not None and not chosen[number]:
+                continue
+            if item.kind in films:
+                films[item.kind] = item.start * math.exp(logs[number])
+            else:
+                factors[item.layer][item.kind] = math.exp(logs[number])
+        layers = [
+            Layer(
+                _changed(layer.material, own), layer.thickness and layer.thickness * own.get("thickness", 1)
+            )
+            for layer, own in zip(wall.layers, factors, strict=True)
+        ]
+        return Wall(
+            layers, films["back_h"] or 0.0, films["surface_h"], back_temperature=wall.back_temperature
+        )
+
+    def _unknown(self, name: str) -> Unknown:
+        wall = self.wall
+        kind, colon, number = str(name).partition(":")
+        if kind not in (_OF_A_LAYER if colon else _OF_THE_WALL + _OF_A_LAYER):
+            raise unknown("value to vary", name, _OF_THE_WALL + _OF_A_LAYER)
+        if colon and number not in map(str, range(1, len(wall.layers) + 1)):
+            raise IrfluxError(f"`vary` names {name!r}. Give a layer from 1 to {len(wall.layers)}.")
+        layer = int(number or 1) - 1
+        solid, thickness = wall.layers[layer].material.at(self._kelvin), wall.layers[layer].thickness
+        if (kind == "thickness" and not thickness) or (kind == "back_h" and wall.is_unbounded):
+            raise IrfluxError(
+                f"A half space has no {kind} to vary. Give the layer a thickness to start from."
+            )
+        telling = solid.effusivity / math.sqrt(self._duration)
+        starts = {
+            "surface_h": wall.surface_h or 100 * telling,
+            "back_h": wall.back_h if 0 < wall.back_h < math.inf else telling,
+            "thickness": thickness or 0.0,
+            "k": solid.conductivity,
+            "effusivity": solid.effusivity,
+            "k_lateral": solid.lateral_diffusivity * solid.heat_capacity,
+        }
+        return Unknown(str(name), kind, layer, starts[kind])
+
+
+def _changed(solid: Material, factors: dict[str, float]) -> Material:
+    """k alone keeps ρc, and the effusivity alone keeps the diffusivity."""
+    k = factors.get("k", factors.get("effusivity", 1.0))
+    c = factors["effusivity"] ** 2 / k if "effusivity" in factors else 1.0
+    lateral = solid.k_lateral
+    if "k_lateral" in factors:
+        lateral = _scaled(lateral or solid.k, factors["k_lateral"])
+    return dataclasses.replace(solid, k=_scaled(solid.k, k), c=_scaled(solid.c, c), k_lateral=lateral)
+
+
+def _scaled(value: Property, factor: float) -> Property:
+    if isinstance(value, Mapping):
+        return {kelvin: factor * entry for kelvin, entry in value.items()}
+    return factor * value

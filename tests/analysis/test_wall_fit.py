@@ -1,0 +1,175 @@
+"""`fit_wall`, on temperatures from solvers that share no code with it."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from irflux import IrfluxError, IrfluxWarning, Layer, Material, ThinSkin, Wall, fit_wall, heat_flux
+from tests.engine.test_fem import GRAPHITE
+from tests.oracles import finite_volume_rise, nonlinear_temperature
+
+FPS, PIXEL = 100, 4e-4
+PULSE = np.r_[0, np.full(30, 2e4), np.zeros(50)]
+AFTER = (0.3, 0.8)
+
+
+def wall(thickness=1e-4, k=0.2, c=1200, k_lateral=None, surface_h=None, back_h=0.0, base=6e-4):
+    layers = [Layer(Material(k, 1300, c, k_lateral), thickness), Layer("macor", base)]
+    return Wall(layers, back_h, surface_h)
+
+
+def gauge(truth):
+    return 293 + finite_volume_rise(truth, PULSE, 1 / FPS)
+
+
+def video(truth, shape=(6, 8)):
+    """The temperatures and the flux's pattern, of three cosine modes."""
+    kelvin, pattern = 293.0, 0.0
+    for orders, size in (((0, 0), 1), ((0, 3), 0.5), ((2, 5), 0.3)):
+        turns = np.pi * np.array(orders) / shape
+        mode = size * np.outer(*(np.cos(t * (np.arange(n) + 0.5)) for t, n in zip(turns, shape, strict=True)))
+        rise = finite_volume_rise(truth, PULSE, 1 / FPS, np.hypot(*turns) / PIXEL)
+        kelvin, pattern = kelvin + np.multiply.outer(rise, mode), pattern + mode
+    return kelvin, pattern
+
+
+@pytest.mark.parametrize(
+    ("truth", "start", "name", "expected"),
+    [
+        (wall(surface_h=4e3), wall(), "surface_h", 4e3),
+        (wall(), wall(thickness=2.5e-4), "thickness", 1e-4),
+        (wall(), wall(base=3e-4), "thickness:2", 6e-4),
+        (wall(), wall(k=0.5), "k", 0.2),
+        (wall(), wall(k=0.4, c=2400), "effusivity", np.sqrt(0.2 * 1300 * 1200)),
+        (wall(back_h=3e3), wall(), "back_h", 3e3),
+        (wall(k_lateral=0.7), wall(), "k_lateral", 0.7),
+    ],
+)
+@pytest.mark.parametrize("known", ["zero", "video"])
+def test_each_value_comes_within_a_hundredth(truth, start, name, expected, known):
+    kelvin, pattern = video(truth)
+    options = {"window": AFTER} if known == "zero" else {"flux": np.multiply.outer(PULSE, pattern)}
+    found = fit_wall(kelvin, start, FPS, PIXEL, vary=[name], **options)
+    assert found.values == {name: pytest.approx(expected, rel=0.01)}
+    flux = heat_flux(kelvin, found.wall, FPS, PIXEL, checks=False)
+    assert np.abs(flux - np.multiply.outer(PULSE, pattern)).max() < 0.01 * flux.max()
+
+
+def test_the_flux_may_be_a_number_a_history_or_a_map():
+    kelvin, pattern = video(wall())
+    start, heated = wall(thickness=6e-5, k=0.3), (0, 0.3)
+    for frames, flux, window in [
+        (gauge(wall()), 2e4, heated),
+        (gauge(wall())[:, None] + np.zeros(5), PULSE, None),
+        (kelvin, 2e4 * pattern, heated),
+    ]:
+        found = fit_wall(frames, start, FPS, PIXEL, vary=["thickness", "k"], flux=flux, window=window)
+        assert found.values == pytest.approx({"thickness": 1e-4, "k": 0.2}, rel=0.01)
+
+
+@settings(max_examples=8)
+@given(st.floats(3, 4.5), st.floats(-1.5, 1.5))
+def test_the_start_does_not_matter(power, off):
+    start = wall(surface_h=10 ** (power + off))
+    found = fit_wall(gauge(wall(surface_h=10**power)), start, FPS, vary="surface_h", window=AFTER)
+    assert found.wall.surface_h == pytest.approx(10**power, rel=0.01)
+
+
+def test_a_wall_with_tables():
+    kelvin = nonlinear_temperature(Wall([Layer(GRAPHITE, 0.02)], surface_h=6e4), 500 * PULSE, 0.01, 300.0)
+    assert kelvin.max() > 800
+    found = fit_wall(kelvin, Wall([Layer(GRAPHITE, 0.02)]), FPS, vary="surface_h", window=AFTER)
+    assert found.values["surface_h"] == pytest.approx(6e4, rel=0.01)
+
+
+@pytest.mark.parametrize("case", ["gauge", "video", "two values"])
+def test_the_standard_errors_cover_95_in_100(case):
+    truth, random = wall(surface_h=4e3), np.random.default_rng(0)
+    clean, noise = (video(truth)[0], 0.5) if case == "video" else (gauge(truth), 0.1)
+    options = {"vary": ["surface_h"], "window": AFTER}
+    if case == "two values":
+        options = {"vary": ["surface_h", "thickness"], "flux": PULSE}
+    scores = []
+    for _ in range(150):
+        found = fit_wall(clean + random.normal(0, noise, clean.shape), truth, FPS, PIXEL, **options)
+        scores.append((found.values["surface_h"] - 4e3) / found.std["surface_h"])
+    assert 0.91 <= np.mean(np.abs(scores) < 1.96) <= 0.99
+    assert abs(np.mean(scores)) < 0.25
+    assert found.misfit == pytest.approx(noise, rel=0.25)
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize(
+    ("vary", "options"),
+    [
+        (["effusivity"], {"window": AFTER}),  # no flux says nothing of the scale
+        (["k", "surface_h"], {"window": AFTER}),
+        (["k_lateral"], {"flux": PULSE}),
+    ],
+)
+def test_values_that_the_data_do_not_fix_get_no_number(vary, options, noise):
+    start = Wall([Layer("peek")], surface_h=4e3 if "surface_h" in vary else None)
+    kelvin = gauge(start) + np.random.default_rng(0).normal(0, noise, len(PULSE))
+    with pytest.warns(IrfluxWarning, match=f"do not fix {' and '.join(vary)},"):
+        found = fit_wall(kelvin, start, FPS, vary=vary, **options)
+    assert np.isnan(list(found.values.values())).all() and np.isinf(list(found.std.values())).all()
+    assert found.wall == start
+
+
+def test_a_window_in_which_the_flux_is_not_the_given_one_is_doubted():
+    with pytest.warns(IrfluxWarning) as caught:
+        fit_wall(gauge(wall()), wall(), FPS, vary="thickness", flux=2e4, window=(0, 0.6))
+    assert "misses the temperatures" in str(caught[-1].message)
+
+
+def test_a_data_array_gives_its_own_clock_scale_and_units():
+    kelvin, pattern = video(wall(k_lateral=0.7))
+    steps = {"time": (1e3 / FPS, "ms"), "y": (1e3 * PIXEL, "mm"), "x": (1e3 * PIXEL, "mm")}
+    coordinates = {
+        name: (name, step * np.arange(size), {"units": unit})
+        for (name, (step, unit)), size in zip(steps.items(), kelvin.shape, strict=True)
+    }
+    celsius = xr.DataArray(kelvin - 273.15, coordinates, tuple(steps), attrs={"units": "degC"})
+    flux = xr.DataArray(20 * pattern.T, dims=("x", "y"), attrs={"units": "kW/m2"})
+    found = fit_wall(celsius.T, wall(), vary="k_lateral", flux=flux, window=(0, 0.3))
+    assert found.values["k_lateral"] == pytest.approx(0.7, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"vary": "density"}, "surface_h"),
+        ({"vary": []}, "one or more"),
+        ({"vary": ["k", "k:1"]}, "each once"),
+        ({"vary": "k:3"}, "from 1 to 2"),
+        ({"vary": "thickness", "wall": "peek"}, "half space"),
+        ({"wall": ThinSkin("steel", 1e-4)}, "flat Wall"),
+        ({"window": None}, "nothing heats"),
+        ({"window": (30, 80)}, "in seconds, from 0 to 0.8"),
+        ({"window": (0.3, 0.32)}, "holds 2 frames"),
+        ({"flux": np.ones(7)}, "shape"),
+        ({"flux": np.nan}, "NaN"),
+        ({"fps": None}, "fps"),
+        ({"temperature": np.full(81, 293.0)}, "never changes"),
+        ({"temperature": np.ones((81, 81)), "flux": PULSE}, "a history or a frame"),
+    ],
+)
+def test_bad_arguments_are_refused(changes, message):
+    arguments = {"temperature": 293 + PULSE.cumsum() / 1e5, "wall": wall(), "fps": FPS, "vary": "k"}
+    with pytest.raises(IrfluxError, match=message):
+        fit_wall(**arguments | {"window": AFTER} | changes)
+
+
+def test_nists_copper_disc_gives_its_known_flux_and_its_own_thickness(shared_data):
+    path = shared_data / "gauges/Black-Copper_q50_Temp.csv"
+    kelvin = np.loadtxt(path, delimiter=",", skiprows=2, usecols=1)
+    backing = Layer(Material(0.0576, 256, 1070), 0.026)
+    disc, guess = (Wall([Layer(Material(398, 8933, 385), size), backing]) for size in (3.175e-3, 1e-3))
+    with pytest.warns(IrfluxWarning) as caught:
+        flux = heat_flux(kelvin, disc, 1)
+    assert ["properties may vary" in str(warning.message) for warning in caught] == [True]
+    assert (flux[2:11].mean(), flux[11:31].mean()) == pytest.approx((43.2e3, 44.2e3), rel=0.05)
+    found = fit_wall(kelvin, guess, 1, vary="thickness", flux=43.2e3, window=(1, 10))
+    assert found.values["thickness"] == pytest.approx(3.175e-3, rel=0.05)
