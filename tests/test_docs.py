@@ -140,8 +140,12 @@ def test_the_pages_on_noise_and_h(cli, video):
 
 
 def test_the_page_on_fitting_the_wall(cli):
+    heated = np.clip(np.arange(300) / 1000 - [[0], [0.1]], 0, None)
+    rise = [1, -1] @ (step_rise(NOMINAL["graphite"], heated) + (heated > 1e-9) / 6e4)
+    np.save("video.npy", 293 + 5e6 * rise)
     _, names = follow(cli, "wall-fit")
     assert worst(names["flux"], names["pulse"]) < 1e-3
+    assert worst(xarray.open_zarr("flux.zarr").heat_flux.values, names["pulse"][:300]) < 1e-3
 
 
 def test_the_methods_page(cli, shared_data):

@@ -99,6 +99,26 @@ def htc(source: o.Source, out: o.Out, **flags: Any) -> None:
     _run_job("htc", source, out, flags)
 
 
+_NOT_FOR_A_FIT = (
+    *("body", "scheme", "edges", "mask", "mask_edges", "invert_mask", "resume", "checkpoint_every", "parts"),
+    *("baseline", "ambient", "initial", "heated_from", "remove_jumps", "real_thickness", "precision"),
+    *("noise", "smooth", "future_steps", "monte_carlo", "seed"),
+)
+
+
+@app.command()
+@o.with_flags(settings.FitWallSettings, settings.FluxSettings, without=_NOT_FOR_A_FIT)
+def fit_wall(
+    source: o.Source,
+    out: Annotated[str, typer.Argument(metavar="OUT.toml", help="The run file to write, beside OUT.png.")],
+    **flags: Any,
+) -> None:
+    """Fit a surface layer, a thickness or a property to a known flux."""
+    from irflux.cli.fit_wall import run_fit_wall
+
+    run_fit_wall(source, out, flags)
+
+
 @app.command()
 @o.with_flags(settings.PoseSettings, without=("pixel_size", "roi"))
 def pose(
@@ -220,7 +240,7 @@ def app_for(names: list[str]) -> typer.Typer:
     named = [
         command
         for command in app.registered_commands
-        if command.callback and command.callback.__name__ in names
+        if command.callback and command.callback.__name__.replace("_", "-") in names
     ]
     chosen.registered_commands = named or app.registered_commands
     return chosen

@@ -25,7 +25,7 @@ from irflux.settings.groups import (
     TimesKeys,
     WallKeys,
 )
-from irflux.settings.keys import key, keys_of, switch, table
+from irflux.settings.keys import Keys, key, keys_of, switch, table
 
 if TYPE_CHECKING:
     from irflux.settings import body_tables, fields, noise_fields, wall_fields
@@ -56,7 +56,7 @@ class FluxSettings(VideoSettings, ConductionSettings, EdgeKeys, FluxKeys, SeedKe
         "Round the flux to this, such as 10W/m2, for a smaller store. auto is well below its noise.",
     )
     uncertainty: noise_fields.Uncertainty | None = key(
-        "k=5%,...", "Standard uncertainties of k, rho, c, thickness and emissivity."
+        "k=5%,...", "Standard uncertainties of the wall's values and of the emissivity."
     )
     monte_carlo: fields.Runs | None = key(
         "RUNS", "Take the error bars from this many noisy runs, as fem needs."
@@ -115,6 +115,21 @@ class GaugeSettings(JobSettings, ColumnKeys, ConductionSettings, FluxKeys):
     plot: fields.File | None = key(
         "FILE", "A .png, .pdf or .svg. Default: a .png beside OUT.csv.", affects_result=False
     )
+
+
+class FitWallSettings(Keys):
+    """Those of `fit-wall` that `flux` does not have."""
+
+    vary: fields.Names | None = key(
+        "NAME,NAME", "Of surface_h, back_h, thickness, k, effusivity, k_lateral. k:2 is that of layer 2."
+    )
+    flux: noise_fields.Flux = key("FLUX", "In the window, such as 43kW/m2. Default: none.", default=0.0)
+    fit_start: fields.Moment | None = key("FRAME|TIME", "From when the flux is known. Default: the start.")
+    fit_stop: fields.Moment | None = key("FRAME|TIME", "Until when it is known. Default: the end.")
+
+    def validate(self) -> None:
+        if not self.vary:
+            raise IrfluxError('`vary` is missing. Name the values to fit, such as `vary="surface_h"`.')
 
 
 class PlanSettings(LayerKeys):
@@ -204,7 +219,15 @@ JOB_SETTINGS: dict[str, type[JobSettings]] = {
     "ingest": IngestSettings,
     "simulate": SimulateSettings,
 }
-_OTHERS = (PlanSettings, PhosphorSettings, BatchSettings, ViewSettings, ReportSettings, ExportSettings)
+_OTHERS = (
+    FitWallSettings,
+    PlanSettings,
+    PhosphorSettings,
+    BatchSettings,
+    ViewSettings,
+    ReportSettings,
+    ExportSettings,
+)
 _DECLARED = [keys_of(kind) for kind in (*JOB_SETTINGS.values(), *_OTHERS)]
 ALL_KEYS = tuple(dict.fromkeys(name for keys in _DECLARED for name in keys))
 FLAG_KEYS = frozenset(name for keys in _DECLARED for name, declared in keys.items() if declared.flag)

@@ -12,7 +12,7 @@ from irflux.errors import IrfluxError, bounded, unknown
 from irflux.settings import fields
 from irflux.video.timeline import AUTO
 
-_UNCERTAIN = ("k", "rho", "c", "thickness", "emissivity")
+_UNCERTAIN = ("k", "rho", "c", "thickness", "emissivity", "effusivity", "k_lateral", "surface_h", "back_h")
 _SMOOTH_FORM = "Give auto, none, or a time, a length or both, such as 40ms,1mm or 40ms,2px."
 
 
@@ -77,6 +77,7 @@ def _uncertainty(value: object) -> dict[str, tuple[float, ...]]:
     return table
 
 
+Flux = Annotated[float, PlainValidator(units.flux)]
 Smooth = Annotated[Widths | str, PlainValidator(_smooth), PlainSerializer(str)]
 Precision = Annotated[
     float | str,

@@ -17,8 +17,11 @@ from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError
 from irflux.physics.base import Layer
 from irflux.physics.curved import Curved
+from irflux.physics.walls import Wall
 
 NUDGE = -0.01  # the relative change. It is downward, as an emissivity may be 1
+OF_THE_WALL = ("surface_h", "back_h")
+_CHANGED = {"k": ("k", "k_lateral"), "effusivity": ("k", "k_lateral", "c")}
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,12 @@ class Term:
 
 
 def wall_terms(posed: PosedVideo, uncertainties: Mapping[str, Sequence[float]]) -> Iterator[Term]:
-    """`uncertainties` has for k, rho, c or thickness either one value for all the layers, or one for each."""
+    """`uncertainties` has for a layer's property either one value for all the layers, or one for each."""
     layers = posed.problem.wall.layers
     for key, given in uncertainties.items():
+        if key in OF_THE_WALL:
+            yield _wall_term(posed, key, given)
+            continue
         if len(given) not in (1, len(layers)):
             raise IrfluxError(
                 f"The uncertainty of {key} has {len(given)} values. Give one, or one for each layer."
@@ -50,6 +56,15 @@ def wall_terms(posed: PosedVideo, uncertainties: Mapping[str, Sequence[float]]) 
                     posed.posing(_with_layer(posed.problem, number, _nudged(layer, key))),
                     float(uncertainty),
                 )
+
+
+def _wall_term(posed: PosedVideo, key: str, given: Sequence[float]) -> Term:
+    wall = posed.problem.wall
+    if len(given) > 1 or not isinstance(wall, Wall) or not getattr(wall, key):
+        raise IrfluxError(f"The uncertainty of {key} needs a flat wall that has a `{key}`, and one value.")
+    values = {name: getattr(wall, name) for name in OF_THE_WALL} | {key: getattr(wall, key) * (1 + NUDGE)}
+    nudged = Wall(wall.layers, **values, back_temperature=wall.back_temperature)
+    return Term(key, posed.posing(dataclasses.replace(posed.problem, wall=nudged)), given[0])
 
 
 class Budget:
@@ -94,7 +109,9 @@ def _nudged(layer: Layer, key: str) -> Layer:
         return Layer(layer.material, layer.thickness and layer.thickness * (1 + NUDGE))
     solid = layer.material
     changes: dict[str, Any] = {}
-    for name in ("k", "k_lateral") if key == "k" else (key,):
+    if key == "k_lateral" and solid.k_lateral is None:
+        solid = dataclasses.replace(solid, k_lateral=solid.k)
+    for name in _CHANGED.get(key, (key,)):
         if (value := getattr(solid, name)) is not None:
             changes[name] = (
                 {at: x * (1 + NUDGE) for at, x in value.items()}

@@ -13,8 +13,8 @@ from irflux.physics.materials import Material
 from irflux.physics.tables import Property
 from irflux.physics.walls import Wall
 
-_OF_THE_WALL = ("surface_h", "back_h")
-_OF_A_LAYER = ("thickness", "k", "effusivity", "k_lateral")
+_OF_A_LAYER = {"thickness": "m", "k": "W/m/K", "effusivity": "W s^0.5/m2/K", "k_lateral": "W/m/K"}
+UNITS = {"surface_h": "W/m2/K", "back_h": "W/m2/K"} | _OF_A_LAYER
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ class Unknowns:
     def _unknown(self, name: str) -> Unknown:
         wall = self.wall
         kind, colon, number = str(name).partition(":")
-        if kind not in (_OF_A_LAYER if colon else _OF_THE_WALL + _OF_A_LAYER):
-            raise unknown("value to vary", name, _OF_THE_WALL + _OF_A_LAYER)
+        if kind not in (_OF_A_LAYER if colon else UNITS):
+            raise unknown("value to vary", name, UNITS)
         if colon and number not in map(str, range(1, len(wall.layers) + 1)):
             raise IrfluxError(f"`vary` names {name!r}. Give a layer from 1 to {len(wall.layers)}.")
         layer = int(number or 1) - 1
