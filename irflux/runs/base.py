@@ -15,6 +15,7 @@ from irflux.analysis.checks.edges import doubtful_band
 from irflux.analysis.checks.mishaps import mishap_doubts
 from irflux.analysis.checks.model import ModelChecks
 from irflux.analysis.checks.scene import Scene
+from irflux.analysis.checks.swing import SwingWatch
 from irflux.analysis.checks.watch import FrameWatch
 from irflux.analysis.past import HeldFlux
 from irflux.analysis.posed import PosedVideo
@@ -147,6 +148,8 @@ class WallRun(Run):
         if options.checks and video.quantity == "temperature":
             threads = self.threads or min(os.cpu_count() or 1, _MOST_WATCHING_THREADS)
             self._watch = FrameWatch(video.surface, video.shape[0], threads)
+        watches_flux = self._watch and variables[:1] == ("heat_flux",)
+        self._swing = SwingWatch(output.surface, video.shape[0]) if watches_flux else None
         posed = posed_video(video, problem, options, self.reader, self._watch)
         self.posed = dataclasses.replace(posed, leverage=leverage)
         self._held: list[HeldFlux] = []
@@ -168,12 +171,14 @@ class WallRun(Run):
 
     @property
     def _watchers(self) -> list[object]:
-        return [self._checks, self._watch]
+        return [self._checks, self._watch, self._swing]
 
     def _ended(self, block: Array, results: list[Array]) -> Blocks:
         blocks = super()._ended(block, results)
         if self._watch and not self.video.timeline.uneven:
             self._watch.observe(block)
+        if self._swing:
+            self._swing.observe(blocks["heat_flux"])
         if self._checks and not self._started and len(block):
             self._started = True
             self._checks.start(block)
@@ -210,9 +215,10 @@ class WallRun(Run):
         checks, start = model.results(self._held[0] if self._held else None), model.initial
         # A brief fall shows in none of the model's averages.
         rise = max(model.largest_rise(), start.min() - watch.extremes[: watch.frames, 1].min())
-        mishaps = mishap_doubts(
-            Scene(self.video, model.problem, watch, start, rise), not past, self._options.remove_drift
-        )
+        scene = Scene(self.video, model.problem, watch, start, rise)
+        mishaps = mishap_doubts(scene, not past, self._options.remove_drift)
+        if self._swing and not mishaps:  # a mishap can make a swing too
+            mishaps = self._swing.doubts(scene)
         usual = float(np.median(start.ravel()[self.video.surface.inside.ravel()]))
         return checks, mishaps, past.kelvin if past and not past.is_steady else usual
 

@@ -1,5 +1,7 @@
 """`fit_wall`, on temperatures from solvers that share no code with it."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -173,3 +175,26 @@ def test_nists_copper_disc_gives_its_known_flux_and_its_own_thickness(shared_dat
     assert (flux[2:11].mean(), flux[11:31].mean()) == pytest.approx((43.2e3, 44.2e3), rel=0.05)
     found = fit_wall(kelvin, guess, 1, vary="thickness", flux=43.2e3, window=(1, 10))
     assert found.values["thickness"] == pytest.approx(3.175e-3, rel=0.05)
+
+
+def swings(kelvin, given_wall, fps=FPS, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        heat_flux(kelvin, given_wall, fps, **options)
+    return any("swings negative" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("noise", [0, 0.03])
+def test_a_missing_layer_is_doubted_by_its_swing_and_real_cooling_is_not(noise):
+    jitter, steps = np.random.default_rng(0).normal(0, noise, len(PULSE)), np.arange(len(PULSE))
+    filmed = wall(surface_h=4e3)
+    assert swings(gauge(filmed) + jitter, wall())
+    assert swings(video(filmed, (40, 64))[0], wall(), pixel_size=PIXEL)
+    assert not swings(gauge(filmed) + jitter, filmed)
+    for flux in (PULSE - 8e3 * (steps > 30), -PULSE, 2e4 * np.sin(steps / 2), 2e4 * np.sin(steps / 6)):
+        assert not swings(293 + finite_volume_rise(wall(), flux, 1 / FPS) + jitter, wall())
+
+
+def test_nstx_swings_only_without_its_layer(shared_data):
+    kelvin = np.loadtxt(shared_data / "nstx/temp132406.csv", delimiter=",") + 273.15
+    walls = (Wall([Layer("graphite", 0.028)], surface_h=h) for h in (None, 6e4))
+    assert [swings(kelvin, each, 6289.3, pixel_size=6.789e-3) for each in walls] == [True, False]

@@ -17,6 +17,7 @@ MISHAPS = ("saturated", "frozen", "jump", "shifted", "turned", "drifting", "stil
 CODES = {
     *(
         "saturated",
+        "negative_swing",
         "repeated_frames",
         "frame_jump",
         "model_moved",

@@ -168,8 +168,8 @@ def test_a_batch_shows_the_mishap_of_each_video(cli):
 def test_the_bursts_in_the_nstx_data_are_no_mishap(shared_data):
     keys = {"rows_are_frames": True, "unit": "C", "fps": 6289.3, "pixel_size": "6.789mm", "start": 0}
     wall = {"material": "graphite", "thickness": "28mm", "surface_h": 6e4}
-    for film in (6e4, None):
-        assert doubts(shared_data / "nstx/temp132406.csv", **keys | wall | {"surface_h": film}) == {}
+    for film, codes in ((6e4, []), (None, ["negative_swing"])):
+        assert [*doubts(shared_data / "nstx/temp132406.csv", **keys | wall | {"surface_h": film})] == codes
 
 
 RUNS = {
