@@ -250,8 +250,11 @@ def test_the_block_size_follows_the_free_memory(machine, cupy, long_video, limit
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_running_out_of_memory_means_a_smaller_block_or_a_clear_message(machine, long_video, method):
+def test_running_out_of_memory_means_a_smaller_block_or_a_clear_message(machine, cupy, long_video, method):
     expected, outcomes = flux(long_video, method, "numpy"), []
+    machine.capacity = 1 << 28
+    flux(long_video[:2])  # a card of another size is checked anew
+    cupy.get_default_memory_pool().free_all_blocks()
     machine.reported_free = 1 << 33  # as when another program takes the memory in the meantime
     for capacity in machine.memory[0].total + np.geomspace(1e3, 2e7, 40).astype(int):
         machine.capacity = capacity

@@ -1,5 +1,6 @@
 """The host build under AddressSanitizer. Each array is an allocation of its own, of exactly its size."""
 
+import importlib.metadata
 import os
 import subprocess
 import sys
@@ -59,11 +60,15 @@ def sanitized(mock):
         subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip() for name in names
     ]
     need(Path(libraries[0]).is_absolute(), "AddressSanitizer")
+    # Under the sanitizer, NVRTC does not look for its own parts beside itself.
+    packages = (p for p in importlib.metadata.distributions() if p.name.startswith("nvidia-cuda-nvrtc"))
+    folders = {str(file.locate().parent) for p in packages for file in p.files if "builtins" in file.name}
+    environment = {"LD_PRELOAD": " ".join(libraries), "LD_LIBRARY_PATH": ":".join(folders)}
 
     def run(script):
         return subprocess.run(
             [sys.executable, "-c", PREAMBLE + script],
-            env=os.environ | {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"},
+            env=os.environ | environment | {"ASAN_OPTIONS": "detect_leaks=0"},
             cwd=Path(__file__).parents[2],
             capture_output=True,
             text=True,
