@@ -6,7 +6,7 @@ import numpy as np
 
 from irflux.analysis.checks.scene import Scene, series_noise
 from irflux.backends.base import Array
-from irflux.backends.placement import to_host
+from irflux.backends.placement import device_of, on_device, to_host
 from irflux.notices import Notice, doubt
 from irflux.surfaces.base import BaseSurface
 
@@ -34,9 +34,11 @@ class SwingWatch:
     def observe(self, flux: Array) -> None:
         first, self._frames = self._frames, self._frames + len(flux)
         if len(flux) and self._used.any():
-            probes = to_host(flux.reshape(len(flux), -1)[:, :: self._step])[:, self._used]
-            kept = np.c_[probes.min(axis=1), probes.max(axis=1)] if self._pooled else probes
-            self._series[first : self._frames] = kept.clip(-1e30, 1e30)
+            with on_device(device_of(flux)):
+                probes = flux.reshape(len(flux), -1)[:, :: self._step]
+                probes = probes if self._used.all() else to_host(probes)[:, self._used]
+                parts = [probes.min(axis=1), probes.max(axis=1)] if self._pooled else [probes]
+                self._series[first : self._frames] = np.column_stack([*map(to_host, parts)]).clip(-1e30, 1e30)
 
     def doubts(self, scene: Scene) -> list[Notice]:
         # Smoothing hides the noise from `series_noise`, but does not remove it.
