@@ -48,12 +48,9 @@ class SwingWatch:
             if len(lows) and _swings(lows, highs, frame := int(lows.argmin()), least_noise):
                 text = (
                     f"Right after a pulse, the flux swings negative by {-lows[frame] / highs.max():.0%} of "
-                    "its "
-                    f"peak, in {scene.frames(frame, frame)}. Unless the wall is cooled then, it has a "
-                    "surface "
-                    "layer that is not as given, and the peaks are too high. Find that with fit_wall, or "
-                    "with "
-                    "the command fit-wall."
+                    f"its peak, in {scene.frames(frame, frame)}. Unless the wall is cooled then, it has a "
+                    "surface layer that is not as given, and the peaks are too high. Find that with "
+                    "fit_wall, or with the command fit-wall."
                 )
                 return [doubt("negative_swing", text)]
         return []
