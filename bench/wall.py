@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 
 import numpy as np
 
@@ -35,6 +36,19 @@ def main() -> int:
             for name in vary
         )
         print(f"{seconds:5.1f} s (target {MOST_SECONDS}); over the truth: {', '.join(ratios)}")
+    began = time.perf_counter()
+    with warnings.catch_warnings(action="ignore"):  # most of the pixels stay cold
+        found = irflux.fit_wall(
+            kelvin, painted(120e-6, None), FPS, PIXEL, vary="surface_h", window=(200 / FPS, 10), by_pixel=True
+        )
+    ratio = (
+        np.median(found.values["surface_h"][found.std["surface_h"] < 0.03 * TRUTH["surface_h"]])
+        / TRUTH["surface_h"]
+    )
+    print(
+        f"{time.perf_counter() - began:5.1f} s for a map of surface_h; its well-fixed pixels over the "
+        f"truth: {ratio:.4f}"
+    )
     return slowest > MOST_SECONDS
 
 

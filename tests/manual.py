@@ -13,7 +13,7 @@ from tests.s3 import free_port, listens, wait_until
 from tests.stores import ended
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.stem: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+PAGES = {path.stem: path for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md"))}
 _LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
 
 

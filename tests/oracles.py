@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.integrate import solve_ivp
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import block_diag, eigh_tridiagonal
 from scipy.special import erf
 
 from irflux import Material
@@ -121,3 +121,34 @@ def nonlinear_temperature(wall, flux, dt, initial, back=lambda t: 0.0, cells=120
                 kelvin[0] + q * (width[0] / (2 * each("k", kelvin)[0]) + 1 / (wall.surface_h or np.inf))
             )
     return np.array(surface)
+
+
+def coated_rise(coat, thickness, base, depth, flux, dt, pitch, film=None, cells=40):
+    """The rise along a line, (t, x), of a coat whose thickness varies, on a base with an insulated back.
+
+    Each pixel is a column of cells. The lateral term takes the pixels' cosine modes, so that the pixels
+    themselves add no error. The coat's cells follow its thickness, and time is integrated exactly.
+    """
+    n = flux.shape[1]
+    shares = [grown / grown.sum() for grown in (np.geomspace(1, 100, cells), np.geomspace(1, 300, cells))]
+    width = np.r_[np.outer(shares[0], thickness + np.zeros(n)), np.outer(shares[1], np.full(n, depth))]
+    k, heat = (
+        np.repeat(pair, cells)[:, None] for pair in ((coat.k, base.k), (coat.rho * coat.c, base.rho * base.c))
+    )
+    orders = np.arange(n) * np.pi / n
+    cosines = np.cos(np.outer(np.arange(n) + 0.5, orders))
+    slope = (np.sin(np.outer(np.arange(1, n), orders)) * orders / pitch) @ np.linalg.inv(cosines)
+    sideways = k * (width[:, 1:] + width[:, :-1]) / 2
+    loss = block_diag(*(slope.T @ (row[:, None] * slope) for row in sideways))
+    half = width / (2 * k)
+    between = (1 / (half[:-1] + half[1:])).ravel()
+    loss += np.diag(np.r_[between, np.zeros(n)] + np.r_[np.zeros(n), between])
+    loss -= np.diag(between, n) + np.diag(between, -n)
+    root = np.sqrt(heat * width).ravel()
+    rates, vectors = np.linalg.eigh(loss / np.outer(root, root))
+    rates, coupling = np.maximum(rates, 1e-12), vectors[:n] / root[:n, None]
+    amplitudes, rise = np.zeros_like(rates), [np.zeros(n)]
+    for q in flux[1:]:
+        amplitudes = amplitudes * np.exp(-rates * dt) - np.expm1(-rates * dt) / rates * (q @ coupling)
+        rise.append(coupling @ amplitudes + (half[0] + (0 if film is None else 1 / film)) * q)
+    return np.array(rise)

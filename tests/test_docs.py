@@ -143,9 +143,18 @@ def test_the_page_on_fitting_the_wall(cli):
     heated = np.clip(np.arange(300) / 1000 - [[0], [0.1]], 0, None)
     rise = [1, -1] @ (step_rise(NOMINAL["graphite"], heated) + (heated > 1e-9) / 6e4)
     np.save("video.npy", 293 + 5e6 * rise)
+    np.save("line.npy", 293 + np.outer(rise, [5e6, 4e6, 3e6]))
     _, names = follow(cli, "wall-fit")
+    assert np.load("map-surface_h.npy") == pytest.approx([6e4] * 3, rel=1e-3)
     assert worst(names["flux"], names["pulse"]) < 1e-3
     assert worst(xarray.open_zarr("flux.zarr").heat_flux.values, names["pulse"][:300]) < 1e-3
+
+
+def test_the_page_on_quantities(cli, video):
+    printed, _ = follow(cli, "publish")
+    assert "wedge_mean_power" in printed and "tile_mean_power_std" in Path("results/summary.csv").read_text(
+        "utf-8"
+    )
 
 
 def test_the_methods_page(cli, shared_data):

@@ -10,7 +10,9 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_stored_without_output_and_draws_when_it_is_run(path, tmp_path):
+def test_a_notebook_is_stored_without_output_and_draws_when_it_is_run(path, tmp_path, request, monkeypatch):
+    if "nstx" in path.stem:
+        monkeypatch.setenv("NSTX_DATA", str(request.getfixturevalue("shared_data") / "nstx"))
     notebook = nbformat.read(path, as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)

@@ -9,6 +9,7 @@ from irflux.errors import IrfluxError
 from irflux.io.arrays import ArraySource
 from irflux.io.urls import Location, locate
 from irflux.jobs.request import Source
+from irflux.settings.commands import QuantitySettings
 from irflux.settings.keys import Keys
 from irflux.settings.run_file import GivenKeys, combine, from_file, from_python, unused_keys
 
@@ -42,6 +43,6 @@ def given_keys(config: Config, keys: Mapping[str, Any]) -> list[GivenKeys]:
 
 def settings_from(kind: type[Settings], layers: list[GivenKeys]) -> Settings:
     """For a call that has no notices in which to say that a keyword was passed over."""
-    if unused := unused_keys(layers[-1], kind):
+    if unused := unused_keys(layers[-1], kind, QuantitySettings):
         raise IrfluxError(f"`{unused[0]}` has no effect here. Leave it out.")
     return combine(kind, layers)

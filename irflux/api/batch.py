@@ -43,7 +43,7 @@ class BatchResult:
     def data(self) -> xarray.Dataset:
         import xarray
 
-        cells = [summary_cells(row) for row in self._rows]
+        cells = summary_cells(self._rows)
         columns = {name: [np.nan if row[name] is None else row[name] for row in cells] for name in cells[0]}
         names = [row.name for row in self._rows]
         return xarray.Dataset({name: ("video", values) for name, values in columns.items()}, {"video": names})

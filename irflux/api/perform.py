@@ -14,7 +14,7 @@ from irflux.jobs.request import Request, Source
 from irflux.notices import Notice
 from irflux.progress import progress_bar
 from irflux.results.store import open_store, store_in_memory
-from irflux.settings.commands import JOB_SETTINGS, JobSettings
+from irflux.settings.commands import JOB_SETTINGS, JobSettings, QuantitySettings
 from irflux.settings.run_file import GivenKeys, combine, unused_keys
 
 
@@ -24,10 +24,9 @@ def perform(
     """The last layer is the caller's own. A fault that leaves a checkpoint gets a note that says so."""
     kind, job = JOB_SETTINGS[name], JOBS[name]
     settings = combine(kind, layers)
-    unused = tuple(
-        Notice("unused_key", f"`{key}` has no effect on {name}.") for key in unused_keys(layers[-1], kind)
-    )
-    request = Request(name, source, out, settings)
+    others = unused_keys(layers[-1], kind, *[QuantitySettings] * job.has_quantities)
+    unused = tuple(Notice("unused_key", f"`{key}` has no effect on {name}.") for key in others)
+    request = Request(name, source, out, settings, quantities=job.quantities(layers))
     if out is not None and getattr(settings, "resume", False):
         request.clear_the_way()
         if not job.reason_to_run(request):

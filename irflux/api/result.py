@@ -8,10 +8,10 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from irflux.api.arguments import PathLike, as_location, given_keys, settings_from
+from irflux.api.arguments import Config, PathLike, as_location, given_keys, settings_from
 from irflux.io.sources import reading
 from irflux.io.urls import Location, Url
-from irflux.notices import Notice
+from irflux.notices import Notice, doubts_in, warn
 from irflux.progress import progress_bar
 from irflux.results.fields import ResultFields
 from irflux.results.store import Store, open_store
@@ -72,6 +72,42 @@ class Result:
             place = store.path.zarr_store() if isinstance(store.path, Url) else store.path
             return xarray.open_zarr(place, consolidated=isinstance(store.path, Url) and store.path.is_web)
 
+    def quantities(self, config: Config = None, **keys: Any) -> xarray.Dataset:
+        """Work out the means, peaks, powers, profiles and widths, as ``irflux quantities`` does.
+
+        Each doubt is an `IrfluxWarning`.
+
+        Parameters
+        ----------
+        config : str, path or dict, optional
+            A run file, or its keys. The keys that the run itself was given hold unless they are given again.
+        **keys
+            Those of ``irflux quantities``, such as `window`, `region`, `line`, `reference` and `eich`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The maps, histories, profiles and single numbers, in SI units. Where the run has error bars, each
+            has its standard deviation under its name with ``_std``. ``attrs["notices"]`` has the notices.
+
+        Examples
+        --------
+        >>> result = irflux.run_flux("video.npy", material="peek", unit="K", fps=50, pixel_size="1mm")
+        >>> found = result.quantities(window=(0.2, 0.6), region={"tile": "0:5,0:10"})
+        >>> round(float(found.tile_mean_power), 3)
+        0.05
+        """
+        from irflux.results.exports.quantities import as_dataset
+        from irflux.results.quantities import quantities_of
+
+        layers = given_keys(config, keys)
+        settings = settings_from(ReportSettings, layers)
+        with progress_bar("quantities", settings.quiet) as progress:
+            found = quantities_of(fields := self._fields(settings), layers, progress)
+        warn(doubts_in(found.notices))
+        _log([notice for notice in found.notices if not notice.doubt])
+        return as_dataset(found, fields)
+
     def export(self, path: PathLike, **keys: Any) -> Path | str:
         """Write the result as a video, a picture, a table or arrays.
 
@@ -96,9 +132,10 @@ class Result:
         """
         from irflux.results.exports import export
 
-        settings, out = settings_from(ExportSettings, given_keys(None, keys)), as_location(path)
+        layers = given_keys(None, keys)
+        settings, out = settings_from(ExportSettings, layers), as_location(path)
         with progress_bar("export", settings.quiet) as progress:
-            _log(export(self._fields(settings), out, settings, progress).notices)
+            _log(export(self._fields(settings), out, settings, layers, progress)[1])
         return out if isinstance(out, Path) else str(out)
 
     def report(self, path: PathLike, **keys: Any) -> Path | str:
@@ -124,9 +161,10 @@ class Result:
         """
         from irflux.results.report import report
 
-        settings, out = settings_from(ReportSettings, given_keys(None, keys)), as_location(path)
+        layers = given_keys(None, keys)
+        settings, out = settings_from(ReportSettings, layers), as_location(path)
         with progress_bar("report", settings.quiet) as progress:
-            _log(report(self._fields(settings), out, settings, progress))
+            _log(report(self._fields(settings), out, settings, layers, progress))
         return out if isinstance(out, Path) else str(out)
 
     def __repr__(self) -> str:

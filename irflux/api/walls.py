@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irflux.analysis.fits.wall.fit import Record, WallFit, fit
-from irflux.analysis.fits.wall.unknowns import Unknowns
-from irflux.api.arrays import heat_flux
-from irflux.api.in_memory import as_array
+from irflux.analysis.fits.wall.record import WallFit
+from irflux.api.in_memory import Where, as_array, prepared
 from irflux.api.labelled import labelled
 from irflux.backends.placement import to_host
-from irflux.engine.posing import check_length, pose
-from irflux.engine.problem import working_dtype
-from irflux.engine.values import HEAT_FLUX, TEMPERATURE
-from irflux.errors import IrfluxError, IrfluxWarning
-from irflux.notices import warn
+from irflux.engine.choice import choose_backend
+from irflux.errors import IrfluxError
+from irflux.notices import doubts_in, warn
 from irflux.physics.materials import Material
 from irflux.physics.walls import Wall
-from irflux.surfaces.flat import PixelSize, Plane, checked_pixel_size
+from irflux.runs.options import RunOptions
+from irflux.runs.wall_fit import POSITIVE, fit_video
+from irflux.surfaces.base import Edges
+from irflux.surfaces.curved import Surface
+from irflux.surfaces.flat import PixelSize
 
-_FEWEST_FRAMES = 4  # in the window, and one more for each value
 _ROUNDING = 1e-6  # of a frame
 
 
@@ -36,10 +34,15 @@ def fit_wall(
     pixel_size: PixelSize = None,
     *,
     vary: str | Sequence[str],
-    flux: ArrayLike = 0.0,
+    flux: ArrayLike | str = 0.0,
     window: tuple[float, float] | None = None,
+    by_pixel: bool = False,
+    surface: Surface | None = None,
+    mask: ArrayLike | None = None,
+    edges: Edges = None,
+    mask_edges: str | None = None,
 ) -> WallFit:
-    """Find values of a flat wall, from a window of time in which the flux is known.
+    """Find values of a wall, from a window of time in which the flux is known.
 
     Parameters
     ----------
@@ -50,21 +53,27 @@ def fit_wall(
     fps : float
         Frames per second. A DataArray may give it, and the pixel size, by its coordinates.
     pixel_size : float or (float, float), optional
-        In metres, or (dy, dx). With it, lateral conduction is included, for insulated edges.
+        In metres, or (dy, dx). With it, lateral conduction is included.
     vary : str or list of str
         Of "surface_h", "back_h", "thickness", "k", "effusivity" and "k_lateral". The last four are of the
         first layer, unless another is named, as in "thickness:2".
-    flux : float or array_like, default 0
+    flux : float, array_like or "positive", default 0
         The flux in the window, in W/m²: a number, a history of (t,), one frame, or a whole video.
+        "positive" finds the bound on one value, beyond which the flux would go negative.
     window : (float, float), optional
         Its start and end, in seconds after frame 0. The default is the whole record.
+    by_pixel : bool, default False
+        Fit one value in each pixel, within a factor of 10 of the best overall. Varying a value that is
+        already a map does this too.
+    surface, mask, edges, mask_edges
+        As for `heat_flux`.
 
     Returns
     -------
     WallFit
         `wall` is the fitted wall. `values` and `std` hold each value and its standard error, in SI units, by
-        its name. A value that the data do not fix is NaN, with an infinite error and a doubt in `notices`.
-        `misfit` is the rms of what the wall does not explain, in kelvin.
+        its name, as numbers or as maps. A value that the data do not fix is NaN, with an infinite error and
+        a doubt in `notices`. `misfit` is the rms of what the wall does not explain, in kelvin.
 
     Examples
     --------
@@ -74,42 +83,26 @@ def fit_wall(
     >>> round(found.values["surface_h"])
     5000
     """
-    given = to_host(as_array(temperature))
-    check_length(given.shape)
-    dtype = working_dtype(given.dtype)
-    TEMPERATURE.check(given)
     if fps is None:
         raise IrfluxError("The frame rate is not known. Give `fps`.")
-    problem = pose(len(given), Plane(given.shape[1:], checked_pixel_size(pixel_size)), dtype, wall, fps=fps)
-    if not isinstance(problem.wall, Wall) or problem.curved:
-        raise IrfluxError(f"A {type(wall).__name__} cannot be fitted. Give a flat Wall, or a material.")
-    names = [vary] if isinstance(vary, str) else list(vary)
-    first, last = _frames_in(window, problem.fps, len(given), _FEWEST_FRAMES + len(names))
-    known = _known(flux, given.shape, problem.grid)
-    known = known if len(known) == 1 else known[first : last + 1]
-    if first == 1 and not known.any():
-        raise IrfluxError(
-            "With no flux from frame 0 on, nothing heats the wall. Give a `window` that begins when the "
-            "heating has ended, or give the `flux`."
-        )
-    kelvin = given[: last + 1].astype(dtype, copy=False).reshape(-1, *problem.grid)
-
-    def flux_of(candidate: Wall) -> np.ndarray:
-        frames = given if candidate.back_temperature else given[: last + 1]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", IrfluxWarning)
-            found = heat_flux(frames.astype(np.float64), candidate, fps, pixel_size, checks=False)
-        return found[: last + 1].reshape(kelvin.shape)
-
-    kappa = np.broadcast_to(problem.wavenumbers().T, problem.grid)
-    unknowns = Unknowns(problem.wall, names, float(kelvin[0].mean()), last / problem.fps)
-    found = fit(Record(kelvin, problem.fps, last + 1 - first, known, kappa, flux_of), unknowns)
-    warn(found.notices)
+    _, video = prepared(temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges))
+    frames = _frames_in(window, float(fps), video.shape[0])
+    known = (
+        POSITIVE
+        if isinstance(flux, str) and flux == POSITIVE
+        else _known(flux, video.shape, video.surface.grid)
+    )
+    names, options = (
+        [vary] if isinstance(vary, str) else list(vary),
+        RunOptions(backend=choose_backend("cpu")),
+    )
+    found = fit_video(video, wall, options, names, known, frames, by_pixel)
+    warn(doubts_in(found.notices))
     return found
 
 
-def _frames_in(window: tuple[float, float] | None, fps: float, frames: int, fewest: int) -> tuple[int, int]:
-    """The first and the last of the frames whose whole interval is in the window."""
+def _frames_in(window: tuple[float, float] | None, fps: float, frames: int) -> range:
+    """The frames whose whole interval is in the window."""
     duration = (frames - 1) / fps
     try:
         start, end = map(float, (0, duration) if window is None else window)
@@ -120,11 +113,7 @@ def _frames_in(window: tuple[float, float] | None, fps: float, frames: int, fewe
             f"`window` is {window!r}. Give its start and end in seconds, from 0 to {duration:.6g}."
         )
     first, last = math.ceil(start * fps - _ROUNDING) + 1, math.floor(min(end, duration) * fps + _ROUNDING)
-    if last + 1 - first < fewest:
-        raise IrfluxError(
-            f"The window holds {max(last + 1 - first, 0)} frames. Give one of {fewest} or more."
-        )
-    return first, last
+    return range(first, last + 1)
 
 
 def _known(flux: ArrayLike, shape: tuple[int, ...], grid: tuple[int, int]) -> np.ndarray:
@@ -138,6 +127,4 @@ def _known(flux: ArrayLike, shape: tuple[int, ...], grid: tuple[int, int]) -> np
         )
     if values.shape == shape[:1] == shape[1:]:
         raise IrfluxError(f"`flux` could be a history or a frame. Give it in the whole shape, {shape}.")
-    known = values.astype(np.float64).reshape(forms[values.shape])
-    HEAT_FLUX.check(known)
-    return known
+    return values.astype(np.float64).reshape(forms[values.shape])

@@ -56,7 +56,7 @@ def view(
 
 
 @app.command()
-@o.with_flags(settings.ReportSettings)
+@o.with_flags(settings.ReportSettings, settings.QuantitySettings)
 def report(
     store: o.Store,
     out: Annotated[str, typer.Argument(metavar="OUT.html", help="The page to write.")],
@@ -69,7 +69,7 @@ def report(
 
 
 @app.command()
-@o.with_flags(settings.ExportSettings)
+@o.with_flags(settings.ExportSettings, settings.QuantitySettings)
 def export(
     store: o.Store,
     out: Annotated[
@@ -84,7 +84,27 @@ def export(
 
 
 @app.command()
-@o.with_flags(settings.BatchSettings, *settings.JOB_SETTINGS.values(), without=("resume", "plot"))
+@o.with_flags(settings.QuantitySettings, settings.ReportSettings, without=("pixel",))
+def quantities(
+    store: o.Store,
+    out: Annotated[
+        str | None, typer.Argument(metavar="[OUT]", help="A .csv .nc .h5 .mat .png .pdf or .svg to write.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Work out a result's means, peaks, powers, profiles and widths."""
+    from irflux.cli.quantities import run_quantities
+
+    run_quantities(store, out, flags)
+
+
+@app.command()
+@o.with_flags(
+    settings.BatchSettings,
+    *settings.JOB_SETTINGS.values(),
+    settings.QuantitySettings,
+    without=("resume", "plot"),
+)
 def batch(videos: o.Videos, **flags: Any) -> None:
     """Run flux, or another job, on many videos, on a Dask cluster."""
     from irflux.cli.job import run_batch
@@ -100,14 +120,13 @@ def htc(source: o.Source, out: o.Out, **flags: Any) -> None:
 
 
 _NOT_FOR_A_FIT = (
-    *("body", "scheme", "edges", "mask", "mask_edges", "invert_mask", "resume", "checkpoint_every", "parts"),
-    *("baseline", "ambient", "initial", "heated_from", "remove_jumps", "real_thickness", "precision"),
-    *("noise", "smooth", "future_steps", "monte_carlo", "seed"),
+    *("body", "scheme", "resume", "checkpoint_every", "parts", "ambient", "heated_from", "precision"),
+    *("noise", "smooth", "future_steps", "monte_carlo", "seed", "plot"),
 )
 
 
 @app.command()
-@o.with_flags(settings.FitWallSettings, settings.FluxSettings, without=_NOT_FOR_A_FIT)
+@o.with_flags(settings.FitWallSettings, settings.FluxSettings, settings.GaugeSettings, without=_NOT_FOR_A_FIT)
 def fit_wall(
     source: o.Source,
     out: Annotated[str, typer.Argument(metavar="OUT.toml", help="The run file to write, beside OUT.png.")],

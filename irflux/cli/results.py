@@ -14,7 +14,7 @@ from irflux.progress import progress_bar
 from irflux.results.fields import ResultFields
 from irflux.settings.commands import ExportSettings, ReportSettings, ViewSettings
 from irflux.settings.groups import ResultKeys
-from irflux.settings.run_file import load_settings
+from irflux.settings.run_file import combine, from_file, from_flags, load_settings
 
 
 def run_view(store: str | None, config: Path | None, flags: Mapping[str, Any]) -> None:
@@ -37,10 +37,11 @@ def run_view(store: str | None, config: Path | None, flags: Mapping[str, Any]) -
 def run_report(store: str, out: str, config: Path | None, flags: Mapping[str, Any]) -> None:
     from irflux.results.report import report
 
-    settings = load_settings(ReportSettings, config, flags)
+    layers = [from_file(config), from_flags(flags)]
+    settings = combine(ReportSettings, layers)
     result = _opened(store, settings)
     with progress_bar("report", settings.quiet) as progress:
-        left_out = report(result, locate(out), settings, progress)
+        left_out = report(result, locate(out), settings, layers, progress)
     if not settings.quiet:
         print(f"Wrote {locate(out)}")
     output.conclude([*left_out, *doubts_in(result.notices)], settings.strict)
@@ -49,15 +50,14 @@ def run_report(store: str, out: str, config: Path | None, flags: Mapping[str, An
 def run_export(store: str, out: str, config: Path | None, flags: Mapping[str, Any]) -> None:
     from irflux.results.exports import export
 
-    settings = load_settings(ExportSettings, config, flags)
+    layers = [from_file(config), from_flags(flags)]
+    settings = combine(ExportSettings, layers)
     result = _opened(store, settings)
     with progress_bar("export", settings.quiet) as progress:
-        extract = export(result, locate(out), settings, progress)
+        written, notices = export(result, locate(out), settings, layers, progress)
     if not settings.quiet:
-        names, frames = ", ".join(field.name for field in extract.fields), extract.frames
-        when = f"{len(frames):,} frames" if len(frames) > 1 else result.grid.moment(frames[0])
-        print(f"Wrote {locate(out)}: {names}" + f"; {when}" * bool(when))
-    output.conclude([*extract.notices, *doubts_in(result.notices)], settings.strict)
+        print(f"Wrote {written}")
+    output.conclude([*notices, *doubts_in(result.notices)], settings.strict)
 
 
 def _opened(store: str, settings: ResultKeys) -> ResultFields:

@@ -10,6 +10,7 @@ from irflux.engine.methods.adapters import CurvatureCorrection, FromRate, Steady
 from irflux.engine.methods.base import Method, Solver
 from irflux.engine.methods.fem.solver import Fem
 from irflux.engine.methods.linear import ConstantFlux, OneD, Pixel, Spectral
+from irflux.engine.methods.mapped import Mapped
 from irflux.engine.methods.on_surface import OnSurface
 from irflux.engine.methods.open_edges import OpenEdges
 from irflux.engine.problem import METHODS, SCHEMES, Problem, working_dtype
@@ -18,6 +19,7 @@ from irflux.limits import check_shape
 from irflux.notices import Notice
 from irflux.physics.curved import Curved
 from irflux.physics.substrates import WallLike, as_substrate
+from irflux.physics.walls import Wall
 from irflux.surfaces.base import BaseSurface
 
 _SOLVERS: dict[str, type[Solver]] = {"1d": OneD, "spectral": Spectral, "pixel": Pixel, "fem": Fem}
@@ -59,7 +61,28 @@ def pose(
     _solver(problem).check_problem(problem)
     if scheme == "constant-flux":
         ConstantFlux.check_problem(problem)
+    if isinstance(wall, Wall) and wall.maps:
+        problem = problem.with_wall(wall.with_maps(lambda values: _on_surface(values, surface)))
+        Mapped.check_problem(problem)
     return problem
+
+
+def _on_surface(values: np.ndarray, surface: BaseSurface) -> np.ndarray:
+    """A wall's map, which is mirrored under the mask as the frames are."""
+    if values.shape != surface.shape:
+        raise IrfluxError(
+            f"The wall's map has the shape {values.shape}, and the frames {surface.shape}. Give one of "
+            "theirs."
+        )
+    filled = values[None].copy()
+    if surface.mask:
+        surface.mask.fill(filled)
+    if missing := int(np.isnan(values[surface.inside]).sum()):
+        raise IrfluxError(
+            f"The wall's map is NaN in {missing:,} of the model's pixels. Fill those in, or add them to "
+            "`mask`."
+        )
+    return filled[0]
 
 
 def _solver(problem: Problem) -> type[Solver]:
@@ -79,12 +102,14 @@ def check_length(shape: tuple[int, ...]) -> None:
 def problem_doubts(problem: Problem) -> list[Notice]:
     """The reasons to distrust a result that are known before any frame is seen."""
     curvature = CurvatureCorrection.problem_doubts(problem) if problem.curved else []
-    return _solver(problem).problem_doubts(problem) + curvature
+    maps = Mapped.problem_doubts(problem) if problem.mapped else []
+    return _solver(problem).problem_doubts(problem) + curvature + maps
 
 
 def is_in_modes(problem: Problem) -> bool:
     """Whether the problem's whole method is one filter for each cosine mode of the frame."""
-    plain = problem.wall.starts_at_rest and not problem.curved and problem.scheme != "constant-flux"
+    corrected = problem.curved or problem.mapped
+    plain = problem.wall.starts_at_rest and not corrected and problem.scheme != "constant-flux"
     return plain and problem.lateral and problem.has_cosine_modes and _solver(problem) is Spectral
 
 
@@ -98,8 +123,11 @@ def make_method(problem: Problem, backend: Backend, *, to_flux: bool, from_rate:
         method = solver(posed, backend, to_flux=to_flux)
         return method if posed.wall.starts_at_rest else SteadyFlux(method, posed, backend, to_flux=to_flux)
 
-    extended = problem.lateral and problem.surface.is_open and not problem.surface.is_curved
-    method = OpenEdges(make, problem, backend) if extended else make(problem)
+    def whole(posed: Problem) -> Method:
+        extended = posed.lateral and posed.surface.is_open and not posed.surface.is_curved
+        return OpenEdges(make, posed, backend) if extended else make(posed)
+
+    method = Mapped(whole, problem, backend, to_flux=to_flux) if problem.mapped else whole(problem)
     if problem.curved:
         method = CurvatureCorrection(method, problem, backend, to_flux=to_flux)
     return FromRate(method, problem, backend) if from_rate else method

@@ -7,7 +7,7 @@ import numpy as np
 from irflux.errors import IrfluxError
 from irflux.physics.base import Substrate
 from irflux.physics.curved import Curved
-from irflux.physics.walls import lateral_reach
+from irflux.physics.walls import Wall, lateral_reach
 from irflux.surfaces.base import BaseSurface
 
 FILTER_METHODS = ("1d", "spectral", "pixel")
@@ -24,6 +24,7 @@ class Problem:
         frames: the most frames that the filters must be right for.
         dtype: of the result.
         conducts: False leaves out the conduction between pixels, whatever the method.
+        mapped: a wall that has maps, with no NaN in them. Then `wall` is its typical one.
     """
 
     wall: Substrate
@@ -35,6 +36,7 @@ class Problem:
     scheme: str
     dtype: np.dtype
     conducts: bool = True
+    mapped: Wall | None = None
 
     @property
     def frame_shape(self) -> tuple[int, ...]:
@@ -86,7 +88,17 @@ class Problem:
     def linearised(self, kelvin: float) -> "Problem":
         """The problem for a filter in float64, with the properties and losses at that temperature."""
         method = "spectral" if self.lateral else "1d"
-        return replace(self, wall=self.wall.linearised(kelvin), method=method, dtype=np.dtype(np.float64))
+        wall, mapped = self.wall.linearised(kelvin), self.mapped and self.mapped.linearised(kelvin)
+        return replace(self, wall=wall, mapped=mapped, method=method, dtype=np.dtype(np.float64))
+
+    @property
+    def whole_wall(self) -> Substrate:
+        """With its maps."""
+        return self.mapped or self.wall
+
+    def with_wall(self, wall: Substrate) -> "Problem":
+        mapped = wall if isinstance(wall, Wall) and wall.maps else None
+        return replace(self, wall=mapped.typical() if mapped else wall, mapped=mapped)
 
     def wavenumbers(self) -> np.ndarray:
         """κ of each cosine mode, (x, y), in rad/m. With no lateral conduction there is one, of zero."""

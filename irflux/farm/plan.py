@@ -15,7 +15,7 @@ from irflux.io.urls import Location, locate
 from irflux.jobs.registry import JOBS
 from irflux.jobs.request import Request
 from irflux.notices import Notice
-from irflux.settings.commands import JOB_SETTINGS, BatchSettings, JobSettings
+from irflux.settings.commands import JOB_SETTINGS, BatchSettings, JobSettings, QuantitySettings
 from irflux.settings.run_file import GivenKeys, combine, from_file, unused_keys
 
 MOST_VIDEOS = 200_000
@@ -39,23 +39,27 @@ def plan_batch(arguments: Sequence[str], run_file: GivenKeys, flags: GivenKeys) 
     layers = [run_file, shared, flags]
     batch = combine(BatchSettings, layers)
     assert batch.out
-    kind, suffix = JOB_SETTINGS[batch.job], JOBS[batch.job].suffix
+    kind, job = JOB_SETTINGS[batch.job], JOBS[batch.job]
+    if batch.columns and not job.has_quantities:
+        raise IrfluxError(f"A result of {batch.job} has no quantities. Leave `columns` out.")
     summary = batch.summary or batch.out / "summary.csv"
     ours = (batch.out.resolve(), summary.resolve())
     requests: dict[str, Request[JobSettings]] = {}
     common = functools.cache(lambda: combine(kind, layers))
+    shared_quantities = functools.cache(lambda: job.quantities(layers))
     read_config = functools.cache(from_file)
     for entry in entries:
         own = entry.settings
         config = read_config(own.folder / own.values["config"] if "config" in own.values else None)
         settings = combine(kind, [*layers, config, own]) if own.values else common()
+        asked = job.quantities([*layers, config, own]) if own.values else shared_quantities()
         if getattr(settings, "plot", None):
             raise IrfluxError("Each result of a batch gets its own plot. Leave `plot` out.")
         if own.values.get("job", batch.job) != batch.job:
             raise IrfluxError(f"{own.origin}: A batch has one job. Give `job` for the whole of it.")
         for source in _sources(entry, batch.job, ours):
-            name = _name(source, own, suffix)
-            request = Request(batch.job, source, ours[0] / name, settings)
+            name = _name(source, own, job.suffix)
+            request = Request(batch.job, source, ours[0] / name, settings, quantities=asked)
             key = unicodedata.normalize("NFC", name).casefold()  # as some file systems compare
             if request.out == ours[1]:
                 raise IrfluxError(f"{source} would be written over the summary. Name another `summary`.")
@@ -68,7 +72,10 @@ def plan_batch(arguments: Sequence[str], run_file: GivenKeys, flags: GivenKeys) 
             raise IrfluxError(f"There are over {MOST_VIDEOS:,} videos. Split the batch.")
     outranked = sorted({key for entry in entries for key in entry.settings.values} & set(flags.values))
     texts = [f"`{key}` is used only where the manifest gives none." for key in outranked]
-    texts += [f"`{key}` has no effect on {batch.job}." for key in unused_keys(flags, BatchSettings, kind)]
+    texts += [
+        f"`{key}` has no effect on {batch.job}."
+        for key in unused_keys(flags, BatchSettings, kind, *[QuantitySettings] * job.has_quantities)
+    ]
     return BatchPlan(batch, summary, list(requests.values()), [Notice("unused_key", text) for text in texts])
 
 

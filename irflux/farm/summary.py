@@ -36,7 +36,7 @@ def check_summary(path: Location) -> None:
 
 def write_summary(path: Location, batch: Sequence[BatchRow]) -> Location:
     """Gives where it was written. That is beside `path`, if another program holds that open."""
-    rows = [summary_cells(row) for row in batch]
+    rows = summary_cells(batch)
     if path.name.lower().endswith(".json"):
         text = json.dumps({"irflux_batch": 1, "videos": rows}, indent=1)
     else:
@@ -60,10 +60,19 @@ def write_summary(path: Location, batch: Sequence[BatchRow]) -> Location:
     return path
 
 
-def summary_cells(row: BatchRow) -> dict[str, Any]:
+def summary_cells(rows: Sequence[BatchRow]) -> list[dict[str, Any]]:
+    blank = dict.fromkeys(name for row in rows for name, _ in row.quantities)
+    return [_cells(row) | blank | dict(row.quantities) for row in rows]
+
+
+def _cells(row: BatchRow) -> dict[str, Any]:
     """`doubts` has their codes, and `notices` all the texts."""
     texts = (str(notice) if notice.doubt else notice.text for notice in row.notices)
-    cells = {field.name: getattr(row, field.name) for field in dataclasses.fields(row)}
+    cells = {
+        field.name: getattr(row, field.name)
+        for field in dataclasses.fields(row)
+        if field.name != "quantities"
+    }
     return cells | {"notices": " ".join(texts), "doubts": _codes(row)}
 
 

@@ -1,14 +1,17 @@
 """What a worker does with one video: skip it, resume it or run it, and try again after a transient fault."""
 
 import dataclasses
+import math
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from irflux._version import __version__
-from irflux.errors import IrfluxError, brief, causes, error_context, is_system_fault, is_transient
+from irflux.errors import IrfluxError, brief, causes, error_context, is_system_fault, is_transient, unknown
 from irflux.farm.shares import own_share
+from irflux.io.arrays import ArraySource
 from irflux.io.store.drafts import checkpoint_of, work_folder
 from irflux.io.store.layout import check_target
 from irflux.jobs.checkpoint import Checkpoint, StaleCheckpointError
@@ -17,13 +20,14 @@ from irflux.jobs.request import Request
 from irflux.jobs.stored_summary import stored_summary
 from irflux.notices import Notice
 from irflux.runs.summary import Summary
+from irflux.settings.fields import plain_key
 
 FIRST_PAUSE = 1.0  # s before the second try. Each later pause is twice as long
 
 
 @dataclass(frozen=True)
 class BatchRow:
-    """How a video fared. The fields are the summary's columns.
+    """How a video fared. The fields are the summary's columns, and so is each of the `quantities`.
 
     Attributes:
         status: "done", "skipped", "failed" or "not run"; in a plan, "run" or "resume" in place of "done".
@@ -41,6 +45,7 @@ class BatchRow:
     peak_flux_w_m2: float | None = None
     backend: str = ""
     notices: tuple[Notice, ...] = ()
+    quantities: tuple[tuple[str, float | None], ...] = ()
 
     @property
     def name(self) -> str:
@@ -81,7 +86,9 @@ def preview(request: Request) -> BatchRow:
         return row_for(request, "failed", str(error))
 
 
-def process(request: Request, threads: int, retries: int, version: str) -> BatchRow:
+def process(
+    request: Request, threads: int, retries: int, version: str, columns: Sequence[str] = ()
+) -> BatchRow:
     """It raises nothing, so that Dask logs nothing of the request."""
     began, tries, was_read = time.perf_counter(), 0, False
     while True:
@@ -92,7 +99,7 @@ def process(request: Request, threads: int, retries: int, version: str) -> Batch
                 raise IrfluxError(
                     f"A worker has irflux {__version__}, not {version}. Install the same on all."
                 )
-            row = _try(attempt, threads)
+            row = _with_quantities(_try(attempt, threads), attempt, columns)
         except Exception as error:
             # A source that is missing or denied from the first is no passing fault.
             was_read = was_read or "fingerprint" in vars(attempt)
@@ -123,6 +130,27 @@ def _try(request: Request, threads: int) -> BatchRow:
                 raise
             outcome = job.run(request.run_with(**resources, overwrite=True, resume=False))
     return row_for(request, "done", reason).with_summary(outcome.summary)
+
+
+def _with_quantities(row: BatchRow, request: Request, columns: Sequence[str]) -> BatchRow:
+    """They are read from the result, so a video that is up to date is not run again for them."""
+    if not columns:
+        return row
+    from irflux.results.fields import ResultFields
+    from irflux.results.quantities import compute
+
+    assert request.out and request.quantities
+    assert not isinstance(request.source, ArraySource)
+    found = compute(ResultFields(request.out, request.source), request.quantities)
+    numbers = {name: float(q.values) for name, q in found.flat().items() if not q.dimensions}
+    names = [plain_key(name) for name in columns]
+    if wrong := [name for name in names if name not in numbers]:
+        raise IrfluxError(f"{request.out}: {unknown('single number in `columns`', wrong[0], numbers)}")
+    beside = ("{}", "{}_std", "{}_systematic")
+    cells = {key: numbers[key] for name in names for form in beside if (key := form.format(name)) in numbers}
+    notices = [notice for notice in found.notices if notice.code not in {said.code for said in row.notices}]
+    values = tuple((name, None if math.isnan(value) else value) for name, value in cells.items())
+    return dataclasses.replace(row, quantities=values, notices=(*row.notices, *notices))
 
 
 def _skipped(request: Request) -> BatchRow:

@@ -17,6 +17,7 @@ from irflux.notices import Notice
 from irflux.settings.fields import ArrayMap
 from irflux.settings.groups import CameraKeys, PixelKeys
 from irflux.settings.model_table import ByViewAngle
+from irflux.settings.shape_tables import ShapeTable
 from irflux.settings.tables import HomographyTable, LensTable
 from irflux.surfaces.base import BaseSurface
 from irflux.surfaces.curved import curved_surface
@@ -36,7 +37,7 @@ class Framing:
     Attributes:
         crop: the camera's pixels that are used.
         shape, corner: of the result's frames, and the index of their first pixel.
-        grid: the shape of the frames that `roi` cuts them from.
+        grid, window: the shape of the frames that `roi` cuts them from, and that cut.
         view: of the model, if the run file has one.
         axes: their coordinates.
         pixel_size: (dy, dx) in metres, if known.
@@ -65,6 +66,7 @@ class Framing:
             homography, axes, grid = self._surface_grid(camera.homography, lens, settings.pixel_size)
         else:
             axes, grid = self._camera_axes(recording, settings.pixel_size), whole
+        axes = _with_origins(axes, {"x": settings.x_origin, "y": settings.y_origin})
         sizes = [abs(axis.step) for axis in axes.values() if axis.unit == "m"]
         self.pixel_size = (
             (sizes[0], sizes[-1]) if sizes and len(sizes) == len(axes) and not self._model else None
@@ -82,7 +84,8 @@ class Framing:
         outside = np.zeros(whole, bool) if recording.mask is None else recording.mask
         if camera.mask:
             outside = outside | ((read_map(camera.mask, whole) != 0) != camera.invert_mask)
-        self._window = tuple(slice(span.start, span.stop) for span in spans)
+        outside = outside | _drawn_mask(camera, whole)
+        self.window = tuple(slice(span.start, span.stop) for span in spans)
         self.grid = grid
         if self._model:
             outside = outside | np.isnan(self._model.points[..., 0])
@@ -115,9 +118,9 @@ class Framing:
         """With the default edges."""
         if not self._model:
             return Plane(self.shape, self.pixel_size, self.axes, Mask(self.mask) if self.mask.any() else None)
-        surface = curved_surface(self._model, self.mask, self._window, self.axes)
+        surface = curved_surface(self._model, self.mask, self.window, self.axes)
         return dataclasses.replace(
-            surface, view_angle=self.view.view_angle[self._window] if self.view else None
+            surface, view_angle=self.view.view_angle[self.window] if self.view else None
         )
 
     def read_map(self, source: Path | ArrayMap | ByViewAngle, cropped: bool = True) -> np.ndarray:
@@ -125,6 +128,10 @@ class Framing:
         if isinstance(source, ByViewAngle):
             source = ArrayMap(self._by_view_angle(source))
         return read_map(source, self._whole)[self.crop if cropped else ...]
+
+    def read_wall_map(self, source: Path | ArrayMap) -> np.ndarray:
+        """A map in the result's pixels, as they are before `roi` cuts them."""
+        return read_map(source, self.grid)[self.window]
 
     def _by_view_angle(self, table: ByViewAngle) -> np.ndarray:
         if not self.view:
@@ -189,6 +196,28 @@ class Framing:
                 )
                 axes[name] = Axis(0.0, size, "m")
         return axes
+
+
+def _drawn_mask(camera: CameraKeys, shape: tuple[int, ...]) -> np.ndarray:
+    def covered(shapes: tuple[ShapeTable, ...]) -> np.ndarray:
+        rows, columns = map(np.arange, (1, 1, *shape)[-2:])
+        return np.any([each.covers(rows, columns) for each in shapes], axis=0).reshape(shape)
+
+    outside = covered(camera.leave_out) if camera.leave_out else np.zeros(shape, bool)
+    return outside | ~covered(camera.outline) if camera.outline else outside
+
+
+def _with_origins(axes: dict[str, Axis], origins: dict[str, float | None]) -> dict[str, Axis]:
+    for name, origin in origins.items():
+        if origin is None:
+            continue
+        if name not in axes or axes[name].unit != "m":
+            raise IrfluxError(
+                f"`{name}_origin` needs frames that have a {name} axis in metres. Give `pixel_size`, or "
+                "leave it out."
+            )
+        axes = axes | {name: dataclasses.replace(axes[name], first=origin)}
+    return axes
 
 
 def _lens(table: LensTable) -> Lens:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,33 +40,21 @@ from irflux.video.video import Video, on_the_grid
 _FEW_VALUES = 20_000  # NumPy has filtered this many before Numba has loaded
 
 
+class OpenedGauges(NamedTuple):
+    recording: Recording
+    signals: Signals
+    video: Video
+    wall: WallLike
+
+
 def gauge(request: Request[GaugeSettings]) -> Outcome:
     settings = request.settings
     gauge_files.check_outputs(request)
     with error_context(request.source):
         _ = request.has_fingerprint and request.fingerprint
-        channels, back = _split_back(_read(request), settings)
-        values, names = channels.values, tuple(heading.label for heading in channels.headings)
-        recording = Recording(
-            "text", values.shape, values.dtype, lambda *_: iter([values]), stamps=channels.stamps
-        )
-        timeline = _timeline(recording, values, settings)
-        start = timeline.frames.start
-        stop, mended = timeline.frames.stop, list[Notice]()
-        values = values[:stop]
-        if not settings.keep_repeats:
-            values, mended = without_repeats(values, start, settings.max_gap)
-        signals = read_signals(channels.headings, values, start, settings)
-        back = None if back is None else on_the_grid(timeline, back[start:stop])
-        wall = build_wall(settings, timeline, lambda path: read_map(path, values.shape[1:]), back)
-        if signals.from_voltage and (settings.heated_from is not None or settings.baseline == "steady"):
-            raise IrfluxError(
-                "Voltages give only the rise from the start. Convert them to temperatures first."
-            )
-        if as_substrate(wall).needs_initial and not signals.absolute:
-            raise IrfluxError("This wall's flux depends on its temperature. Add `initial`, such as 20C.")
-        video = _video(signals, timeline, names, (*channels.notices, *mended))
-        backend = _backend(settings, wall, values.size)
+        recording, signals, video, wall = open_gauges(request)
+        timeline, names = video.timeline, video.labels
+        backend = _backend(settings, wall, signals.values.size)
         run = flux_run(video, wall, FluxOptions(**run_options(request, backend, timeline)))
         run.notices += unused_notices(settings, recording, run)
         if request.out and not font_for(names):
@@ -89,6 +78,30 @@ def gauge(request: Request[GaugeSettings]) -> Outcome:
     table = gauge_files.GaugeTable(timeline.times(), names, results, signals.name, signals.shown(samples))
     files = gauge_files.write(request, table, attributes, signals.from_voltage)
     return Outcome(summary, attributes, files, table.variables(signals.from_voltage))
+
+
+def open_gauges(request: Request[GaugeSettings]) -> OpenedGauges:
+    settings = request.settings
+    channels, back = _split_back(_read(request), settings)
+    values, names = channels.values, tuple(heading.label for heading in channels.headings)
+    recording = Recording(
+        "text", values.shape, values.dtype, lambda *_: iter([values]), stamps=channels.stamps
+    )
+    timeline = _timeline(recording, values, settings)
+    start = timeline.frames.start
+    stop, mended = timeline.frames.stop, list[Notice]()
+    values = values[:stop]
+    if not settings.keep_repeats:
+        values, mended = without_repeats(values, start, settings.max_gap)
+    signals = read_signals(channels.headings, values, start, settings)
+    back = None if back is None else on_the_grid(timeline, back[start:stop])
+    wall = build_wall(settings, timeline, lambda path: read_map(path, values.shape[1:]), back)
+    if signals.from_voltage and (settings.heated_from is not None or settings.baseline == "steady"):
+        raise IrfluxError("Voltages give only the rise from the start. Convert them to temperatures first.")
+    if as_substrate(wall).needs_initial and not signals.absolute:
+        raise IrfluxError("This wall's flux depends on its temperature. Add `initial`, such as 20C.")
+    video = _video(signals, timeline, names, (*channels.notices, *mended))
+    return OpenedGauges(recording, signals, video, wall)
 
 
 def _read(request: Request[GaugeSettings]) -> Channels:

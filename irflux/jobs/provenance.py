@@ -36,6 +36,7 @@ def common_attributes(
     }
     if content := recording.content or request.content:
         source["content"] = content
+    asked = request.quantities and recorded(request.quantities, for_fingerprint=True)
     return {
         FORMAT_KEY: FORMAT_VERSION,
         "irflux_version": __version__,
@@ -44,6 +45,7 @@ def common_attributes(
         **({"fingerprint": request.fingerprint} if request.has_fingerprint else {}),
         **summary_attributes(summary),
         "settings": recorded(request.settings, **resolved),
+        **({"quantities": asked} if asked else {}),
     }
 
 

@@ -1,6 +1,6 @@
 """The jobs by name, and how to tell what each has left at its output."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,8 @@ from irflux.jobs.ingest import ingest
 from irflux.jobs.outcome import Outcome
 from irflux.jobs.request import Request
 from irflux.jobs.simulate import simulate
+from irflux.settings.commands import QuantitySettings
+from irflux.settings.run_file import GivenKeys, combine
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Job:
     stored: Callable[[Location], dict[str, Any] | None] = layout.stored_attributes
     missing: Callable[[Location], str | None] = layout.missing_file
     check_outputs: Callable[[Any], None] = lambda _: None
+    has_quantities: bool = False
+
+    def quantities(self, layers: Sequence[GivenKeys]) -> QuantitySettings | None:
+        return combine(QuantitySettings, layers) if self.has_quantities else None
 
     @property
     def writes_store(self) -> bool:
@@ -54,10 +60,15 @@ class Job:
 
 
 JOBS = {
-    "flux": Job(flux),
-    "htc": Job(htc),
+    "flux": Job(flux, has_quantities=True),
+    "htc": Job(htc, has_quantities=True),
     "gauge": Job(
-        gauge, ".csv", gauge_files.stored_attributes, gauge_files.changed_file, gauge_files.check_outputs
+        gauge,
+        ".csv",
+        gauge_files.stored_attributes,
+        gauge_files.changed_file,
+        gauge_files.check_outputs,
+        True,
     ),
     "ingest": Job(ingest),
     "simulate": Job(simulate),

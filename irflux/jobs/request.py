@@ -22,7 +22,7 @@ from irflux.io.store import draft_of
 from irflux.io.store.drafts import work_folder
 from irflux.io.urls import Location
 from irflux.progress import Progress
-from irflux.settings.commands import JobSettings
+from irflux.settings.commands import JobSettings, QuantitySettings
 from irflux.settings.values import named_files, recorded
 
 Settings = TypeVar("Settings", bound=JobSettings, covariant=True)
@@ -38,13 +38,14 @@ _CHANGES = {
 
 @dataclass(frozen=True)
 class Request(Generic[Settings]):
-    """With no `out`, the result stays in memory."""
+    """With no `out`, the result stays in memory. `quantities` are kept with it, but do not change it."""
 
     command: str
     source: Source
     out: Location | None
     settings: Settings
     progress: Progress | None = None
+    quantities: QuantitySettings | None = None
 
     @property
     def can_resume(self) -> bool:

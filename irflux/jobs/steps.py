@@ -1,9 +1,6 @@
 """The steps that the jobs share: from a request to a video, a wall and options."""
 
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from irflux.analysis.past import Past
 from irflux.engine.choice import BackendChoice, choose_backend
@@ -42,14 +39,7 @@ def wall_for(opened: OpenedVideo, settings: WallKeys) -> WallLike:
             "add `rows_are_frames=True`."
         )
 
-    def read_radii(path: Path) -> np.ndarray:
-        if opened.framing.warp:
-            raise IrfluxError(
-                "A map of radii does not cover a lens, a homography or registration. Ingest first."
-            )
-        return opened.framing.read_map(path)
-
-    return build_wall(settings, opened.video.timeline, read_radii)
+    return build_wall(settings, opened.video.timeline, opened.framing.read_wall_map)
 
 
 def backend_for(settings: EngineKeys) -> BackendChoice:

@@ -23,6 +23,8 @@ _PLAIN = (
     "edges",
     "curved",
     "initial",
+    "noise_model",
+    "flux_noise",
 )
 _NESTED = ("time", "axes", "lowest", "highest", "channels", "maps")
 

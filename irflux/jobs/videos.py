@@ -31,7 +31,7 @@ from irflux.surfaces.mask import Mask
 from irflux.units import UNITS
 from irflux.video.onset import find_onset
 from irflux.video.stages import Crop, StagedReader, Stages
-from irflux.video.timeline import Timeline, read_timeline
+from irflux.video.timeline import Seconds, Timeline, read_timeline
 from irflux.video.video import Video, mean_frame
 
 _PIXELS_PER_BLOCK = 1 << 21  # about eight blocks are in memory at once
@@ -193,15 +193,23 @@ def with_surroundings(opened: OpenedVideo, settings: VideoSettings, wall: Substr
 def timeline_of(
     recording: Recording, settings: ClockKeys, find_start: Callable[[int], int], resample: bool
 ) -> Timeline:
-    return read_timeline(
+    shift = settings.time_origin or 0.0
+    if settings.time_origin is not None and recording.stamps:
+        recording = dataclasses.replace(recording, stamps=dataclasses.replace(recording.stamps, origin=None))
+
+    def unshifted(moment: Any) -> Any:
+        return Seconds(moment.value - shift) if isinstance(moment, Seconds) else moment
+
+    timeline = read_timeline(
         recording,
         find_start,
         fps=settings.fps,
-        start=settings.start,
-        stop=settings.stop,
+        start=unshifted(settings.start),
+        stop=unshifted(settings.stop),
         ignore_stamps=settings.ignore_stamps,
         max_gap=settings.max_gap if resample else None,
     )
+    return timeline.shifted(shift)
 
 
 def unit_notice(unit: str, first_frame: np.ndarray) -> Notice:

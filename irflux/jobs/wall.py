@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irflux.errors import IrfluxError, error_context
 from irflux.io.loggers.channels import read_channels
@@ -16,14 +17,14 @@ from irflux.video.timeline import Timeline
 
 
 def build_wall(
-    settings: WallKeys, timeline: Timeline, read_map: ReadMap, back: np.ndarray | None = None
+    settings: WallKeys, timeline: Timeline, read_map: ReadMap, back: ArrayLike | None = None
 ) -> WallLike:
     """`back` is the back's temperature in each frame, if it is at hand."""
     flat, body = settings.wall, settings.python_wall or settings.body
     if body and (settings.back_temperature or back is not None):
         name = f"A {settings.body.name} body" if settings.body else "This wall"
         raise IrfluxError(f"{name} does not cover a back temperature. Leave that out.")
-    if settings.python_wall:
+    if settings.python_wall and not settings.map_files:
         return settings.python_wall
     if settings.body:
         return settings.body.build(flat, read_map)
@@ -31,16 +32,26 @@ def build_wall(
         back = read_history(
             settings.back_temperature, timeline.axis.values(len(timeline)), timeline.axis.step
         )
-    return Wall(flat.layers, flat.back_h, flat.surface_h, back_temperature=back)
+    if isinstance(settings.python_wall, Wall):
+        back = settings.python_wall.back_temperature
+    wall = Wall(flat.layers, flat.back_h, flat.surface_h, back_temperature=back)
+    for name, file in settings.map_files.items():
+        values = read_map(file.source) * file.scale
+        with error_context(file.source):
+            wall = wall.with_values({name: values})
+    return wall
 
 
-def read_history(path: Path, times: np.ndarray, step: float) -> np.ndarray:
-    """A file's temperatures, in kelvin, at those times."""
+def read_history(path: Path, times: np.ndarray, step: float, quantity: str = "temperature") -> np.ndarray:
+    """A file's values, in SI units, at those times."""
     with error_context(path):
         found = read_channels(path, ReadOptions(), has_rate=True)
         unit = find_unit(found.headings[0].unit)
-        if found.stamps is None or len(found.headings) > 1 or unit is None or unit.quantity != "temperature":
-            raise IrfluxError('Give two columns with their units, headed such as "time (s)" and "T (C)".')
+        if found.stamps is None or len(found.headings) > 1 or unit is None or unit.quantity != quantity:
+            heading = "T (C)" if quantity == "temperature" else "q (kW/m2)"
+            raise IrfluxError(
+                f'Give two columns with their units, headed such as "time (s)" and "{heading}".'
+            )
         known = found.stamps.times
         if not (np.diff(known) > 0).all():
             raise IrfluxError("Its times do not all advance. Correct them.")

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from irflux.errors import positive
+from irflux.physics.maps import NumberOrMap, comparable, positive_map
 from irflux.physics.materials import Material, as_material
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Layer:
     """One layer of a `Wall`.
 
@@ -20,8 +21,8 @@ class Layer:
     ----------
     material : Material or str
         A `Material`, or the name of a built-in one.
-    thickness : float, optional
-        In metres. Without it, the layer is a half space.
+    thickness : float or array_like with the shape of a frame, optional
+        In metres, as one number or as a map. Without it, the layer is a half space.
 
     Examples
     --------
@@ -30,13 +31,25 @@ class Layer:
     """
 
     material: Material
-    thickness: float | None
+    thickness: NumberOrMap | None
 
-    def __init__(self, material: Material | str, thickness: float | None = None) -> None:
+    def __init__(self, material: Material | str, thickness: ArrayLike | None = None) -> None:
         object.__setattr__(self, "material", as_material(material))
         object.__setattr__(
-            self, "thickness", None if thickness is None else positive("thickness", thickness, "m")
+            self, "thickness", None if thickness is None else positive_map("thickness", thickness, "m")
         )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layer) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Layer, (self.material, self.thickness)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.material, comparable(self.thickness)
 
 
 class Substrate(ABC):

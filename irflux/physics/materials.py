@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,15 @@ class Material:
         """The solid with the constant properties that this one has at that temperature."""
         values = {name: float(value_at(table, np.array(kelvin))) for name, table in self.tables.items()}
         return replace(self, **values)
+
+    def scaled(self, **factors: float) -> Material:
+        """With those properties multiplied, and tables as a whole. `k_lateral` starts from k if need be."""
+        changes: dict[str, Any] = {}
+        for name, factor in factors.items():
+            value: Any = getattr(self, name) or self.k
+            is_table = isinstance(value, Mapping)
+            changes[name] = {at: factor * x for at, x in value.items()} if is_table else factor * value
+        return replace(self, **changes)
 
     def states(self) -> list[Material]:
         """The solid at each point of its tables, which between them bound its properties."""

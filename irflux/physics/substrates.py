@@ -10,7 +10,12 @@ WallLike = Substrate | Curved | Material | str
 
 
 def as_substrate(wall: WallLike) -> Substrate:
-    """A material stands for a half space. So does a `Curved` wall, whose correction is made apart."""
+    """A material stands for a half space. So does a `Curved` wall, whose correction is made apart.
+
+    A wall with maps gives its typical one, for the same reason.
+    """
+    if isinstance(wall, Wall):
+        return wall.typical()
     if isinstance(wall, Substrate):
         return wall
     if isinstance(wall, Curved | Material | str):

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irflux.errors import IrfluxError, positive
+from irflux.errors import IrfluxError
 from irflux.physics.base import Layer, Substrate
+from irflux.physics.maps import NumberOrMap, comparable, extremes, is_map, positive_map
 from irflux.units import show_length
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Wall(Substrate):
     """A flat wall, made of layers in perfect contact.
 
@@ -26,8 +27,8 @@ class Wall(Substrate):
     back_h : float, default 0
         The heat transfer coefficient behind a finite wall, in W/m²/K, to surroundings at the initial
         temperature. 0 is an insulated back, and infinity is one that is held at the initial temperature.
-    surface_h : float, optional
-        The conductance, in W/m²/K, of a film on the surface that stores no heat.
+    surface_h : float or array_like with the shape of a frame, optional
+        The conductance, in W/m²/K, of a film on the surface that stores no heat: one number, or a map.
     back_temperature : array_like, shape (t,), optional
         In kelvin, for each frame: the temperature of the back, or of the coolant if there is a `back_h`.
         Its change from frame 0 is what counts.
@@ -41,14 +42,14 @@ class Wall(Substrate):
 
     layers: tuple[Layer, ...]
     back_h: float
-    surface_h: float | None
+    surface_h: NumberOrMap | None
     back_temperature: tuple[float, ...] | None = field(repr=False)
 
     def __init__(
         self,
         layers: Iterable[Layer],
         back_h: float = 0.0,
-        surface_h: float | None = None,
+        surface_h: ArrayLike | None = None,
         *,
         back_temperature: ArrayLike | None = None,
     ) -> None:
@@ -73,8 +74,48 @@ class Wall(Substrate):
         object.__setattr__(self, "layers", stack)
         object.__setattr__(self, "back_h", float(back_h))
         object.__setattr__(
-            self, "surface_h", None if surface_h is None else positive("surface_h", surface_h, "W/m²/K")
+            self, "surface_h", None if surface_h is None else positive_map("surface_h", surface_h, "W/m²/K")
         )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Wall) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[object, ...]:
+        return self.layers, self.back_h, comparable(self.surface_h), self.back_temperature
+
+    @property
+    def maps(self) -> dict[str, np.ndarray]:
+        """The values that are maps, as "surface_h" and "thickness:1" for the first layer's."""
+        values = {f"thickness:{number}": layer.thickness for number, layer in enumerate(self.layers, 1)}
+        return {
+            name: value
+            for name, value in (values | {"surface_h": self.surface_h}).items()
+            if isinstance(value, np.ndarray)
+        }
+
+    def with_values(self, values: Mapping[str, NumberOrMap]) -> Wall:
+        """The names are as in `maps`, or "back_h"."""
+        layers = [
+            Layer(layer.material, values.get(f"thickness:{number}", layer.thickness))
+            for number, layer in enumerate(self.layers, 1)
+        ]
+        films = values.get("back_h", self.back_h), values.get("surface_h", self.surface_h)
+        return Wall(layers, *films, back_temperature=self.back_temperature)
+
+    def with_maps(self, change: Callable[[np.ndarray], NumberOrMap]) -> Wall:
+        return self.with_values({name: change(values) for name, values in self.maps.items()})
+
+    def typical(self) -> Wall:
+        """The uniform wall whose resistances are midway between those of the maps' extremes."""
+        middles = {
+            name: 2 / sum(1 / end for end in ends) if name == "surface_h" else sum(ends) / 2
+            for name, values in self.maps.items()
+            for ends in [extremes(values)]
+        }
+        return self.with_values(middles) if middles else self
 
     @property
     def back_conductance(self) -> float:
@@ -107,9 +148,14 @@ class Wall(Substrate):
         return Wall(layers, self.back_conductance, self.surface_h)
 
     def describe(self) -> list[str]:
-        lines = [f"surface film of {self.surface_h:g} W/m2/K"] if self.surface_h else []
+        def shown(value: NumberOrMap, form: Callable[[float], str]) -> str:
+            return "a map of {} to {}".format(*map(form, extremes(value))) if is_map(value) else form(value)
+
+        lines = []
+        if self.surface_h is not None:
+            lines.append(f"surface film of {shown(self.surface_h, '{:g}'.format)} W/m2/K")
         for layer in self.layers:
-            depth = show_length(layer.thickness) if layer.thickness else "half space"
+            depth = "half space" if layer.thickness is None else shown(layer.thickness, show_length)
             lines.append(f"{depth} of {layer.material.describe()}")
         cooled = f"back with h = {self.back_h:g} W/m2/K"
         if self.back_temperature is not None:
@@ -120,7 +166,7 @@ class Wall(Substrate):
 
     def impedance(self, s: np.ndarray, kappa: np.ndarray) -> np.ndarray:
         """`s` (1/s, complex) and the lateral wavenumber `kappa` (rad/m) broadcast against each other."""
-        return 1 / self.admittances(s, kappa)[0] + (1 / self.surface_h if self.surface_h else 0)
+        return 1 / self.admittances(s, kappa)[0] + (0 if self.surface_h is None else 1 / self.surface_h)
 
     def admittances(self, s: np.ndarray, kappa: np.ndarray) -> list[np.ndarray]:
         """The flux over the temperature at the top of each layer, and then at the back.

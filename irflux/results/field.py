@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irflux.io.store.layout import VARIABLES
+from irflux.io.store.layout import QUANTITY_MAPS, VARIABLES
 from irflux.progress import Progress
 
 _VALUES_AT_ONCE = 1 << 22
@@ -26,6 +26,7 @@ LABELS = {
     "nusselt": "Nusselt number",
     "misfit": "Misfit",
     "ill_conditioned": "Ill-conditioned",
+    **{name: VARIABLES[name]["long_name"].capitalize() for name in QUANTITY_MAPS},
 }
 
 

@@ -20,6 +20,7 @@ from irflux.progress import Progress
 from irflux.results.field import LABELS, Field, Window
 from irflux.results.origin import Origin
 from irflux.results.store import Store, open_store
+from irflux.settings.fields import region
 from irflux.settings.run_file import run_file_text
 
 _PARTS = ("heat_flux_1d", "heat_flux_md")
@@ -44,7 +45,8 @@ class ResultFields:
         request: Request | None = None,
     ) -> None:
         self._store = store = store if isinstance(store, Store) else open_store(store)
-        self.notices = store.summary().notices
+        self.summary = store.summary()
+        self.notices = self.summary.notices
         self.path, self.label = store.path, store.label
         self.attributes, self.grid, self.stored = store.attributes, store.grid, store.fields
         self.gas_temperature = gas_temperature
@@ -66,6 +68,21 @@ class ResultFields:
                 if "model_x" in arrays
                 else None
             )
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        """The row and the column of its first pixel, in the recording."""
+        roi = self.attributes.get("settings", {}).get("roi")
+        row, column = (0, 0, *(part.start or 0 for part in (region(roi) if roi else ())))[-2:]
+        return row, column
+
+    def small_array(self, name: str) -> np.ndarray:
+        """A map that is stored beside the fields, as (y, x); or zeros, if there is none."""
+        array = self._store.arrays.get(name)
+        if array is None or array.names != tuple(ruler.name for ruler in self.grid.rulers):
+            return np.zeros(self.grid.shape[1:])
+        with reading(self.label):
+            return array.whole().reshape(self.grid.shape[1:])
 
     @property
     def inputs(self) -> list[object]:
@@ -90,7 +107,9 @@ class ResultFields:
             "--config",
             "run.toml",
         ]
-        return run_file_text(self.attributes.get("settings", {}), [shlex.join(command)])
+        return run_file_text(
+            self.attributes.get("quantities", {}) | self.attributes.get("settings", {}), [shlex.join(command)]
+        )
 
     def field(self, name: str, progress: Progress | None = None) -> Field:
         """Where the lateral term is not stored, this repeats the run, into the temporary folder."""

@@ -68,6 +68,10 @@ class Grid:
         return [ruler for ruler in (self.y, self.x) if ruler.name in self.dimensions]
 
     @property
+    def frame_shape(self) -> tuple[int, ...]:
+        return tuple(len(ruler.values) for ruler in self.rulers)
+
+    @property
     def interval(self) -> float:
         """The mean time between frames."""
         return float(np.ptp(self.times)) / (len(self.times) - 1) if len(self.times) > 1 else 1.0

@@ -18,6 +18,7 @@ from irflux.jobs.request import Request, Source, file_digests
 from irflux.jobs.steps import run_options, wall_for
 from irflux.jobs.videos import open_video
 from irflux.physics.curved import Curved
+from irflux.physics.walls import Wall
 from irflux.progress import Progress
 from irflux.results.field import Field, Window
 from irflux.results.store import Store
@@ -88,6 +89,8 @@ class Origin:
             if isinstance(wall, Curved):
                 radii = np.broadcast_to(wall.radius, video.surface.shape).reshape(sizes)[*window]
                 wall = Curved(wall.material, radii, wall.shape)
+            if isinstance(wall, Wall):
+                wall = wall.with_maps(lambda values: _filled(values.reshape(sizes))[*window])
             options = FluxOptions(
                 **run_options(self._request, choose_backend("cpu"), video.timeline),
                 lateral=False,
@@ -121,6 +124,10 @@ class Origin:
                 if (block := next(blocks, None)) is None:
                     return
             yield block
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(values, nan=np.nanmedian(values))
 
 
 def _settings(store: Store, request: Request[FluxSettings] | None, source: Source) -> FluxSettings:

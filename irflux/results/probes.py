@@ -1,6 +1,5 @@
 """What a field does at a pixel, in a box and along a line."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,18 +39,6 @@ def uncertainty(
 
 def write_histories(path: Path, times: np.ndarray, columns: dict[str, np.ndarray]) -> None:
     write_rows(path, ["time (s)", *columns], [np.column_stack([times, *columns.values()])])
-
-
-def thinned(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """At most so many indices of a history, which keep its highs and lows; and the values there."""
-    if len(values) <= most:
-        return np.arange(len(values)), values
-    length = math.ceil(2 * len(values) / most)
-    stretches = np.pad(values, (0, -len(values) % length), "edge").reshape(-1, length)
-    stretches = np.nan_to_num(stretches, nan=np.nan_to_num(mean(values, 0)))
-    found = np.c_[stretches.argmin(1), stretches.argmax(1)] + length * np.arange(len(stretches))[:, None]
-    indices = np.unique(found.clip(max=len(values) - 1))
-    return indices, values[indices]
 
 
 @dataclass(frozen=True)

@@ -194,7 +194,7 @@ class WallRun(Run):
         said = {notice.code for notice in (*summary.notices, *of_checks) if notice.doubt}
         return dataclasses.replace(
             summary,
-            wall=(*problem.wall.describe(), *([problem.curved.describe()] if problem.curved else [])),
+            wall=(*problem.whole_wall.describe(), *([problem.curved.describe()] if problem.curved else [])),
             method=problem.method,
             scheme=problem.scheme,
             backend=self.backend,

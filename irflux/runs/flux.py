@@ -6,10 +6,12 @@ import math
 import numpy as np
 
 from irflux.analysis.checks.model import ModelChecks
+from irflux.analysis.checks.peak import peak_notices
 from irflux.analysis.checks.watch import FrameWatch
 from irflux.analysis.posed import FluxConversion
 from irflux.analysis.uncertainty.budget import Budget, Term, wall_terms
 from irflux.analysis.uncertainty.error_bars import ErrorBars, MonteCarlo
+from irflux.analysis.uncertainty.sums import noise_model
 from irflux.backends import get_backend
 from irflux.backends.base import Array, Pending
 from irflux.backends.placement import placed_like, to_host
@@ -17,6 +19,7 @@ from irflux.engine.methods.uneven import check_uneven, checked_times, uneven_flu
 from irflux.engine.smoothing import Smoothing
 from irflux.errors import IrfluxError
 from irflux.notices import Notice
+from irflux.physics.response import step_response
 from irflux.physics.substrates import WallLike
 from irflux.runs.base import Blocks, WallRun, pose_video, posed_video
 from irflux.runs.corrections import corrected
@@ -28,6 +31,7 @@ from irflux.video.timeline import AUTO
 from irflux.video.video import Video
 
 _SHARE_OF_NOISE = 1 / 8  # rounding to this adds under 0.1% to the noise
+_HALF_SPACE_GAIN = 1.17  # its filter's gain for white noise, over its first tap
 _FINEST_STEP = 1e-12  # W/m²
 _CHECKED_SAMPLES = 2001  # onto which uneven times are interpolated for the checks, at most
 
@@ -50,6 +54,7 @@ def flux_std(video: Video, wall: WallLike, options: FluxOptions) -> tuple[np.nda
 
 class FluxRun(WallRun):
     carried = (*WallRun.carried, "_flux", "_companions")
+    _options: FluxOptions
 
     def __init__(self, video: Video, wall: WallLike, options: FluxOptions) -> None:
         super().__init__(video, wall, options, ("heat_flux",))
@@ -90,13 +95,51 @@ class FluxRun(WallRun):
     def finish(self) -> Summary:
         self._flux.conversion.release()
         self.notices += self.doubts()
-        return dataclasses.replace(
+        summary, std, count = (
             super().finish(),
+            self._flux_noise(),
+            self.frames_done * self.output.surface.inside.sum(),
+        )
+        noisy = peak_notices(summary.peak.value, std, int(count)) if summary.peak and std else []
+        return dataclasses.replace(
+            summary,
+            notices=tuple(
+                sorted([*summary.notices, *noisy], key=lambda notice: notice in _of_checks(summary))
+            ),
+            flux_noise=std,
+            noise_model=noise_model(self.posed, self._noise.pattern, self.video.window)
+            if self._noise and self._options.error_bars
+            else None,
             noise=self._noise.level if self._noise else None,
             resolution=resolution(self.problem, self._smoothing) if self._smoothed else None,
             precision=self._step or None,
             budget=self._budget.shares() if self._budget else {},
         )
+
+    def _flux_noise(self) -> float | None:
+        """From the error bars; or else roughly, from the noise that the checks saw."""
+        problem, watch, middle = self.problem, self._watch, max(self.frames_done // 2, 1)
+        bars = next((each for each in self._companions if isinstance(each, ErrorBars)), None)
+        if self._options.open_ended:
+            return None
+        if self._noise:
+            noise = self._noise.level.std
+        elif watch and watch.frames:
+            noise = watch.noise * watch.is_noisy
+        else:
+            return None
+        if (
+            bars is None
+            and self._smoothing == Smoothing()
+            and problem.scheme == "impulse"
+            and not self.posed.from_rate
+        ):
+            step = step_response(
+                problem.wall.linearised(293.0).impedance, np.array([1 / problem.fps]), np.zeros(1)
+            )
+            return float(f"{_HALF_SPACE_GAIN * noise / step.item():.3g}")
+        bars = bars or ErrorBars(self.posed.posing(problem.one_d()), self._smoothing, noise)
+        return float(f"{np.median(bars.std(middle, 1)[0][self.video.surface.inside]):.3g}")
 
     def _compute(self, block: Array) -> list[Array]:
         return self._completed(block, self._flux.push(block))
@@ -158,6 +201,11 @@ class FluxRun(WallRun):
             text = "The error bars take the wall as it is at the start. `monte_carlo=50` follows its changes."
             self.notices.append(Notice("error_bars_linearised", text))
         return ErrorBars(self.posed, self._smoothing, std, pattern)
+
+
+def _of_checks(summary: Summary) -> list[Notice]:
+    """They come last, as they do when a store is read."""
+    return [check.notice() for check in summary.checks if check.doubtful]
 
 
 class UnevenFluxRun(WallRun):

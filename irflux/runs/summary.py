@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,8 @@ class Summary:
         edges: which are open, if any are.
         curved: whether the pixels lie on a model.
         initial: kelvin, the median over the model.
+        noise_model: what the error bars of sums need to know, from `sums.noise_model`.
+        flux_noise: the typical standard deviation of one value of the flux, even with no error bars.
         budget: each uncertainty's rms over that of the flux.
         precision: the step to which the flux is rounded, W/m², if it is.
         lowest, highest: of the first variable.
@@ -93,6 +96,8 @@ class Summary:
     curved: bool = False
     initial: float | None = None
     noise: NoiseLevel | None = None
+    noise_model: Mapping[str, Any] | None = None
+    flux_noise: float | None = None
     resolution: Resolution | None = None
     precision: float | None = None
     budget: Mapping[str, float] = field(default_factory=dict)
@@ -111,6 +116,10 @@ class Summary:
         if self.lowest is None or self.highest is None:
             return None
         return self.highest if self.highest.value >= -self.lowest.value else self.lowest
+
+    @property
+    def is_cooling(self) -> bool:
+        return self.variables[:1] == ("heat_flux",) and bool(self.peak and self.peak.value < 0)
 
     @property
     def doubts(self) -> list[Notice]:

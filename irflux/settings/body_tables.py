@@ -23,7 +23,7 @@ from irflux.physics.walls import Wall
 from irflux.settings import fields
 from irflux.settings.tables import SettingsTable
 
-ReadMap = Callable[[Path], np.ndarray]
+ReadMap = Callable[[Path | fields.ArrayMap], np.ndarray]
 
 
 def _words(value: object, *si_units: str) -> list[str]:

@@ -13,7 +13,6 @@ from irflux.settings.groups import (
     EdgeKeys,
     EngineKeys,
     FluxKeys,
-    GasKeys,
     LayerKeys,
     LayoutKeys,
     MishapKeys,
@@ -22,13 +21,14 @@ from irflux.settings.groups import (
     ResultKeys,
     ResumeKeys,
     SeedKeys,
+    StantonKeys,
     TimesKeys,
     WallKeys,
 )
 from irflux.settings.keys import Keys, key, keys_of, switch, table
 
 if TYPE_CHECKING:
-    from irflux.settings import body_tables, fields, noise_fields, wall_fields
+    from irflux.settings import body_tables, fields, noise_fields, shape_tables, wall_fields
 
 
 class JobSettings(ClockKeys, OutputKeys):
@@ -72,7 +72,9 @@ class SimulateSettings(VideoSettings, ConductionSettings, EdgeKeys, SeedKeys):
     noise: fields.NotNegative = key("KELVIN", "Standard deviation of the camera noise to add.", default=0.0)
 
 
-class HtcSettings(VideoSettings, ConductionSettings, EdgeKeys, GasKeys, CheckKeys, MishapKeys, CameraKeys):
+class HtcSettings(
+    VideoSettings, ConductionSettings, EdgeKeys, StantonKeys, CheckKeys, MishapKeys, CameraKeys
+):
     fit: fields.FitName = key(
         "flux|erfc|history",
         "Regress the flux (the default), or match the temperature in 1-D.",
@@ -82,22 +84,12 @@ class HtcSettings(VideoSettings, ConductionSettings, EdgeKeys, GasKeys, CheckKey
         "FRAME|TIME", "The first frame to fit. Default: the fourth after the start."
     )
     fit_stop: fields.Moment | None = key("FRAME|TIME", "The first frame to leave out of the fit.")
-    gas_density: fields.Positive | None = key("NUMBER", "kg/m3, for the Stanton number.")
-    gas_velocity: fields.Positive | None = key("NUMBER", "m/s, for the Stanton number.")
-    gas_cp: fields.Positive | None = key("NUMBER", "J/kg/K, for the Stanton number.")
     gas_conductivity: fields.Positive | None = key("NUMBER", "W/m/K, for the Nusselt number.")
     reference_length: fields.Length | None = key("LENGTH", "For the Nusselt number.")
 
     def validate(self) -> None:
         super().validate()
-        groups = {
-            "Stanton": ("gas_density", "gas_velocity", "gas_cp"),
-            "Nusselt": ("gas_conductivity", "reference_length"),
-        }
-        for number, names in groups.items():
-            missing = [f"`{name}`" for name in names if getattr(self, name) is None]
-            if 0 < len(missing) < len(names):
-                raise IrfluxError(f"The {number} number needs more. Add {' and '.join(missing)}.")
+        self.all_or_none("The Nusselt number", "gas_conductivity", "reference_length")
 
 
 class GaugeSettings(JobSettings, ColumnKeys, ConductionSettings, FluxKeys):
@@ -123,7 +115,12 @@ class FitWallSettings(Keys):
     vary: fields.Names | None = key(
         "NAME,NAME", "Of surface_h, back_h, thickness, k, effusivity, k_lateral. k:2 is that of layer 2."
     )
-    flux: noise_fields.Flux = key("FLUX", "In the window, such as 43kW/m2. Default: none.", default=0.0)
+    flux: wall_fields.KnownFlux = key(
+        "FLUX|FILE|positive",
+        "In the window: 43kW/m2, a CSV against time, or a map such as lamp.npy:kW/m2. Default: zero.",
+        default=0.0,
+    )
+    by_pixel: bool = switch("Fit a map, with a value for each pixel or gauge.")
     fit_start: fields.Moment | None = key("FRAME|TIME", "From when the flux is known. Default: the start.")
     fit_stop: fields.Moment | None = key("FRAME|TIME", "Until when it is known. Default: the end.")
 
@@ -144,8 +141,8 @@ class PlanSettings(LayerKeys):
             raise IrfluxError("`duration` is missing. Add it, such as 12s.")
         if (self.wavelength is None) == (self.spot_width is None):
             raise IrfluxError("The feature's size is needed. Give either `wavelength` or `spot_width`.")
-        if self.body:
-            raise IrfluxError("A plan does not cover a body. Give a flat wall.")
+        if self.body or self.map_files:
+            raise IrfluxError("A plan does not cover a body or a map. Give a flat, uniform wall.")
 
 
 class PhosphorSettings(ColumnKeys, OutputKeys):
@@ -168,6 +165,9 @@ class BatchSettings(OutputKeys):
         "N", "More tries after a fault of the disk or network. Default: 2.", default=2
     )
     dry_run: bool = switch("Show what would be done, and write nothing.")
+    columns: fields.Names | None = key(
+        "NAME,NAME", "Quantities to add to the summary, such as all_mean_flux."
+    )
     summary: fields.Place | None = key(
         "FILE", "A .csv or .json file. Default: summary.csv in the output folder."
     )
@@ -181,6 +181,49 @@ class BatchSettings(OutputKeys):
 
 class PoseSettings(PixelKeys, LayoutKeys, OutputKeys):
     """Of the command that shows how a model fits its markers."""
+
+
+class QuantitySettings(StantonKeys):
+    """What to work out from a result."""
+
+    window: fields.TimeSpan | None = key(
+        "START:END", "Of the means, such as 0.2s:0.4s. Default: the whole run."
+    )
+    region: shape_tables.Regions | None = key(
+        "NAME=Y0:Y1,X0:X1", "A box in the recording's pixels. Repeat it for more.", repeated=True
+    )
+    line: shape_tables.Lines | None = key(
+        "NAME=ROW,COLUMN:ROW,COLUMN", "A line between two of its pixels. Repeat it for more.", repeated=True
+    )
+    reference: fields.File | None = key("STORE", "Another result, by which to divide this one.")
+    torus: bool = switch("Take x as a torus's major radius, for the power all around it.")
+    eich: bool = switch("Fit Eich's formula to each line's profile.")
+    flux_expansion: fields.Positive = key(
+        "NUMBER", "Takes lambda_q to the midplane. Default: 1.", default=1.0
+    )
+    leading_edge: fields.Position | None = key(
+        "LENGTH", "Its place on a line's axis, for the flat plate's values."
+    )
+    edge_temperature: fields.Kelvin | None = key("TEMPERATURE", "Static, at the edge of the boundary layer.")
+    gas_viscosity: fields.Positive | None = key("NUMBER", "Pa s, at that temperature. Default: that of air.")
+    gas_prandtl: fields.Positive | None = key("NUMBER", "The Prandtl number. Default: 0.71.")
+    wall_temperature: fields.Kelvin | None = key(
+        "TEMPERATURE", "For the Stanton number. Default: as measured."
+    )
+    mainstream_temperature: fields.Kelvin | None = key(
+        "TEMPERATURE", "Its recovery temperature with no film."
+    )
+    coolant_temperature: fields.Kelvin | None = key("TEMPERATURE", "For the film-cooling effectiveness.")
+
+    def validate(self) -> None:
+        super().validate()
+        self.all_or_none("The effectiveness", "mainstream_temperature", "coolant_temperature")
+        if self.leading_edge is not None or self.edge_temperature is not None:
+            self.all_or_none(
+                "The flat plate", "leading_edge", "edge_temperature", "gas_density", "gas_velocity", "gas_cp"
+            )
+        if self.coolant_temperature is not None and self.coolant_temperature == self.mainstream_temperature:
+            raise IrfluxError("`coolant_temperature` is the mainstream's. Give two that differ.")
 
 
 class ViewSettings(ResultKeys):
@@ -224,6 +267,7 @@ _OTHERS = (
     PlanSettings,
     PhosphorSettings,
     BatchSettings,
+    QuantitySettings,
     ViewSettings,
     ReportSettings,
     ExportSettings,

@@ -198,7 +198,7 @@ def _moment(value: object) -> int | Seconds:
     return Seconds(units.duration(value))
 
 
-def _region(value: object) -> tuple[slice, ...]:
+def region(value: object) -> tuple[slice, ...]:
     matches = [re.fullmatch(r"\s*(\d{0,18})\s*:\s*(\d{0,18})\s*", part) for part in str(value).split(",")]
     if len(matches) > 2 or not all(matches):
         raise IrfluxError(f"{value!r} cannot be read. Give pixels as Y0:Y1,X0:X1, or as X0:X1 for a line.")
@@ -214,6 +214,17 @@ def _frames(value: object) -> tuple[int | Seconds | None, int | Seconds | None, 
     if len(rest) > 2 or not re.fullmatch(r"([1-9]\d{0,17})?", step):
         raise IrfluxError(f"{value!r} cannot be read. Give one such as 120, 2.4s, 1s:2s or 0:500:10.")
     return _moment(first) if first else None, _moment(stop) if stop else None, int(step or 1)
+
+
+def _window(value: object) -> tuple[int | Seconds | None, ...]:
+    ends = value if isinstance(value, list) else str(value).split(":")
+    if len(ends) != 2:
+        raise IrfluxError(f"{value!r} cannot be read. Give its start and end, such as 0.2s:0.4s or 100:200.")
+    return tuple(None if end is None or not str(end).strip() else _moment(end) for end in ends)
+
+
+def _window_text(ends: tuple[int | Seconds | None, ...]) -> str:
+    return ":".join("" if end is None else str(_moment_text(end)) for end in ends)
 
 
 def _pixels(value: object) -> tuple[tuple[int, ...], ...]:
@@ -256,18 +267,20 @@ def _moment_text(moment: int | Seconds | str) -> int | str:
 
 def _patch(value: object) -> tuple[slice, ...] | None:
     word = str(value).strip().lower()
-    return None if word == "false" else _region(":,:" if word in ("all", "true") else value)
+    return None if word == "false" else region(":,:" if word in ("all", "true") else value)
 
 
 def metres_text(length: float) -> str:
     return f"{length!r}m"
 
 
-def _region_text(region: tuple[slice, ...]) -> str:
-    return ",".join(f"{part.start or 0}:{'' if part.stop is None else part.stop}" for part in region)
+def _region_text(parts: tuple[slice, ...]) -> str:
+    return ",".join(f"{part.start or 0}:{'' if part.stop is None else part.stop}" for part in parts)
 
 
-Positive = Annotated[float, _bounded(lambda x: 0 < x < math.inf, "a positive, finite number")]
+_POSITIVE = _bounded(lambda x: 0 < x < math.inf, "a positive, finite number")
+positive_number: Callable[..., float] = _POSITIVE.func
+Positive = Annotated[float, _POSITIVE]
 NotNegative = Annotated[float, _bounded(lambda x: 0 <= x < math.inf, "zero or a positive, finite number")]
 BackH = Annotated[
     float,
@@ -288,7 +301,7 @@ Start = Annotated[
     PlainValidator(lambda value: AUTO if str(value).strip().lower() == AUTO else _moment(value)),
     PlainSerializer(_moment_text),
 ]
-Region = Annotated[Any, PlainValidator(_region), PlainSerializer(_region_text)]
+Region = Annotated[Any, PlainValidator(region), PlainSerializer(_region_text)]
 Axes = Annotated[str, PlainValidator(_axes)]
 Patch = Annotated[Any, PlainValidator(_patch), PlainSerializer(lambda patch: patch and _region_text(patch))]
 FrameSize = Annotated[
@@ -311,6 +324,7 @@ Retries = Annotated[int, _bounded(lambda x: 0 <= x <= 10 and x.is_integer(), "0 
 Port = Annotated[int, _bounded(lambda x: 0 <= x < 2**16 and x.is_integer(), "0 to 65535", int)]
 PlayRate = Annotated[float, _bounded(lambda x: 0.1 <= x <= 120, "0.1 to 120")]
 Frames = Annotated[Any, PlainValidator(_frames)]
+TimeSpan = Annotated[Any, PlainValidator(_window), PlainSerializer(_window_text)]
 Pixels = Annotated[Any, PlainValidator(_pixels)]
 Limits = Annotated[Any, PlainValidator(_limits)]
 Points = Annotated[Any, PlainValidator(_points)]

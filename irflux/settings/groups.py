@@ -11,7 +11,15 @@ if TYPE_CHECKING:
     from irflux.io.recording import ReadOptions
     from irflux.physics.substrates import WallLike
     from irflux.physics.walls import Wall
-    from irflux.settings import body_tables, fields, model_table, noise_fields, tables, wall_fields
+    from irflux.settings import (
+        body_tables,
+        fields,
+        model_table,
+        noise_fields,
+        shape_tables,
+        tables,
+        wall_fields,
+    )
     from irflux.surfaces.curved import Surface
 
 
@@ -111,6 +119,9 @@ class ClockKeys(Keys):
         "frames give the initial temperature.",
     )
     stop: fields.Moment | None = key("FRAME|TIME", "The first frame to leave out.")
+    time_origin: fields.Instant | None = key(
+        "TIME", "The time of the recording's first frame. All other times are then on that clock."
+    )
     max_gap: fields.Count = key("N", "The most dropped frames in a row to fill in. Default: 5.", default=5)
     ignore_stamps: bool = switch("Take the frames as evenly spaced, whatever their time stamps say.")
 
@@ -130,6 +141,10 @@ class PixelKeys(Keys):
         "LENGTH", "Size of a pixel on the surface: 1mm, or dy,dx as 1mm,2mm."
     )
     roi: fields.Region | None = key("Y0:Y1,X0:X1", "Region of interest in pixels; X0:X1 for a line profile.")
+    x_origin: fields.Position | None = key(
+        "LENGTH", "The x of the recording's first column, such as 0.6026m."
+    )
+    y_origin: fields.Position | None = key("LENGTH", "The y of its first row.")
     lens: tables.LensField | None = table("The focal length, centre and distortion, in pixels.")
     model: model_table.ModelField | None = table(
         "A curved model, and the markers that give the camera's pose."
@@ -184,6 +199,12 @@ class CameraKeys(SceneKeys):
     repair: bool | None = key(None, "Also find and repair dead and garbage pixels; or repair none.")
     mask: fields.Map | None = key("FILE", "An image that is zero on the model, and not zero elsewhere.")
     invert_mask: bool = switch("Take the mask as zero off the model, and not zero on it.")
+    outline: shape_tables.MaskShapes | None = key(
+        "Y0:Y1,X0:X1", "A box, or in a run file a polygon, outside which all is masked.", repeated=True
+    )
+    leave_out: shape_tables.MaskShapes | None = key(
+        "Y0:Y1,X0:X1", "One inside which all is masked.", repeated=True
+    )
     register: fields.Patch | None = key(
         "all|Y0:Y1,X0:X1", "Take out the model's shifts and turns, by following this region's features."
     )
@@ -196,29 +217,46 @@ class LayerKeys(Keys):
     material: wall_fields.MaterialField | None = key(
         "MATERIAL", "A name such as peek, or k=0.27,rho=1300,c=1100 in SI."
     )
-    thickness: fields.Length | None = key("LENGTH", "Thickness of that material. Without it, a half space.")
+    thickness: wall_fields.Thickness | None = key(
+        "LENGTH", "Of that material, or a map such as paint.npy:um. Without it, a half space."
+    )
     layer: wall_fields.Layers | None = key(
         "MATERIAL[:LENGTH]", "One layer, such as mylar:120um. Repeat it from the surface in.", repeated=True
     )
     back_h: fields.BackH = key("NUMBER", "W/m2/K behind a finite wall. Default: 0, insulated.", default=0.0)
-    surface_h: fields.Positive | None = key("NUMBER", "Conductance of a surface film, W/m2/K.")
+    surface_h: wall_fields.Film | None = key(
+        "NUMBER|FILE", "Conductance of a surface film in W/m2/K, or a map of it."
+    )
 
     @property
-    def wall(self) -> Wall:
-        """The flat wall, before any body or back temperature."""
-        from irflux.physics.base import Layer
-        from irflux.physics.walls import Wall
+    def layers(self) -> tuple[wall_fields.LayerEntry, ...]:
+        from irflux.settings.wall_fields import LayerEntry
 
         if self.layer is None:
             if self.material is None:
                 raise IrfluxError('No wall is given. Add `material`, such as `material="peek"`, or `layer`.')
-            return Wall([Layer(self.material, self.thickness)], self.back_h, self.surface_h)
+            return (LayerEntry(self.material, self.thickness),)
         if self.material or self.thickness:
             raise IrfluxError(
                 "The wall is given both by layers and by a material or thickness. Give only layers, "
                 "with the base as the last."
             )
-        return Wall(self.layer, self.back_h, self.surface_h)
+        return self.layer
+
+    @property
+    def map_files(self) -> dict[str, wall_fields.MapFile]:
+        """By the names of `Wall.maps`."""
+        values = {f"thickness:{number}": layer.thickness for number, layer in enumerate(self.layers, 1)}
+        values["surface_h"] = self.surface_h
+        return {name: value for name, value in values.items() if isinstance(value, tuple)}
+
+    @property
+    def wall(self) -> Wall:
+        """The flat wall, before any map, body or back temperature."""
+        from irflux.physics.walls import Wall
+
+        film = None if "surface_h" in self.map_files else self.surface_h
+        return Wall([layer.unread() for layer in self.layers], self.back_h, film)
 
     def validate(self) -> None:
         super().validate()
@@ -238,6 +276,8 @@ class WallKeys(LayerKeys):
 
     def validate(self) -> None:
         super().validate()
+        if self.body and self.map_files:
+            raise IrfluxError(f"A {self.body.name} body does not cover a map of the wall. Give one number.")
         if self.body:
             self.body.check(self.wall)
 
@@ -324,6 +364,18 @@ class GasKeys(Keys):
     gas_temperature: fields.KelvinOrFile | None = key(
         "TEMPERATURE|FILE", "For h: such as 450K, or a CSV against time. Without it, htc fits it."
     )
+
+
+class StantonKeys(GasKeys):
+    """The flow at the edge of the boundary layer."""
+
+    gas_density: fields.Positive | None = key("NUMBER", "kg/m3, for the Stanton number.")
+    gas_velocity: fields.Positive | None = key("NUMBER", "m/s, for the Stanton number.")
+    gas_cp: fields.Positive | None = key("NUMBER", "J/kg/K, for the Stanton number.")
+
+    def validate(self) -> None:
+        super().validate()
+        self.all_or_none("The Stanton number", "gas_density", "gas_velocity", "gas_cp")
 
 
 class ResultKeys(GasKeys):

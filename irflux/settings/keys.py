@@ -9,6 +9,8 @@ import inspect
 from dataclasses import dataclass
 from typing import Any, dataclass_transform
 
+from irflux.errors import IrfluxError
+
 
 @dataclass(frozen=True)
 class Key:
@@ -49,6 +51,10 @@ class Keys:
 
     def validate(self) -> None:
         """Refuse values that do not go together."""
+
+    def all_or_none(self, subject: str, *names: str) -> None:
+        if 0 < len(missing := [f"`{name}`" for name in names if getattr(self, name) is None]) < len(names):
+            raise IrfluxError(f"{subject} needs more. Add {' and '.join(missing)}.")
 
 
 def keys_of(kind: type[Keys]) -> dict[str, Key]:

@@ -77,7 +77,6 @@ def _uncertainty(value: object) -> dict[str, tuple[float, ...]]:
     return table
 
 
-Flux = Annotated[float, PlainValidator(units.flux)]
 Smooth = Annotated[Widths | str, PlainValidator(_smooth), PlainSerializer(str)]
 Precision = Annotated[
     float | str,

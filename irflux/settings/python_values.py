@@ -22,6 +22,7 @@ from irflux.settings.keys import keys_of
 from irflux.surfaces.curved import Surface
 
 _MAPS = ("mask", "emissivity")
+_WALL_MAPS = ("surface_h", "thickness")
 _RANGES = ("roi", "crop", "register", "frames")
 
 
@@ -61,6 +62,8 @@ def surface_label(surface: Surface) -> str:
 def _value(name: str, value: Any) -> Any:
     if name in _MAPS and not isinstance(value, list | tuple) and np.ndim(value):
         return ArrayMap(np.asarray(value))
+    if name in _WALL_MAPS and not isinstance(value, str | Mapping | os.PathLike) and np.ndim(value):
+        return np.asarray(value)
     parts = value if isinstance(value, tuple | list) else [value]
     if name in _RANGES and all(isinstance(part, slice) for part in parts):
         return ",".join(map(_range_text, parts))

@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from irflux.errors import IrfluxError
-from irflux.settings import body_tables, fields, model_table, noise_fields, tables, wall_fields
+from irflux.settings import body_tables, fields, model_table, noise_fields, shape_tables, tables, wall_fields
 from irflux.settings.keys import Keys, keys_of, own_names
 from irflux.settings.python_values import surface_label, wall_label
 
 _MODULES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (body_tables, fields, model_table, noise_fields, tables, wall_fields)
+    for module in (body_tables, fields, model_table, noise_fields, shape_tables, tables, wall_fields)
 }
 
 

@@ -2,17 +2,92 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import PlainSerializer, PlainValidator
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from irflux import units
 from irflux.errors import IrfluxError, unknown
 from irflux.physics.base import Layer
 from irflux.physics.materials import Material, as_material
-from irflux.settings.fields import metres_text, number, plain_keys
+from irflux.settings import fields
+from irflux.settings.fields import ArrayMap, metres_text, number, plain_keys
 
 _PROPERTIES = ("k", "rho", "c", "k_lateral")
+_MAP_TEXT = re.compile(r"(.+\.[A-Za-z]\w*)\s*(?::\s*([^:\\]+))?")
+_THIN = 1e-9  # m
+
+
+class MapFile(NamedTuple):
+    """A map that is yet to be read. `scale` takes its `unit` to SI."""
+
+    source: Path | ArrayMap
+    unit: str
+    scale: float
+
+
+class LayerEntry(NamedTuple):
+    material: Material
+    thickness: float | MapFile | None
+
+    def unread(self) -> Layer:
+        """A map stands as a layer too thin to matter."""
+        return Layer(self.material, _THIN if isinstance(self.thickness, MapFile) else self.thickness)
+
+
+def map_file(value: object, info: ValidationInfo, scales: Mapping[str, float]) -> MapFile | None:
+    """From "paint.npy:um", or a table of a file and a unit. `scales` begins with the SI unit."""
+    si = next(iter(scales))
+    if isinstance(value, np.ndarray):
+        return MapFile(ArrayMap(value), si, 1.0)
+    if isinstance(value, Mapping):
+        table = plain_keys(value)
+        if wrong := table.keys() - {"file", "unit"}:
+            raise unknown("key", wrong.pop(), ("file", "unit"))
+        name, unit = table.get("file"), table.get("unit")
+    elif isinstance(value, str) and (match := _MAP_TEXT.fullmatch(value.strip())) and not _is_quantity(value):
+        name, unit = match.groups()
+    else:
+        return None
+    if unit is None and len(scales) > 1:
+        raise IrfluxError(f'A map does not state its unit. Add that, as in "{name}:{list(scales)[1]}".')
+    spelled = {units.symbol(known): known for known in scales}
+    if (found := spelled.get(units.symbol(str(unit or si)))) is None or str(unit).startswith("mW"):
+        raise unknown("unit", unit, scales)
+    return MapFile(fields.file(name, info), found, scales[found])
+
+
+def _is_quantity(text: str) -> bool:
+    """Such as "1.mm" or "6.e4", which are no files."""
+    return bool(re.fullmatch(r"\s*[-+]?\d+\.(e[-+]?\d+)?\s*([cmun]?m|in)?\s*", text, re.IGNORECASE))
+
+
+def _thickness(value: object, info: ValidationInfo) -> float | MapFile:
+    return map_file(value, info, {"m": 1.0, "um": 1e-6} | units.METRES) or units.length(value)
+
+
+def _film(value: object, info: ValidationInfo) -> float | MapFile:
+    return map_file(value, info, {"W/m2/K": 1.0}) or fields.positive_number(value)
+
+
+def _known_flux(value: object, info: ValidationInfo) -> float | str | Path | MapFile:
+    """A file with a unit is a map, and one without is a history."""
+    if str(value).strip().lower() in ("positive", "0"):
+        return 0.0 if str(value).strip() == "0" else "positive"
+    if isinstance(value, str) and (match := _MAP_TEXT.fullmatch(value.strip())) and not match[2]:
+        return fields.file(value, info)
+    scales = {name: unit.scale for name, unit in units.UNITS.items() if unit.quantity == "heat_flux"}
+    return map_file(value, info, scales) or units.flux(value)
+
+
+def map_table(value: object) -> object:
+    return {"file": str(value.source), "unit": value.unit} if isinstance(value, MapFile) else value
+
+
+def _thickness_text(value: float | MapFile) -> object:
+    return map_table(value) if isinstance(value, MapFile) else metres_text(value)
 
 
 def _material(value: object) -> Material:
@@ -55,10 +130,10 @@ def by_temperature(value: object, read: Callable[[object], float]) -> dict[float
     return table
 
 
-def _layer(value: object) -> Layer:
+def _layer(value: object, info: ValidationInfo) -> LayerEntry:
     """ "MATERIAL:THICKNESS", or a table with a thickness and either a material or its properties."""
     if isinstance(value, Layer):
-        return value
+        value = {"material": value.material, "thickness": value.thickness}
     if isinstance(value, Mapping):
         table = plain_keys(value)
         thickness = table.pop("thickness", None)
@@ -71,11 +146,11 @@ def _layer(value: object) -> Layer:
     else:
         material, colon, rest = str(value).partition(":")
         thickness = rest if colon else None
-    return Layer(_material(material), None if thickness is None else units.length(thickness))
+    return LayerEntry(_material(material), None if thickness is None else _thickness(thickness, info))
 
 
-def _layers(value: object) -> tuple[Layer, ...]:
-    return tuple(_layer(layer) for layer in (value if isinstance(value, list | tuple) else [value]))
+def _layers(value: object, info: ValidationInfo) -> tuple[LayerEntry, ...]:
+    return tuple(_layer(layer, info) for layer in (value if isinstance(value, list | tuple) else [value]))
 
 
 def _properties(material: Material) -> dict[str, Any]:
@@ -85,13 +160,17 @@ def _properties(material: Material) -> dict[str, Any]:
     }
 
 
-def _layer_tables(layers: tuple[Layer, ...]) -> list[dict[str, Any]]:
+def _layer_tables(layers: tuple[LayerEntry, ...]) -> list[dict[str, Any]]:
     return [
-        _properties(layer.material) | ({"thickness": metres_text(layer.thickness)} if layer.thickness else {})
+        _properties(layer.material)
+        | ({"thickness": _thickness_text(layer.thickness)} if layer.thickness else {})
         for layer in layers
     ]
 
 
 MaterialField = Annotated[Material, PlainValidator(_material), PlainSerializer(_properties)]
-Layers = Annotated[tuple[Layer, ...], PlainValidator(_layers), PlainSerializer(_layer_tables)]
+Thickness = Annotated[Any, PlainValidator(_thickness), PlainSerializer(_thickness_text)]
+KnownFlux = Annotated[Any, PlainValidator(_known_flux)]
+Film = Annotated[Any, PlainValidator(_film), PlainSerializer(map_table)]
+Layers = Annotated[Any, PlainValidator(_layers), PlainSerializer(_layer_tables)]
 Lifetimes = Annotated[Any, PlainValidator(lambda value: by_temperature(value, units.duration))]

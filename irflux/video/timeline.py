@@ -73,6 +73,14 @@ class Timeline:
             return len(self.frames)
         return int(self.positions[-1] + 1e-6) + 1
 
+    def shifted(self, seconds: float) -> "Timeline":
+        if not seconds:
+            return self
+        axis = self.axis and dataclasses.replace(self.axis, first=self.axis.first + seconds)
+        return dataclasses.replace(
+            self, axis=axis, stamps=None if self.stamps is None else self.stamps + seconds
+        )
+
     def times(self) -> np.ndarray:
         """Of the video's frames, in seconds."""
         assert self.axis

@@ -15,8 +15,8 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from irflux.results.probes import thinned
 from irflux.results.scale import NO_VALUE, Scale
+from irflux.results.thinning import thinned
 
 BLUE, ORANGE, MARK = "#0072b2", "#d55e00", "#e4007c"
 _MOST_POINTS = 4000

@@ -8,9 +8,10 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from irflux import IrfluxError, IrfluxWarning, Layer, Material, ThinSkin, Wall, fit_wall, heat_flux
+from irflux import IrfluxError, IrfluxWarning, Layer, Material, Surface, ThinSkin, Wall, fit_wall, heat_flux
+from irflux.physics.materials import NOMINAL
 from tests.engine.test_fem import GRAPHITE
-from tests.oracles import finite_volume_rise, nonlinear_temperature
+from tests.oracles import coated_rise, finite_volume_rise, nonlinear_temperature
 
 FPS, PIXEL = 100, 4e-4
 PULSE = np.r_[0, np.full(30, 2e4), np.zeros(50)]
@@ -162,6 +163,89 @@ def test_bad_arguments_are_refused(changes, message):
     arguments = {"temperature": 293 + PULSE.cumsum() / 1e5, "wall": wall(), "fps": FPS, "vary": "k"}
     with pytest.raises(IrfluxError, match=message):
         fit_wall(**arguments | {"window": AFTER} | changes)
+
+
+def line(thickness, film, flux):
+    return 293 + coated_rise(
+        Material(0.2, 1300, 1200), thickness, NOMINAL["macor"], 6e-4, flux, 1 / FPS, 1e-3, film
+    )
+
+
+@pytest.mark.parametrize("known", ["zero", "video"])
+@pytest.mark.parametrize("name", ["surface_h", "thickness"])
+def test_a_map_comes_within_a_hundredth(name, known):
+    wave = 1 + 0.3 * np.cos(0.55 * np.arange(16))
+    flux = np.outer(PULSE, 1 + 0.5 * np.cos(np.pi * (np.arange(16) + 0.5) / 8))
+    truth = {"surface_h": 4e3, "thickness": 1e-4}
+    truth[name] = truth[name] * wave
+    kelvin, start = (
+        line(truth["thickness"], truth["surface_h"], flux),
+        {"surface_h": 4e3} | {name: 2 * truth[name][0]},
+    )
+    options = {"window": AFTER} if known == "zero" else {"flux": flux}
+    found = fit_wall(kelvin, wall(**start), FPS, 1e-3, vary=name, by_pixel=True, **options)
+    assert found.values[name] == pytest.approx(truth[name], rel=0.01)
+    assert np.abs(heat_flux(kelvin, found.wall, FPS, 1e-3, checks=False) - flux).max() < 0.01 * flux.max()
+
+
+def test_a_maps_errors_cover_95_in_100_and_cold_pixels_get_no_number():
+    random, shape = np.random.default_rng(0), (24, 32)
+    kelvin, pattern = video(wall(), shape)
+    film, outside = 4e3 * random.uniform(0.7, 1.3, shape), np.zeros(shape, bool)
+    kelvin = kelvin + np.multiply.outer(PULSE, pattern) / film + random.normal(0, 0.03, kelvin.shape)
+    start = wall(surface_h=np.full(shape, 1e4))
+    found = fit_wall(kelvin, start, FPS, PIXEL, vary="surface_h", window=AFTER)
+    assert 0.92 < np.mean(np.abs(found.values["surface_h"] - film) < 1.96 * found.std["surface_h"]) < 0.98
+    assert found.misfit == pytest.approx(0.03, rel=0.2)
+    pattern[:4], outside[-1] = 0, True
+    kelvin = 293 + (gauge(wall())[:, None, None] - 293 + PULSE[:, None, None] / film) * pattern
+    kelvin += random.normal(0, 0.03, kelvin.shape)
+    with pytest.warns(IrfluxWarning, match=r"do not fix surface_h in 1\d\d pixels"):
+        found = fit_wall(kelvin, start, FPS, vary="surface_h", window=AFTER, mask=outside)
+    assert (
+        np.isnan(found.values["surface_h"][[0, 1, 2, 3, -1]]).all()
+        and np.isfinite(found.wall.surface_h).all()
+    )
+
+
+def test_each_gauge_gets_its_own_effusivity():
+    solids = [Material(1.46 * factor, 2520, 790 * factor) for factor in (0.8, 1, 1.3)]
+    kelvin = np.transpose([gauge(Wall([Layer(solid)])) for solid in solids])
+    found = fit_wall(kelvin, "macor", FPS, vary="effusivity", flux=PULSE, by_pixel=True)
+    assert found.values["effusivity"] == pytest.approx([solid.effusivity for solid in solids], rel=0.002)
+    assert [notice.code for notice in found.notices] == ["map_not_kept"]
+
+
+@pytest.mark.parametrize("where", ["open edges", "mask", "cylinder"])
+def test_a_part_of_a_larger_wall(where):
+    kelvin = video(wall(surface_h=4e3), (24, 32))[0]
+    options = {"pixel_size": PIXEL, "edges": "open"}
+    if where == "mask":
+        outside = np.hypot(*np.ogrid[-12:12, -16:16]) > 11
+        kelvin, options = np.where(outside, np.nan, kelvin), options | {"mask": outside, "mask_edges": "open"}
+    if where == "cylinder":  # so wide that its curvature does not matter
+        z, angle = np.meshgrid(np.arange(24) * PIXEL, np.arange(32) * PIXEL, indexing="ij")
+        normals = np.stack([np.cos(angle), np.sin(angle), 0 * z], axis=-1)
+        options = {"surface": Surface(normals + z[..., None] * [0, 0, 1], normals)}
+    if where == "open edges":
+        kelvin = kelvin[:, 3:20, 5:25]
+    found = fit_wall(kelvin, wall(), FPS, vary="surface_h", window=AFTER, **options)
+    assert found.values["surface_h"] == pytest.approx(4e3, rel=0.01)
+
+
+def test_a_flux_that_only_stays_positive_gives_a_bound():
+    found = fit_wall(gauge(wall(surface_h=4e3)), wall(), FPS, vary="surface_h", flux="positive")
+    assert found.values["surface_h"] == pytest.approx(4e3, rel=0.01) and np.isnan(found.std["surface_h"])
+    never_off = 293 + finite_volume_rise(wall(surface_h=4e3), PULSE + 2e3, 1 / FPS)
+    found = fit_wall(never_off, wall(), FPS, vary="surface_h", flux="positive")
+    assert found.values["surface_h"] > 4.2e3 and "upper bound" in found.notices[0].text
+
+
+def test_nstx_bounds_its_layer(shared_data):
+    kelvin = np.loadtxt(shared_data / "nstx/temp132406.csv", delimiter=",") + 273.15
+    tile, options = Wall([Layer("graphite", 0.028)]), {"flux": "positive", "window": (0.2, 1)}
+    found = fit_wall(kelvin, tile, 6289.3, 6.789e-3, vary="surface_h", **options)
+    assert found.values["surface_h"] == pytest.approx(1.14e5, rel=0.02)
 
 
 def test_nists_copper_disc_gives_its_known_flux_and_its_own_thickness(shared_data):

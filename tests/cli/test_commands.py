@@ -185,3 +185,15 @@ def test_help_loads_no_heavy_library():
     loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
     assert "typer" in loaded
     assert not loaded & {"numpy", "numba", "zarr", "pydantic"}
+
+
+def test_the_origins_of_the_clock_and_the_axes(cli, video):
+    options = "--unit K --fps 50 --material peek --time-origin -0.1s --start 0s --roi 1:,2: --x-origin 0.6m"
+    cli(f"flux video.npy out.zarr {options} --pixel-size 1mm --y-origin -4mm")
+    found = xarray.open_zarr("out.zarr")
+    assert [float(found[name][0]) for name in ("time", "y", "x")] == pytest.approx([0, -0.003, 0.602])
+    assert len(found.time) == 35
+    cli.refuses(f"flux video.npy other.zarr {options}", "--x-origin", "--pixel-size")
+    Path("log.csv").write_text("t (s),T (K)\n" + "".join(f"{7 + n / 10},{293 + n}\n" for n in range(9)))
+    cli("gauge log.csv out.csv --material peek --time-origin 1s --stop 1.5s")
+    assert np.loadtxt("out.csv", delimiter=",", skiprows=1)[:, 0] == pytest.approx([1, 1.1, 1.2, 1.3, 1.4])

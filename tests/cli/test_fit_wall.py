@@ -7,7 +7,7 @@ import xarray as xr
 
 from irflux import heat_flux
 from tests.analysis.test_wall_fit import FPS, PIXEL, PULSE, video, wall
-from tests.oracles import worst
+from tests.oracles import finite_volume_rise, worst
 
 SOURCE = "--unit K --fps 100 --pixel-size 0.4mm --backend cpu"
 LAYERS = "--layer k=0.2,rho=1300,c=1200:{}um --layer macor:0.6mm"
@@ -40,6 +40,28 @@ def test_a_line_under_a_known_flux(cli):
     assert float(found.removesuffix("m")) == pytest.approx(1e-4, rel=0.01)
 
 
+def test_a_map_goes_beside_the_run_file_which_then_moves_with_it(cli, pattern):
+    film = 4e3 * np.random.default_rng(0).uniform(0.8, 1.2, pattern.shape)
+    np.save("video.npy", video(wall())[0] + np.multiply.outer(PULSE, pattern) / film)
+    np.save("lamp.npy", 20 * pattern)
+    options = f"{SOURCE} {LAYERS.format(100)} --vary surface_h --by-pixel --flux lamp.npy:kW/m2 --fit-stop 30"
+    assert "in the median" in cli(f"fit-wall video.npy a/fitted.toml {options}").out
+    Path("a").rename("b")
+    assert np.load("b/fitted-surface_h.npy") == pytest.approx(film, rel=0.01)
+    cli("flux video.npy out.zarr --config b/fitted.toml")
+    assert worst(xr.open_zarr("out.zarr").heat_flux.values, np.multiply.outer(PULSE, pattern)) < 0.01
+
+
+def test_a_loggers_file_beside_a_gauge(cli):
+    t, flux = 5 + np.arange(81) / FPS, 2e4 * (1 + np.arange(81) / 40)
+    kelvin = 293 + finite_volume_rise(wall(), flux, 1 / FPS)
+    np.savetxt("log.csv", np.c_[t, kelvin], delimiter=",", header="time (s),front (K)", comments="")
+    np.savetxt("q.csv", np.c_[t - 0.005, flux / 1e3], delimiter=";", header="t (s);q (kW/m²)", comments="")
+    cli(f"fit-wall log.csv fitted.toml {LAYERS.format(150)} --vary thickness --flux q.csv")
+    cli("gauge log.csv out.csv --config fitted.toml")
+    assert worst(np.loadtxt("out.csv", delimiter=",", skiprows=2)[:, 1], flux[1:]) < 0.005
+
+
 def test_a_doubt_is_told_and_kept_in_the_run_file(cli, pattern):
     run = cli.run(f"{FIT} --start 10 --vary k --flux 20kW/m2 --strict --quiet")
     assert run.status == 3 and "DOUBT: The best wall misses" in run.err
@@ -54,11 +76,11 @@ def test_a_doubt_is_told_and_kept_in_the_run_file(cli, pattern):
         ("--vary k --fit-start 9s", "--fit-stop"),
         ("--vary k --flux 20", "--flux"),
         ("--vary rho --fit-start 0.4s", "effusivity"),
-        ("--vary k --fit-start 0.4s --config open.toml", "open edges"),
+        ("--vary k --fit-start 0.4s --config open.toml", "--scheme"),
     ],
 )
 def test_what_is_missing_or_not_covered_is_refused(cli, pattern, options, phrase):
-    Path("open.toml").write_text('edges = "open"')
+    Path("open.toml").write_text('scheme = "linear"')
     cli.refuses(f"{FIT} {options}", phrase)
 
 

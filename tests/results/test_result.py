@@ -16,6 +16,7 @@ from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid, Ruler
 from irflux.results.scale import scale_of
+from irflux.results.thinning import thinned
 from tests.oracles import worst
 from tests.results.runs import FLUX, TEMPERATURE, TIMES, TRUE_FLUX, stored
 
@@ -121,7 +122,7 @@ def test_probes_read_in_blocks_agree_with_the_whole_array(monkeypatch, one, othe
 def test_a_thinned_history_keeps_a_spike_of_one_frame(high, low):
     values = np.zeros(10_000)
     values[low], values[high] = -1, 1
-    at, kept = probes.thinned(values, 100)
+    at, kept = thinned(values, 100)
     assert (len(at) <= 100, kept.max(), kept.min()) == (True, 1, values.min())
 
 

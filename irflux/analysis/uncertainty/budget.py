@@ -7,7 +7,6 @@ import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Term:
 
 def wall_terms(posed: PosedVideo, uncertainties: Mapping[str, Sequence[float]]) -> Iterator[Term]:
     """`uncertainties` has for a layer's property either one value for all the layers, or one for each."""
-    layers = posed.problem.wall.layers
+    layers = posed.problem.whole_wall.layers
     for key, given in uncertainties.items():
         if key in OF_THE_WALL:
             yield _wall_term(posed, key, given)
@@ -49,7 +48,7 @@ def wall_terms(posed: PosedVideo, uncertainties: Mapping[str, Sequence[float]]) 
         for number, (layer, uncertainty) in enumerate(
             zip(layers, np.broadcast_to(given, len(layers)), strict=True)
         ):
-            if uncertainty and (key != "thickness" or layer.thickness):
+            if uncertainty and (key != "thickness" or layer.thickness is not None):
                 name = f"{key} of layer {number + 1}" if len(layers) > 1 else key
                 yield Term(
                     name,
@@ -59,12 +58,11 @@ def wall_terms(posed: PosedVideo, uncertainties: Mapping[str, Sequence[float]]) 
 
 
 def _wall_term(posed: PosedVideo, key: str, given: Sequence[float]) -> Term:
-    wall = posed.problem.wall
-    if len(given) > 1 or not isinstance(wall, Wall) or not getattr(wall, key):
+    problem = posed.problem
+    if len(given) > 1 or not isinstance(wall := problem.whole_wall, Wall) or not getattr(problem.wall, key):
         raise IrfluxError(f"The uncertainty of {key} needs a flat wall that has a `{key}`, and one value.")
-    values = {name: getattr(wall, name) for name in OF_THE_WALL} | {key: getattr(wall, key) * (1 + NUDGE)}
-    nudged = Wall(wall.layers, **values, back_temperature=wall.back_temperature)
-    return Term(key, posed.posing(dataclasses.replace(posed.problem, wall=nudged)), given[0])
+    nudged = wall.with_values({key: getattr(wall, key) * (1 + NUDGE)})
+    return Term(key, posed.posing(problem.with_wall(nudged)), given[0])
 
 
 class Budget:
@@ -106,25 +104,13 @@ class Budget:
 
 def _nudged(layer: Layer, key: str) -> Layer:
     if key == "thickness":
-        return Layer(layer.material, layer.thickness and layer.thickness * (1 + NUDGE))
+        return Layer(layer.material, None if layer.thickness is None else layer.thickness * (1 + NUDGE))
     solid = layer.material
-    changes: dict[str, Any] = {}
-    if key == "k_lateral" and solid.k_lateral is None:
-        solid = dataclasses.replace(solid, k_lateral=solid.k)
-    for name in _CHANGED.get(key, (key,)):
-        if (value := getattr(solid, name)) is not None:
-            changes[name] = (
-                {at: x * (1 + NUDGE) for at, x in value.items()}
-                if name in solid.tables
-                else value * (1 + NUDGE)
-            )
-    return Layer(dataclasses.replace(solid, **changes), layer.thickness)
+    names = [name for name in _CHANGED.get(key, (key,)) if name == key or getattr(solid, name)]
+    return Layer(solid.scaled(**dict.fromkeys(names, 1 + NUDGE)), layer.thickness)
 
 
 def _with_layer(problem: Problem, number: int, layer: Layer) -> Problem:
-    layers, curved = problem.wall.layers, problem.curved
-    return dataclasses.replace(
-        problem,
-        wall=problem.wall.with_layers((*layers[:number], layer, *layers[number + 1 :])),
-        curved=curved and Curved(layer.material, curved.radius, curved.shape),
-    )
+    wall, curved = problem.whole_wall, problem.curved
+    changed = problem.with_wall(wall.with_layers((*wall.layers[:number], layer, *wall.layers[number + 1 :])))
+    return dataclasses.replace(changed, curved=curved and Curved(layer.material, curved.radius, curved.shape))

@@ -6,12 +6,10 @@ import functools
 import numpy as np
 
 from irflux.analysis.posed import FluxConversion, PosedVideo, host_backend
-from irflux.analysis.uncertainty.gains import LONGEST, Gains
+from irflux.analysis.uncertainty.gains import Gains, Unsmoothing, map_gains
 from irflux.analysis.uncertainty.noise_pattern import NoisePattern
 from irflux.analysis.uncertainty.probing import largest_wavenumber, probed_covariance
-from irflux.backends import get_backend
-from irflux.backends.sliding import mirrored
-from irflux.engine.smoothing import Smoothing, TimeKernel
+from irflux.engine.smoothing import Smoothing
 
 _SAMPLES_PER_E_FOLD = 7
 _ALIKE = 2e-4  # of a variance, which is far less than its interpolation misses
@@ -30,39 +28,32 @@ class ErrorBars:
         self._problem = problem = posed.problem
         probed = not problem.has_cosine_modes or (problem.surface.is_curved and smoothing.length > 0)
         kappa = largest_wavenumber(problem) * np.linspace(0, 1, _PROBED_NODES) ** 2 if probed else None
-        gains, kernel, last = Gains(posed, kappa=kappa), TimeKernel(problem, smoothing), problem.frames - 1
+        gains, unsmoothed, last = (
+            Gains(posed, kappa=kappa),
+            Unsmoothing(problem, smoothing),
+            problem.frames - 1,
+        )
         ladder = np.geomspace(1, last, 2 + int(_SAMPLES_PER_E_FOLD * np.log(last))).round().astype(int)
-        self._frames = np.unique(np.r_[ladder, last + 1 - ladder[ladder <= 2 * kernel.ahead]])
-        echo = np.ones((1, 1))
-        if memory := kernel.memory(get_backend("numpy"), 1):
-            echo = np.eye(min(last, LONGEST - len(kernel.taps)), 1)
-            memory.apply(echo, echo)
+        self._frames = np.unique(np.r_[ladder, last + 1 - ladder[ladder <= 2 * unsmoothed.kernel.ahead]])
         covariances = []
         for frame in self._frames:
-            end = min(frame + kernel.ahead, last)
-            spread = np.convolve(echo[:frame, 0][::-1], kernel.taps)
-            places = mirrored(np.arange(len(spread)) + frame + kernel.ahead + 1 - len(spread), last)
-            weights = np.bincount(end - places, spread, min(end, LONGEST))[::-1]
-            weights[frame - end - 1] += memory is not None
+            weights, end = unsmoothed(np.ones(1), frame)
             back = gains.with_trend(gains.passed_back(weights, end), end)
             covariances.append(back @ back.T if probed else (back**2).sum(axis=-1))
         self._done, self._host = 0, host_backend(posed)
         self._maps: np.ndarray
         self._shares: np.ndarray | None = None
+        by_pixel = pattern.variances(problem.surface, smoothing.length) * map_gains(posed, smoothing)
         if probed:
             self._probe(posed, gains.kappa, np.array(covariances), smoothing.length, noise)
-            self._maps *= pattern.variances(problem.surface, smoothing.length)
+            self._maps *= by_pixel
             return
         self._logs = np.log(np.maximum(covariances, 1e-300))
         passed = np.exp(-((smoothing.length * problem.surface.wavenumbers()) ** 2)) * pattern.spectrum(
             problem.grid
         )
-        maps = [_in_pixels(passed * share.reshape(passed.shape)) for share in gains.shares()]
-        self._maps = (
-            noise**2
-            * np.reshape(maps, (len(maps), -1))
-            * pattern.variances(problem.surface, smoothing.length)
-        )
+        maps = [in_pixels(passed * share.reshape(passed.shape)) for share in gains.shares()]
+        self._maps = noise**2 * np.reshape(maps, (len(maps), -1)) * by_pixel
 
     def _probe(
         self, posed: PosedVideo, kappa: np.ndarray, covariances: np.ndarray, length: float, noise: float
@@ -129,7 +120,7 @@ class ErrorBars:
         return kept.T, (kept @ self._maps).astype(dtype)[:, None, None]
 
 
-def _in_pixels(variance: np.ndarray) -> np.ndarray:
+def in_pixels(variance: np.ndarray) -> np.ndarray:
     """From the variance of each cosine mode, (x, y), to that of each pixel, by cos² a = (1 + cos 2a) / 2."""
     for _ in range(2):
         n = len(variance)

@@ -40,7 +40,7 @@ def wall_filters(problem: Problem, kappa: np.ndarray, backend: Backend, *, to_fl
         poles, taps = lane_taps(problem, kappa)
     else:
         poles, taps = _remembered(
-            dataclasses.replace(problem, curved=None, surface=_ANYWHERE, conducts=True),
+            dataclasses.replace(problem, curved=None, mapped=None, surface=_ANYWHERE, conducts=True),
             kappa.astype(np.float64).tobytes(),
         )
     return FilterBank(backend, math.prod(problem.grid), taps[0], poles, taps[1:], invert=invert)
@@ -81,9 +81,9 @@ def design(problem: Problem, lags: np.ndarray, kappa: np.ndarray) -> tuple[np.nd
 
 
 def design_from_impedance(
-    problem: Problem, lags: np.ndarray, contour: Contour, impedance: np.ndarray
+    problem: Problem, lags: np.ndarray, contour: Contour, impedance: np.ndarray, judged: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`design`, for impedances of (the contour's nodes, lanes)."""
+    """`design`, for impedances of (the contour's nodes, lanes). The first `judged` lanes choose the poles."""
     dt, scheme, s = 1 / problem.fps, problem.scheme, contour.s
     transform = {
         "impulse": impedance / s,
@@ -107,7 +107,8 @@ def design_from_impedance(
     # The other schemes' filters take small differences of large terms, so their state is always float64.
     dtype = problem.dtype if scheme == "impulse" else np.dtype(np.float64)
     first_tap = scheme == "linear" or (scheme == "impulse" and problem.wall.is_lumped)
-    fit = fit_tail(lags, tail, np.maximum.accumulate(np.abs(sums)), dtype, first_tap=first_tap)
+    scale = np.maximum.accumulate(np.abs(sums[:, :judged]))
+    fit = fit_tail(lags, tail[:, :judged], scale, dtype, first_tap=first_tap)
     weights = fit.projection @ tail
     if scheme != "cook-felderman":
         return fit.poles, np.vstack([direct, weights])

@@ -48,6 +48,8 @@ def check_uneven(problem: Problem, smoothed: bool) -> None:
         raise IrfluxError(
             "Smoothing and error bars do not cover uneven times. Resample them onto an even grid."
         )
+    if problem.mapped:
+        raise IrfluxError("A wall with maps does not cover uneven times. Use the impulse scheme.")
     if problem.lateral:
         raise IrfluxError(f"The {problem.method} method does not cover uneven times. Use the 1d method.")
 

@@ -41,6 +41,20 @@ VARIABLES = {
     "mask": {"long_name": "1 for the pixels that are not the model"},
     "repaired": {"long_name": "frames in which the pixel was repaired from its neighbours"},
 }
+_WORKED_OUT = {
+    "mean_flux": ("W/m²", "mean heat flux"),
+    "peak_flux": ("W/m²", "peak heat flux"),
+    "rms_flux": ("W/m²", "rms heat flux"),
+    "energy": ("J/m²", "energy"),
+    "ratio": ("1", "ratio to the reference"),
+    "effectiveness": ("1", "film-cooling effectiveness"),
+}
+QUANTITY_MAPS = {  # which are exported like fields, and never stored
+    name + suffix: {"units": unit, "long_name": prefix + label}
+    for suffix, prefix in (("", ""), ("_std", "standard deviation of the "))
+    for name, (unit, label) in _WORKED_OUT.items()
+} | {"peak_is_noise": {"long_name": "1 where the peak may be largely noise"}}
+VARIABLES |= QUANTITY_MAPS
 
 
 class Variable(NamedTuple):

@@ -1,16 +1,22 @@
 """`irflux export`: part of a result, in a format that another program reads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from irflux.errors import IrfluxError
 from irflux.io.sheets import check_new_file, new_file
+from irflux.io.store.layout import QUANTITY_MAPS
 from irflux.io.urls import Location
+from irflux.notices import Notice
 from irflux.plotting import plain_style
 from irflux.progress import Progress
 from irflux.results.exports import arrays, movies, vtk
 from irflux.results.exports.extract import Extract
+from irflux.results.exports.quantities import SUFFIXES, map_fields, write_quantities
 from irflux.results.fields import ResultFields
+from irflux.results.quantities import quantities_of
 from irflux.settings.commands import ExportSettings
+from irflux.settings.run_file import GivenKeys
 
 _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
     ".mp4": movies.write_mp4,
@@ -29,11 +35,31 @@ _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
 
 
 def export(
-    result: ResultFields, out: Location, settings: ExportSettings, progress: Progress | None = None
-) -> Extract:
-    """Gives what was written."""
-    check_new_file(out, list(_WRITERS), settings.overwrite, result.inputs)
-    extract = Extract(result, out, settings, progress)
+    result: ResultFields,
+    out: Location,
+    settings: ExportSettings,
+    layers: Sequence[GivenKeys] = (),
+    progress: Progress | None = None,
+) -> tuple[str, list[Notice]]:
+    """Says what was written. `layers` have the keys of any quantities."""
+    names = {name.lower() for name in settings.field or ()}
+    check_new_file(
+        out, SUFFIXES if names == {"quantities"} else list(_WRITERS), settings.overwrite, result.inputs
+    )
+    found = quantities_of(result, layers, progress) if names & {"quantities", *QUANTITY_MAPS} else None
+    if found and names == {"quantities"}:
+        files = write_quantities(found, result, out, settings.overwrite)
+        return " and ".join(map(str, files)), found.notices
+    if found and not names & found.named.keys() & QUANTITY_MAPS.keys() and not found.window:
+        raise IrfluxError(
+            f"{result.label}: It has none of those maps. The manual says which keys each needs."
+        )
+    extract = Extract(map_fields(found, result) if found else result, out, settings, progress)
     with new_file(out) as draft, plain_style():
         _WRITERS[draft.suffix.lower()](extract, draft)
-    return extract
+    frames, written = extract.frames, ", ".join(field.name for field in extract.fields)
+    when = f"{len(frames):,} frames" if len(frames) > 1 else extract.result.grid.moment(frames[0])
+    return f"{out}: {written}" + f"; {when}" * bool(when), [
+        *extract.notices,
+        *(found.notices if found else ()),
+    ]

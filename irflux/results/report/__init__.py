@@ -1,5 +1,6 @@
 """`irflux report`: one HTML file that needs no other. The template escapes all text."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -7,6 +8,7 @@ import jinja2
 import numpy as np
 
 from irflux._version import __version__
+from irflux.errors import IrfluxError
 from irflux.io.sheets import check_new_file, new_file
 from irflux.io.urls import Location
 from irflux.notices import Notice
@@ -14,27 +16,56 @@ from irflux.plotting import plain_style
 from irflux.progress import Progress
 from irflux.results.fields import ResultFields
 from irflux.results.probes import mean
-from irflux.results.report.figures import Figures
-from irflux.settings.commands import ReportSettings
+from irflux.results.quantities import has_quantities, quantities_of
+from irflux.results.quantities.figures import overview
+from irflux.results.quantities.table import Quantities
+from irflux.results.quantities.text import number_rows
+from irflux.results.report.figures import Figures, encoded
+from irflux.settings.commands import QuantitySettings, ReportSettings
+from irflux.settings.keys import keys_of
+from irflux.settings.run_file import GivenKeys
 from irflux.units import show_flux, show_length
 
 
 def report(
-    result: ResultFields, out: Location, settings: ReportSettings, progress: Progress | None = None
+    result: ResultFields,
+    out: Location,
+    settings: ReportSettings,
+    layers: Sequence[GivenKeys] = (),
+    progress: Progress | None = None,
 ) -> list[Notice]:
     """Gives what had to be left out."""
     check_new_file(out, (".html", ".htm"), settings.overwrite, result.inputs)
     figures = Figures(result, settings.pixel, progress)
     with plain_style():
         sections = figures.sections()
+        found = _quantities(result, layers, figures, progress)
+        drawn = (
+            [encoded(overview(found, result.grid), "The bands are 2 standard deviations of the noise.", True)]
+            if found
+            else []
+        )
     source = files(__name__).joinpath("page.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
     text = page.render(
         name=result.path.name if result.path else "A result",
         version=__version__,
-        warnings=result.warnings,
+        warnings=result.warnings
+        + [
+            f"{'Doubt: ' * n.doubt}{n.text}"
+            for n in (found.notices if found else ())
+            if n.code not in {said.code for said in result.notices}
+        ],
         summary=_summary(result) + figures.findings,
         sections=sections,
+        numbers=[
+            (name, text, found.named[name].label if name in found.named else "")
+            for name, text in number_rows(found)
+        ]
+        if found
+        else [],
+        overview=drawn,
+        wall=result.summary.wall,
         left_out=figures.left_out,
         is_flux=result.main.name == "heat_flux",
         budget=_budget(result, figures),
@@ -44,6 +75,22 @@ def report(
     with new_file(out) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
     return [Notice("not_in_report", text) for text in figures.left_out]
+
+
+def _quantities(
+    result: ResultFields, layers: Sequence[GivenKeys], figures: Figures, progress: Progress | None
+) -> Quantities | None:
+    """A fault in the caller's keys refuses the report. One in a run file's only leaves these out."""
+    try:
+        return quantities_of(result, layers, progress) if has_quantities(result) else None
+    except IrfluxError as error:
+        if any(
+            layer.values.keys() & keys_of(QuantitySettings).keys() - {"gas_temperature"}
+            for layer in layers[1:]
+        ):
+            raise
+        figures.left_out.append(f"The quantities are left out. {error}")
+        return None
 
 
 def _summary(result: ResultFields) -> list[tuple[str, str]]:

@@ -17,6 +17,7 @@ from irflux.results.fields import ResultFields
 from irflux.results.model_pictures import model_picture, outline_picture
 from irflux.results.pictures import MAP_TIMES, FramePicture, map_picture, new_figure
 from irflux.results.scale import Scale, scale_of
+from irflux.results.thinning import thinned
 
 _KEY_FRAMES = 4
 _MOST_POINTS = 3000
@@ -76,7 +77,7 @@ class Figures:
         if "y" not in self._grid.dimensions:
             values = probes.Line.along_x(self._grid).map(self._main, MAP_TIMES, self._progress)
             key_frames.insert(
-                0, _encoded(map_picture(self._grid, self._scale, values), "Time and position", True)
+                0, encoded(map_picture(self._grid, self._scale, values), "Time and position", True)
             )
         sections = {
             "On the model": self._on_model(last),
@@ -92,11 +93,11 @@ class Figures:
             return []
         frame = self._main.frame(number)
         figure = model_picture(points, frame, self._scale, grid.moment(number))
-        pictures = [_encoded(figure, f"{self._main.label}, on the model", True)]
+        pictures = [encoded(figure, f"{self._main.label}, on the model", True)]
         if pose := result.attributes.get("pose"):
             corner = grid.y.values[0] / grid.y.step, grid.x.values[0] / grid.x.step
             figure = outline_picture(frame, np.isfinite(points[..., 0]), None, pose, corner)
-            pictures.append(_encoded(figure, "The fit of the pose, with each marker's residual", True))
+            pictures.append(encoded(figure, "The fit of the pose, with each marker's residual", True))
         return pictures
 
     def _checked(self, pixel: Sequence[int]) -> tuple[int, int]:
@@ -142,7 +143,7 @@ class Figures:
 
     def _frame(self, field: Field, scale: Scale, number: int, remark: str = "") -> Picture:
         figure = FramePicture(self._grid, scale, _WIDTH).show(field.frame(number), self._grid.moment(number))
-        return _encoded(figure, field.label + remark)
+        return encoded(figure, field.label + remark)
 
     def _map(self, field: Field) -> Picture | None:
         values = field.frame(0)
@@ -157,7 +158,7 @@ class Figures:
             is_image = "y" in self._grid.dimensions
             y = self._grid.y.shown(row) if is_image else average[0, column] * self._scale.factor
             picture.mark(self._grid.x.shown(column), y, str(number))
-        return _encoded(figure, f"{self._main.label}, with the points of the histories below")
+        return encoded(figure, f"{self._main.label}, with the points of the histories below")
 
     def _history(self, number: int, row: int, column: int, others: list[Field]) -> Picture:
         result, window, factor = self._result, Window.at(row, column), self._scale.factor
@@ -166,7 +167,7 @@ class Figures:
         values = probes.history(self._main, window, self._progress) * factor
         self._plot(panels[0], values, label=self._main.label, color="#0072b2", zorder=3)
         if (std := probes.uncertainty(result, row, column)) is not None:
-            at, middle = probes.thinned(values, _MOST_POINTS)
+            at, middle = thinned(values, _MOST_POINTS)
             half = probes.COVERAGE * factor * std[at]
             label = f"± {probes.COVERAGE:g} standard uncertainties"
             panels[0].fill_between(self._grid.times[at], middle - half, middle + half, alpha=0.2, label=label)
@@ -177,14 +178,14 @@ class Figures:
         panels[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
         for axes, field in zip(panels[1:], below, strict=True):
             self._plot(axes, probes.history(field, window, self._progress), color="0.2")
-        return _encoded(panels[0].figure, f"Point {number}: {self._grid.place(row, column)}", True)
+        return encoded(panels[0].figure, f"Point {number}: {self._grid.place(row, column)}", True)
 
     def _trends(self, trends: np.ndarray) -> Picture:
         (axes,) = self._panels([self._scale.label])
         for values, label in zip(trends.T, ("highest", "mean", "lowest"), strict=True):
             self._plot(axes, values * self._scale.factor, label=label)
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
-        return _encoded(axes.figure, "Over each whole frame", True)
+        return encoded(axes.figure, "Over each whole frame", True)
 
     def _panels(self, labels: list[str]) -> Any:
         figure, heights = new_figure(11, 1.6 + 1.8 * len(labels)), [1.6] + [1] * len(labels[1:])
@@ -197,10 +198,10 @@ class Figures:
         return panels
 
     def _plot(self, axes: Any, values: np.ndarray, **style: Any) -> None:
-        at, kept = probes.thinned(values, _MOST_POINTS)
+        at, kept = thinned(values, _MOST_POINTS)
         axes.plot(self._grid.times[at], kept, linewidth=1, **style)
 
 
-def _encoded(figure: Figure, caption: str, wide: bool = False) -> Picture:
+def encoded(figure: Figure, caption: str, wide: bool = False) -> Picture:
     figure.savefig(png := io.BytesIO(), format="png")
     return Picture(base64.b64encode(png.getvalue()).decode(), caption, wide)

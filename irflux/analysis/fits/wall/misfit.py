@@ -21,7 +21,7 @@ class Misfit:
     """Signals are (lanes, frames), from frame 1 to the window's last, which is the last `known.shape[1]`.
 
     Args:
-        kappa: (lanes,), rad/m.
+        kappa: (lanes,), or (1,) for all of them, in rad/m.
         known: (lanes, frames in the window), W/m².
     """
 

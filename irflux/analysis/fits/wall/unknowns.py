@@ -1,8 +1,7 @@
 """The values of a wall that a fit may vary. Each is varied by its logarithm, so that it stays positive."""
 
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,6 @@ import numpy as np
 from irflux.errors import IrfluxError, unknown
 from irflux.physics.base import Layer
 from irflux.physics.materials import Material
-from irflux.physics.tables import Property
 from irflux.physics.walls import Wall
 
 _OF_A_LAYER = {"thickness": "m", "k": "W/m/K", "effusivity": "W s^0.5/m2/K", "k_lateral": "W/m/K"}
@@ -26,6 +24,15 @@ class Unknown:
     layer: int
     start: float
 
+    @property
+    def may_be_map(self) -> bool:
+        return self.kind in ("surface_h", "thickness")
+
+    @property
+    def key(self) -> str:
+        """As `Wall.with_values` has it."""
+        return f"thickness:{self.layer + 1}" if self.kind == "thickness" else self.kind
+
 
 class Unknowns:
     """A table is scaled as a whole, and its value is the one at `kelvin`."""
@@ -39,29 +46,38 @@ class Unknowns:
     def values(self, logs: np.ndarray) -> list[float]:
         return [item.start * math.exp(log) for item, log in zip(self.items, logs, strict=True)]
 
+    @property
+    def varies_a_map(self) -> bool:
+        return any(item.key in self.wall.maps for item in self.items)
+
+    def from_typical(self) -> "Unknowns":
+        """With one number in place of each map that is varied."""
+        wall = self.wall.with_values(
+            {item.key: item.start for item in self.items if item.key in self.wall.maps}
+        )
+        return Unknowns(wall, [item.name for item in self.items], self._kelvin, self._duration)
+
     def wall_at(self, logs: np.ndarray, chosen: np.ndarray | None = None) -> Wall:
         """The wall with each start multiplied by exp(log). Those that are not `chosen` stay as they were."""
-        wall, factors = self.wall, [dict[str, float]() for _ in self.wall.layers]
-        films = {"back_h": wall.back_h, "surface_h": wall.surface_h}
+        values, factors = {}, [dict[str, float]() for _ in self.wall.layers]
         for number, item in enumerate(self.items):
-            if chosen is not None and not chosen[number]:
-                continue
-            if item.kind in films:
-                films[item.kind] = item.start * math.exp(logs[number])
-            else:
+            if chosen is None or chosen[number]:
+                values[item.key] = item.start * math.exp(logs[number])
                 factors[item.layer][item.kind] = math.exp(logs[number])
-        layers = [
-            Layer(
-                _changed(layer.material, own), layer.thickness and layer.thickness * own.get("thickness", 1)
-            )
-            for layer, own in zip(wall.layers, factors, strict=True)
-        ]
-        return Wall(
-            layers, films["back_h"] or 0.0, films["surface_h"], back_temperature=wall.back_temperature
+        layers = (
+            Layer(_changed(layer.material, own), layer.thickness)
+            for layer, own in zip(self.wall.layers, factors, strict=True)
         )
+        return self.wall.with_layers(tuple(layers)).with_values(values)
+
+    def wall_with_map(self, logs: np.ndarray, overall: float, others: bool = True) -> Wall:
+        """For one unknown, which is at `overall` if a wall cannot hold its map. Any other maps may stay."""
+        (item,), wall = self.items, self.wall_at(np.array([overall]))
+        wall = wall if others else wall.typical()
+        return wall.with_values({item.key: item.start * np.exp(logs)}) if item.may_be_map else wall
 
     def _unknown(self, name: str) -> Unknown:
-        wall = self.wall
+        wall = self.wall.typical()
         kind, colon, number = str(name).partition(":")
         if kind not in (_OF_A_LAYER if colon else UNITS):
             raise unknown("value to vary", name, UNITS)
@@ -89,13 +105,5 @@ def _changed(solid: Material, factors: dict[str, float]) -> Material:
     """k alone keeps ρc, and the effusivity alone keeps the diffusivity."""
     k = factors.get("k", factors.get("effusivity", 1.0))
     c = factors["effusivity"] ** 2 / k if "effusivity" in factors else 1.0
-    lateral = solid.k_lateral
-    if "k_lateral" in factors:
-        lateral = _scaled(lateral or solid.k, factors["k_lateral"])
-    return dataclasses.replace(solid, k=_scaled(solid.k, k), c=_scaled(solid.c, c), k_lateral=lateral)
-
-
-def _scaled(value: Property, factor: float) -> Property:
-    if isinstance(value, Mapping):
-        return {kelvin: factor * entry for kelvin, entry in value.items()}
-    return factor * value
+    lateral = {"k_lateral": factors["k_lateral"]} if "k_lateral" in factors else {}
+    return solid.scaled(k=k, c=c, **lateral)

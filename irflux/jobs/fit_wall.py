@@ -1,0 +1,147 @@
+"""The `fit-wall` job: fit the wall to a recording or to gauges, and write a run file with it."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irflux.analysis.fits.wall.record import WallFit
+from irflux.errors import IrfluxError, error_context
+from irflux.io.sources import open_recording
+from irflux.io.urls import Location
+from irflux.jobs.framing import Framing
+from irflux.jobs.gauge import open_gauges
+from irflux.jobs.maps import read_map
+from irflux.jobs.request import Request
+from irflux.jobs.steps import backend_for, run_options, wall_for
+from irflux.jobs.videos import open_video
+from irflux.jobs.wall import read_history
+from irflux.notices import Notice
+from irflux.physics.substrates import WallLike
+from irflux.progress import Progress
+from irflux.runs.flux import FluxRun
+from irflux.runs.options import FluxOptions
+from irflux.runs.wall_fit import fit_video
+from irflux.settings.commands import FitWallSettings, FluxSettings, GaugeSettings
+from irflux.settings.run_file import GivenKeys, combine
+from irflux.settings.wall_fields import MapFile
+from irflux.video.timeline import Timeline
+from irflux.video.video import Video
+
+_OF_GAUGES = ("channels", "time_column", "back_channel", "sensitivity", "tcr")
+_OF_FRAMES = ("rows_are_frames", "axes", "frame_size")
+_SHEETS = (".csv", ".txt", ".tsv", ".dat", ".lvm", ".tdms", ".xlsx")
+
+
+@dataclass(frozen=True)
+class FittedWall:
+    """A fit, with what is needed to show it and to write its run file.
+
+    Attributes:
+        framing: of a recording. Gauges have none.
+        resolved: the settings that the recording supplied.
+        fluxes: in the pixel that changes most: on the given wall, on the fitted one, and as it is known.
+        window: its start and end, s.
+        notices: those of the fit, and of a run on the fitted wall.
+    """
+
+    found: WallFit
+    settings: FluxSettings | GaugeSettings
+    framing: Framing | None
+    resolved: dict[str, Any]
+    times: np.ndarray
+    fluxes: tuple[np.ndarray, np.ndarray, np.ndarray]
+    window: tuple[float, float]
+    notices: tuple[Notice, ...]
+
+
+def settings_for(source: Location, layers: Sequence[GivenKeys]) -> FluxSettings | GaugeSettings:
+    """A single text file holds one frame or else gauges, unless a key says that its rows are frames."""
+    given = {key for layer in layers for key, value in layer.values.items() if value not in (None, False)}
+    is_sheet = Path(source.name).suffix.lower() in _SHEETS and "*" not in source.name
+    if is_sheet and not given & {*_OF_FRAMES, *_OF_GAUGES}:
+        try:
+            is_sheet = open_recording(source, combine(FluxSettings, layers).read_options).shape[0] == 1
+        except IrfluxError:
+            is_sheet = True
+    of_gauges = bool(given & set(_OF_GAUGES)) or (is_sheet and not given & set(_OF_FRAMES))
+    return combine(GaugeSettings, layers) if of_gauges else combine(FluxSettings, layers)
+
+
+def fit_wall(
+    source: Location,
+    settings: FluxSettings | GaugeSettings,
+    asked: FitWallSettings,
+    progress: Progress | None,
+) -> FittedWall:
+    request: Request[Any] = Request("fit-wall", source, None, settings, progress)
+    with error_context(source):
+        if isinstance(settings, GaugeSettings):
+            gauges = open_gauges(request)
+            video, wall, framing, resolved = gauges.video, gauges.wall, None, dict[str, Any]()
+        else:
+            opened = open_video(request.open(), settings, ("temperature",))
+            video, wall, framing, resolved = (
+                opened.video,
+                wall_for(opened, settings),
+                opened.framing,
+                opened.resolved,
+            )
+        options = FluxOptions(**run_options(request, backend_for(settings), timeline := video.timeline))
+        window, flux = _window(timeline, asked), _known(video, framing, asked)
+        assert asked.vary
+        found = fit_video(video, wall, options, asked.vary, flux, window, asked.by_pixel)
+        pixel = _most_changed(video)
+        before, _ = _history(video, wall, dataclasses.replace(options, checks=False), pixel)
+        after, notices = _history(video, found.wall, options, pixel)
+    known = np.zeros((1, 1)) if isinstance(flux, str) else flux.reshape(len(flux), -1)
+    fluxes = before, after, np.broadcast_to(known[:, pixel % known.shape[1]], len(timeline))
+    ends = timeline.time_of(window.start - 1), timeline.time_of(window[-1])
+    return FittedWall(
+        found, settings, framing, resolved, timeline.times(), fluxes, ends, (*found.notices, *notices)
+    )
+
+
+def _window(timeline: Timeline, asked: FitWallSettings) -> range:
+    first, last = timeline.frame_of(asked.fit_start) or 0, timeline.frame_of(asked.fit_stop)
+    last = len(timeline) - 1 if last is None else min(last, len(timeline) - 1)
+    if not 0 <= first < last:
+        raise IrfluxError(
+            f"The window is empty, or not in the run from {timeline.time_of(0):g} to "
+            f"{timeline.times()[-1]:g} s. Correct `fit_start` and `fit_stop`."
+        )
+    return range(first + 1, last + 1)
+
+
+def _known(video: Video, framing: Framing | None, asked: FitWallSettings) -> np.ndarray | str:
+    """A history's values hold at its own times, and a frame's flux is the mean over the step before it."""
+    flux, timeline = asked.flux, video.timeline
+    if isinstance(flux, MapFile):
+        values = framing.read_wall_map(flux.source) if framing else read_map(flux.source, video.surface.shape)
+        return flux.scale * values.reshape(1, *video.surface.grid)
+    if isinstance(flux, Path):
+        window, step = _window(timeline, asked), 1 / (timeline.fps or 1)
+        history = np.zeros(len(timeline))
+        history[window] = read_history(flux, timeline.times()[window] - step / 2, step, "heat_flux")
+        return history[:, None, None]
+    return flux if isinstance(flux, str) else np.full((1, 1, 1), flux)
+
+
+def _most_changed(video: Video) -> int:
+    first = next(video.blocks(0, 1))[0]
+    changes = np.max([np.abs(block - first).max(axis=0) for block in video.blocks()], axis=0)
+    return int((changes * video.surface.inside).argmax())
+
+
+def _history(
+    video: Video, wall: WallLike, options: FluxOptions, pixel: int
+) -> tuple[np.ndarray, list[Notice]]:
+    """One pixel's flux on that wall, and what the run's checks say."""
+    run, parts = FluxRun(video, wall, dataclasses.replace(options, error_bars=False)), []
+    for block in run.posed.blocks():
+        run.track(results := run.push(block))
+        parts.append(results["heat_flux"].reshape(-1, run.video.surface.inside.size)[:, pixel].copy())
+    return np.concatenate(parts), list(run.finish().notices)

@@ -1,0 +1,67 @@
+"""The quantities of a result, by name."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from irflux.notices import Notice
+
+
+class Quantity(NamedTuple):
+    """In SI units. `std` is from the noise, and `systematic` from the budget."""
+
+    values: np.ndarray
+    dimensions: tuple[str, ...]
+    unit: str
+    label: str
+    std: np.ndarray | None = None
+    systematic: np.ndarray | None = None
+
+
+@dataclass
+class Quantities:
+    """A coordinate is a quantity whose one dimension has its name.
+
+    Attributes:
+        regions, lines: the names that begin those of their quantities.
+        window: its start and end, s.
+    """
+
+    named: dict[str, Quantity] = field(default_factory=dict)
+    regions: list[str] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    window: tuple[float, float] | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+    def add(
+        self,
+        name: str,
+        values: object,
+        dimensions: tuple[str, ...],
+        unit: str,
+        label: str,
+        std: object = None,
+        systematic: object = None,
+    ) -> None:
+        given = np.asarray(values)
+        errors = (
+            None if e is None else np.where(np.isnan(given), np.nan, np.asarray(e)) for e in (std, systematic)
+        )
+        self.named[name] = Quantity(given, dimensions, unit, label, *errors)
+
+    def flat(self) -> dict[str, Quantity]:
+        """With each error bar as a quantity of its own."""
+        found = {}
+        for name, quantity in self.named.items():
+            found[name] = plain = quantity._replace(std=None, systematic=None)
+            for kind, text in (
+                ("std", "standard deviation from noise"),
+                ("systematic", "systematic uncertainty"),
+            ):
+                if (values := getattr(quantity, kind)) is not None:
+                    found[f"{name}_{kind}"] = plain._replace(values=values, label=f"{quantity.label}: {text}")
+        return found
+
+    def numbers(self) -> dict[str, Quantity]:
+        return {name: quantity for name, quantity in self.named.items() if not quantity.dimensions}
