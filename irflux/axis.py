@@ -1,5 +1,6 @@
 """An evenly spaced coordinate."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,3 +36,17 @@ def pixels_text(marked: np.ndarray, corner: tuple[int, ...] | None) -> str:
         for name, at, first in spans
     )
     return f"{marked.sum():,} pixel{'s' * bool(marked.sum() > 1)} ({', '.join(box)})"
+
+
+def pixels_named(text: str) -> list[list[int]] | None:
+    """The first and last row and column of the first box that `pixels_text` has put into a message."""
+    if not (match := re.search(r"pixels? \((?:y (\d+)(?: to (\d+))?, )?x (\d+)(?: to (\d+))?\)", text)):
+        return None
+    top, bottom, left, right = match.groups()
+    return [[int(top or 0), int(bottom or top or 0)], [int(left), int(right or left)]]
+
+
+def frames_named(text: str) -> tuple[int, int] | None:
+    """The first and the last of the first frames that a message names, as the recording counts them."""
+    match = re.search(r"\b(?:frame|sample)s? (\d+)(?: to (\d+))?", text)
+    return (int(match[1]), int(match[2] or match[1])) if match else None

@@ -48,6 +48,14 @@ class ResultError(IrfluxError):
         self.result = result
 
 
+class MissingInputError(IrfluxError):
+    """With `stand_in` for that input, a trial can go on to find what else is missing."""
+
+    def __init__(self, message: str, **stand_in: object) -> None:
+        super().__init__(message)
+        self.stand_in = stand_in
+
+
 class _FileError(IrfluxError):
     """An error whose message already names its file."""
 

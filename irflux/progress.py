@@ -11,6 +11,18 @@ Progress = Callable[[int, int], None]  # takes the number done, and the number i
 _NOTEBOOK_INTERVAL = 0.25  # s between updates, and before the first, so that quick work leaves no bar
 
 
+_activity = [""]
+
+
+def activity() -> str:
+    """Slow work that counts no frames, if any is under way."""
+    return _activity[0]
+
+
+def set_activity(text: str) -> None:
+    _activity[0] = text
+
+
 def no_progress(done: int, total: int) -> None:
     """A `Progress` that shows nothing."""
 
@@ -40,8 +52,15 @@ def _terminal_bar(label: str, unit: str) -> Iterator[Progress]:
     if not terminal.is_terminal:
         yield no_progress
         return
-    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
-    with progress.Progress(*columns, unit, console=terminal, transient=True) as bar:
+
+    class Activity(progress.ProgressColumn):
+        def render(self, task: progress.Task) -> str:
+            return activity() or (
+                "" if task.total is None else f"{task.completed:,.0f} of {task.total:,.0f} {unit}"
+            )
+
+    columns = (*progress.Progress.get_default_columns(), progress.TimeElapsedColumn(), Activity())
+    with progress.Progress(*columns, console=terminal, transient=True) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -54,6 +54,7 @@ _WORDS = {
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*|[^\d.,]*W\D*2)", re.IGNORECASE)
 
 
+_PREFIXES = ((1e6, "M"), (1e3, "k"))
 _numbers_are_si: ContextVar[bool] = ContextVar("numbers_are_si", default=False)
 
 
@@ -168,6 +169,16 @@ def show_flux(watts: float) -> str:
     """A heat flux in the unit that suits its size."""
     name = "MW/m2" if abs(watts) >= 1e6 else "kW/m2" if abs(watts) >= 1e3 else "W/m2"
     return f"{watts / UNITS[name].scale:.4g} {name}"
+
+
+def unit_for(unit: str, size: float) -> tuple[float, str]:
+    """The factor to the unit that suits values of that size, and its name."""
+    if unit in ("m", "m²") and size < (1 if unit == "m" else 1e-2):
+        return (1e3, "mm") if unit == "m" else (1e6, "mm²")
+    scale, prefix = next(
+        (pair for pair in _PREFIXES if unit[:1] in ("W", "J") and size >= pair[0]), (1.0, "")
+    )
+    return 1 / scale, prefix + unit
 
 
 def _split(text: object, wanted: str) -> tuple[float, str]:

@@ -40,7 +40,7 @@ def chromium():
 @pytest.fixture
 def tab(chromium):
     """It fails the test if a page has an error, opens a dialogue or asks for anything beyond this machine."""
-    with contextlib.closing(chromium.new_page(viewport={"width": 1250, "height": 1300})) as page:
+    with contextlib.closing(chromium.new_page(viewport={"width": 1366, "height": 768})) as page:
         faults = []
 
         def route(asked):
@@ -53,7 +53,7 @@ def tab(chromium):
         page.route("**/*", route)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(float(os.environ.get("IRFLUX_PAGE_TIMEOUT", 60_000)))
         yield page
         assert faults == []
 
@@ -113,7 +113,7 @@ class Viewer:
         for name, text in texts.items():
             box = self._input(name)
             box.fill(str(text))
-            box.press("Enter")
+            box.press("Tab" if box.evaluate("box => box.tagName") == "TEXTAREA" else "Enter")
 
     def choose(self, **values):
         for name, value in values.items():
@@ -122,6 +122,25 @@ class Viewer:
     def show(self, label):
         self._input("field").select_option(label=label)
         self.wait("frame", f"title.text == '{label}'")
+
+    def set(self, prefix="key", **texts):
+        """Keys of the run file, in the form that is in view."""
+        for name, text in texts.items():
+            is_choice = self._input(name := f"{prefix}-{name}").evaluate("box => box.tagName") == "SELECT"
+            (self.choose if is_choice else self.type)(**{name: text})
+
+    def in_view(self, name):
+        """Whether all of it is in the window, with no scrolling."""
+        box = self.page.evaluate(
+            f"Bokeh.index.find_one({_MODEL}('{name}')).el.getBoundingClientRect().toJSON()"
+        )
+        size = self.page.viewport_size
+        return (
+            box["height"] > 0
+            and box["top"] >= 0
+            and box["bottom"] <= size["height"]
+            and box["right"] <= size["width"]
+        )
 
     def go_to(self, seconds, frame):
         self.type(time=seconds)
@@ -137,15 +156,16 @@ class Viewer:
         return path
 
     def point(self, x, y, plot="frame"):
+        self.page.wait_for_timeout(400)  # for the layout, and so that two clicks are no double click
         return self.page.evaluate(_ON_SCREEN, [plot, x, y])
 
     def click(self, x, y, plot="frame"):
         self.page.mouse.click(*self.point(x, y, plot))
 
-    def drag(self, begin, end):
-        self.page.mouse.move(*self.point(*begin))
+    def drag(self, begin, end, plot="frame"):
+        self.page.mouse.move(*self.point(*begin, plot))
         self.page.mouse.down()
-        self.page.mouse.move(*self.point(*end), steps=4)
+        self.page.mouse.move(*self.point(*end, plot), steps=4)
         self.page.mouse.up()
 
     def colour(self, x, y, plot="frame"):
@@ -158,4 +178,4 @@ class Viewer:
         """Into the folder that IRFLUX_SCREENSHOTS names, to be looked at."""
         if folder := os.environ.get("IRFLUX_SCREENSHOTS"):
             self.page.wait_for_timeout(500)
-            self.page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+            self.page.screenshot(path=Path(folder, f"{name}.png"))

@@ -22,6 +22,19 @@ def perform(
     name: str, source: Source, out: Location | None, layers: Sequence[GivenKeys]
 ) -> tuple[Result, JobSettings]:
     """The last layer is the caller's own. A fault that leaves a checkpoint gets a note that says so."""
+    try:
+        return _perform(name, source, out, layers)
+    except IrfluxError as error:
+        from irflux.jobs.survey import with_all_that_is_missing
+
+        if (fuller := with_all_that_is_missing(error, name, source, layers)) is error:
+            raise
+        raise fuller from None
+
+
+def _perform(
+    name: str, source: Source, out: Location | None, layers: Sequence[GivenKeys]
+) -> tuple[Result, JobSettings]:
     kind, job = JOB_SETTINGS[name], JOBS[name]
     settings = combine(kind, layers)
     others = unused_keys(layers[-1], kind, *[QuantitySettings] * job.has_quantities)

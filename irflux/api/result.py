@@ -114,7 +114,8 @@ class Result:
         Parameters
         ----------
         path : str or path
-            A file or a URL that ends in .mp4, .gif, .png, .csv, .nc, .h5, .mat, .pvd, .vti, .vtp or .vtk.
+            A file or a URL that ends in .mp4, .gif, .png, .pdf, .svg, .csv, .nc, .h5, .mat, .pvd, .vti, .vtp
+            or .vtk.
         **keys
             Those of ``irflux export``, such as `field`, `frames`, `crop` and `overwrite`. Frames and pixels
             are counted in the result. An integer is a frame, and a float is a time in seconds.

@@ -1,10 +1,10 @@
 """The `irflux` command. Heavy libraries are imported only once a command runs, so that help is quick."""
 
 import gc
-import io
 import signal
 import sys
 
+from irflux.cli.silence import signs_of_life
 from irflux.errors import IrfluxError
 
 _BETWEEN_COLLECTIONS = 200_000  # new objects. At Python's own 700, a fifth of a short run goes on collecting
@@ -14,7 +14,8 @@ def program() -> None:
     """`main`, in a process that has no other work."""
     gc.set_threshold(_BETWEEN_COLLECTIONS)
     try:
-        main()
+        with signs_of_life():
+            main()
     finally:
         gc.freeze()  # the system frees the memory faster than the last collection would
 
@@ -24,7 +25,7 @@ def main() -> None:
     from irflux.cli.options import spelled
 
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a console's code page may lack a file name's letters
+        if hasattr(stream, "reconfigure"):  # a console's code page may lack a file name's letters
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are cleared away
     try:

@@ -8,6 +8,7 @@ import typer
 
 from irflux._version import __version__
 from irflux.cli import options as o
+from irflux.cli.help import GroupedCommand
 from irflux.settings import commands as settings
 from irflux.settings.groups import LayoutKeys
 
@@ -36,26 +37,28 @@ def _root(
     pass
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.FluxSettings)
 def flux(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the heat flux from a temperature video."""
     _run_job("flux", source, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.ViewSettings)
 def view(
-    store: Annotated[str | None, typer.Argument(metavar="[STORE.zarr]", help="The result to open.")] = None,
+    store: Annotated[
+        str | None, typer.Argument(metavar="[SOURCE]", help="A recording or a result to open.")
+    ] = None,
     **flags: Any,
 ) -> None:
-    """Play, probe and make results, in a local web page."""
+    """Set a run up by eye, and look at results, in a local web page."""
     from irflux.cli.results import run_view
 
     run_view(store, flags.pop("config"), flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.ReportSettings, settings.QuantitySettings)
 def report(
     store: o.Store,
@@ -68,12 +71,15 @@ def report(
     run_report(store, out, flags.pop("config"), flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.ExportSettings, settings.QuantitySettings)
 def export(
     store: o.Store,
     out: Annotated[
-        str, typer.Argument(metavar="OUT", help="An .mp4 .gif .png .csv .nc .h5 .mat .pvd .vti .vtp or .vtk.")
+        str,
+        typer.Argument(
+            metavar="OUT", help="An .mp4 .gif .png .pdf .svg .csv .nc .h5 .mat .pvd .vti .vtp or .vtk."
+        ),
     ],
     **flags: Any,
 ) -> None:
@@ -83,7 +89,7 @@ def export(
     run_export(store, out, flags.pop("config"), flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.QuantitySettings, settings.ReportSettings, without=("pixel",))
 def quantities(
     store: o.Store,
@@ -98,7 +104,7 @@ def quantities(
     run_quantities(store, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(
     settings.BatchSettings,
     *settings.JOB_SETTINGS.values(),
@@ -112,7 +118,7 @@ def batch(videos: o.Videos, **flags: Any) -> None:
     run_batch(videos, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.HtcSettings)
 def htc(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Fit the heat transfer coefficient and the recovery temperature."""
@@ -125,7 +131,7 @@ _NOT_FOR_A_FIT = (
 )
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.FitWallSettings, settings.FluxSettings, settings.GaugeSettings, without=_NOT_FOR_A_FIT)
 def fit_wall(
     source: o.Source,
@@ -138,7 +144,7 @@ def fit_wall(
     run_fit_wall(source, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.PoseSettings, without=("pixel_size", "roi"))
 def pose(
     source: o.Source,
@@ -151,7 +157,7 @@ def pose(
     run_pose(source, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.PlanSettings)
 def plan(**flags: Any) -> None:
     """Tell before a test whether the 1-D formula will do."""
@@ -165,28 +171,28 @@ def plan(**flags: Any) -> None:
     output.show_table(descriptions.plan_rows(loss))
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.SimulateSettings)
 def simulate(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Compute the surface temperature from a heat-flux video."""
     _run_job("simulate", source, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.IngestSettings)
 def ingest(source: o.Source, out: o.Out, **flags: Any) -> None:
     """Calibrate a recording into a store, with units and coordinates."""
     _run_job("ingest", source, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.GaugeSettings)
 def gauge(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     """Compute the heat flux of point gauges, from a CSV file."""
     _run_job("gauge", source, out, flags)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.PhosphorSettings)
 def phosphor(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     """Fit phosphor decays for their lifetime and its rate of change."""
@@ -201,7 +207,7 @@ def phosphor(source: o.Sheet, out: o.SheetOut, **flags: Any) -> None:
     output.conclude(outcome.notices, given.strict)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(LayoutKeys)
 def info(source: o.Source, **flags: Any) -> None:
     """Describe a recording or a store."""
@@ -214,7 +220,7 @@ def info(source: o.Source, **flags: Any) -> None:
     descriptions.show_recording(open_recording(place, given.read_options), place)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 @o.with_flags(settings.FluxSettings, only=("backend", "overwrite"))
 def demo(
     folder: Annotated[
@@ -237,7 +243,7 @@ def demo(
         descriptions.show_demo(run_demo(*given))
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 def selftest(
     backend: Annotated[
         str | None,

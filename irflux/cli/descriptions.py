@@ -1,20 +1,18 @@
 """A recording, a plan, a phosphor's decays and the demo, in words."""
 
 import json
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from irflux.api.result import rows_of
-from irflux.axis import Axis
 from irflux.cli.output import show_notices, show_table
 from irflux.errors import printable
 from irflux.io.recording import Recording
+from irflux.jobs.stated import stated_rows
 from irflux.jobs.stored_summary import stored_summary
 from irflux.notices import Notice
-from irflux.runs.summary_text import MOST_LISTED, Row, grid_rows, labelled, more_rows, time_text
+from irflux.runs.summary_text import MOST_LISTED, Row, labelled, more_rows
 from irflux.units import show_flux
-from irflux.video.timing import even_grid
 
 if TYPE_CHECKING:
     from irflux.analysis.planning import LateralLoss
@@ -26,24 +24,7 @@ _GOOD_ENOUGH = 0.02
 
 
 def show_recording(recording: Recording, source: object) -> None:
-    unit = recording.unit
-    rows = [
-        ("File", str(source)),
-        ("Format", recording.format),
-        (
-            "Values",
-            f"{unit.quantity} in {unit.name}".removesuffix(" in counts") if unit else "unit not stated",
-        ),
-        ("Type", recording.dtype.name),
-        *grid_rows(recording.shape, recording.coordinates, _recorded_time(recording)),
-        *((key.capitalize(), str(value)) for key, value in recording.camera.details.items()),
-    ]
-    if recording.camera.flir:
-        scene = (
-            "FLIR's own; emissivity {emissivity:.3g}, reflected {reflected:.5g} K, distance {distance:.3g} "
-            "m, window transmission {window_transmission:.3g}"
-        )
-        rows.append(("Calibration", scene.format(**recording.camera.flir[0][1])))
+    rows = [("File", str(source)), *stated_rows(recording)]
     for key, value in recording.provenance.items():
         if key == "settings" and isinstance(value, Mapping):
             rows += labelled(key, (f"{name} = {json.dumps(given)}" for name, given in value.items()))
@@ -98,17 +79,3 @@ def show_cone_demo(demo: "ConeResult") -> None:
     print()
     show_table([("Figure", str(demo.figure)), ("Repeat it", demo.command)])
     show_notices(demo.result.notices)
-
-
-def _recorded_time(recording: Recording) -> str:
-    frames, stamps, fps = recording.shape[0], recording.stamps, recording.fps
-    if stamps is None or frames < 2:
-        return time_text(frames, Axis(0.0, 1 / fps, "s") if fps else None)
-    times = stamps.times
-    if times[-1] <= times[0] or (times[1:] < times[:-1]).any():
-        return "the time stamps run backward"
-    grid = even_grid(times, stamps.resolution, fps and 1 / fps)
-    text = f"{times[0]:.6g} to {times[-1]:.6g} s, {1 / grid.step:.6g} frames/s by the time stamps"
-    if fps and not math.isclose(grid.step * fps, 1, rel_tol=1e-3):
-        text += f", but {fps:.6g} by the header"
-    return text if grid.positions is None else f"{text}; {grid.faults}"

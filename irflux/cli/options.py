@@ -10,6 +10,7 @@ import typer
 
 from irflux.notices import keys_as_flags
 from irflux.settings.commands import FLAG_KEYS
+from irflux.settings.headings import heading_of
 from irflux.settings.keys import Key, Keys, keys_of
 
 Command = Callable[..., None]
@@ -20,6 +21,7 @@ _CONFIG = Annotated[
         metavar="RUN.toml",
         help="A run file with any of these options. Flags win over it.",
         show_default=False,
+        rich_help_panel="Arguments",
     ),
 ]
 
@@ -34,9 +36,9 @@ def with_flags(
 
     def decorate(command: Command) -> Command:
         flags = {"config": _CONFIG} if only is None else {}
-        for name, key in (item for kind in kinds for item in keys_of(kind).items()):
+        for kind, name, key in ((each, *item) for each in kinds for item in keys_of(each).items()):
             if key.flag and name not in without and (only is None or name in only):
-                flags.setdefault(name, _annotation(name, key))
+                flags.setdefault(name, _annotation(name, key, heading_of(kind, name)))
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
         added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -55,10 +57,12 @@ def spelled(text: str) -> str:
 
 
 @functools.cache
-def _annotation(name: str, key: Key) -> Any:
+def _annotation(name: str, key: Key, heading: str) -> Any:
     kind: Any = bool if key.metavar is None else list[str] if key.repeated else str
     names = [f"--{name.replace('_', '-')}"] * name.startswith("no_")  # which needs no --no-no- of its own
-    option = typer.Option(*names, metavar=key.metavar, help=spelled(key.help), show_default=False)
+    option = typer.Option(
+        *names, metavar=key.metavar, help=spelled(key.help), show_default=False, rich_help_panel=heading
+    )
     return Annotated[kind | None, option]
 
 

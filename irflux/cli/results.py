@@ -7,8 +7,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from irflux.cli import output
+from irflux.cli import output, silence
+from irflux.errors import IrfluxError, error_context
+from irflux.io.digest import is_glob
+from irflux.io.store.layout import stored_attributes
 from irflux.io.urls import locate
+from irflux.jobs import gauge_files
 from irflux.notices import doubts_in
 from irflux.progress import progress_bar
 from irflux.results.fields import ResultFields
@@ -18,20 +22,27 @@ from irflux.settings.run_file import combine, from_file, from_flags, load_settin
 
 
 def run_view(store: str | None, config: Path | None, flags: Mapping[str, Any]) -> None:
-    from irflux.viewer.server import serve
+    from irflux.viewer.server import Start, serve
 
-    settings = load_settings(ViewSettings, config, flags)
-    first = None if store is None else _opened(store, settings)
-
-    output.show_notices(doubts_in(first.notices) if first else [])
+    settings, result = load_settings(ViewSettings, config, flags), None
+    if store is not None:
+        with error_context(place := locate(store)):
+            if not (is_glob(place) or place.exists()):
+                raise IrfluxError("There is no such store or recording. Check the path.")
+            is_result = stored_attributes(place) or gauge_files.stored_attributes(place)
+        result = _opened(store, settings) if is_result else None
+    output.show_notices(doubts_in(result.notices) if result else [])
+    command = result.attributes.get("command") if result else None
+    start = Start(settings, result, (store or "") if command in (None, "ingest", "simulate") else "", config)
 
     def ready(address: str) -> None:
+        silence.dismiss()
         print(f"The viewer is at {address} (Ctrl-C stops it)", flush=True)
         if not settings.no_browser:  # one in the terminal would hold the server up
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     with contextlib.suppress(KeyboardInterrupt):
-        serve(first, settings, ready)
+        serve(start, ready)
 
 
 def run_report(store: str, out: str, config: Path | None, flags: Mapping[str, Any]) -> None:

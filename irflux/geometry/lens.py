@@ -56,7 +56,7 @@ def fit_homography(pixels: np.ndarray, metres: np.ndarray, lens: Lens | None) ->
         raise IrfluxError(
             "The markers do not fix a plane. Give four or more, with no three of those in a line."
         )
-    error = float(np.hypot(*(_project(matrix, metres) - ideal).T).max())
+    error = float(np.hypot(*(project(matrix, metres) - ideal).T).max())
     depths = np.c_[metres, np.ones(len(metres))] @ matrix[2]
     if not error <= _MOST_MARKER_ERROR or depths.min() * depths.max() <= 0:
         raise IrfluxError("The markers are not a view of a plane. Check each one's pixel and position.")
@@ -73,7 +73,7 @@ def _spread_out(points: np.ndarray) -> bool:
     return len(points) >= 4 and bool(np.linalg.svd(rows, compute_uv=False)[-1] > 1e-2)
 
 
-def _project(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+def project(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     projected = np.c_[points, np.ones(len(points))] @ matrix.T
     return projected[:, :2] / projected[:, 2:]
 
@@ -89,7 +89,7 @@ class Warp:
         self, y: np.ndarray, x: np.ndarray, homography: np.ndarray | None, lens: Lens | None
     ) -> None:
         points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2).astype(np.float64)
-        points = points if homography is None else _project(homography, points)
+        points = points if homography is None else project(homography, points)
         points = lens.distort(points) if lens else points
         self._columns, self._rows = points.T.reshape(2, len(y), len(x)).clip(-1e4, 3e4).astype(np.float32)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, MissingInputError
 from irflux.notices import Notice
 from irflux.units import SECONDS, symbol
 
@@ -42,7 +42,9 @@ def timed_files(files: Sequence[Path], unit: str | None) -> tuple[list[Path], np
         )
     units = [symbol(stated.lower()) or unit for _, stated in varying[0]]
     if None in units:
-        raise IrfluxError(f"The names' times have no unit. Add `time_unit`: {', '.join(SECONDS)}.")
+        raise MissingInputError(
+            f"The names' times have no unit. Add `time_unit`: {', '.join(SECONDS)}.", time_unit="s"
+        )
     seconds = np.array(
         [float(n.replace(",", ".")) * SECONDS[u or ""] for (n, _), u in zip(varying[0], units, strict=True)]
     )

@@ -23,6 +23,7 @@ from irflux.settings.model_table import ByViewAngle
 from irflux.units import UNITS, Unit
 
 SCENE_KEYS = tuple(keys_of(SceneKeys))
+_OF_THE_AIR = ("distance", "air", "humidity")
 _COUNTS = UNITS["counts"]
 _WORST_BLACKBODY_FIT = 5.0  # K
 
@@ -83,10 +84,20 @@ class Calibration:
         self.quantity = unit.quantity if unit else None
         for key in SCENE_KEYS:
             if getattr(settings, key) is not None and key not in self._scene_used:
-                raise IrfluxError(
-                    f"`{key}` has no effect here: it needs counts, with FLIR's calibration "
-                    "or a planck stage that takes it. Leave it out."
-                )
+                raise IrfluxError(f"`{key}` has no effect here. {self._remedy_for(key)}")
+
+    def _remedy_for(self, key: str) -> str:
+        if "planck" in self.names:
+            return "A planck stage does not allow for the air. Leave it out."
+        if self.quantity == "counts" or (self.quantity is None and self._recording.dtype.kind in "iu"):
+            return (
+                "These counts have no calibration of their own. Give `calibration` a planck stage, from "
+                "three or "
+                f"more blackbody points, which then takes {'the emissivity' if key in _OF_THE_AIR else 'it'}."
+            )
+        if self.names:
+            return "Only FLIR's calibration and a planck stage take it. Use a planck stage, or leave it out."
+        return "The values are already temperatures. Set it in the camera's software, and leave it out here."
 
     def sensor(self, block: np.ndarray) -> np.ndarray:
         """Correct the sensor. Registration looks at the frames after this, and before `rest`."""
@@ -189,7 +200,7 @@ def _plan(
         return None, [tables.Flir(kind="flir")]
     if stated and given and stated != given:
         remedy = (
-            "Calibrate them: see docs/calibration.md"
+            "Calibrate them with `scale` and `offset`, or with `calibration`"
             if stated is _COUNTS
             else f'Use `unit="{stated.name}"`, or none'
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError, error_context
+from irflux.errors import IrfluxError, MissingInputError, error_context
 from irflux.io.frames import from_its_zero
 from irflux.io.loggers.channels import read_times
 from irflux.io.recording import ReadOptions, Recording, Stamps
@@ -45,8 +45,9 @@ def _with_time_vector(recording: Recording, settings: VideoSettings) -> Recordin
     if not stamps and factor:
         stamps = from_its_zero(Stamps(vector.values * factor, rounding_of(vector.values) * factor))
     if not stamps and not settings.fps:
-        raise IrfluxError(
-            f"The times, in {vector.name}, have no unit. Add `time_unit` ({', '.join(SECONDS)}), or `fps`."
+        raise MissingInputError(
+            f"The times, in {vector.name}, have no unit. Add `time_unit` ({', '.join(SECONDS)}), or `fps`.",
+            time_unit="s",
         )
     if stamps and settings.fps:
         stamps = dataclasses.replace(stamps, origin=None)

@@ -13,16 +13,15 @@ from irflux.errors import IrfluxError, error_context
 from irflux.io.sources import open_recording
 from irflux.io.urls import Location
 from irflux.jobs.framing import Framing
-from irflux.jobs.gauge import open_gauges
+from irflux.jobs.gauge import open_gauges, read_gauge_file
 from irflux.jobs.maps import read_map
+from irflux.jobs.preview import pixel_flux
 from irflux.jobs.request import Request
 from irflux.jobs.steps import backend_for, run_options, wall_for
 from irflux.jobs.videos import open_video
 from irflux.jobs.wall import read_history
 from irflux.notices import Notice
-from irflux.physics.substrates import WallLike
 from irflux.progress import Progress
-from irflux.runs.flux import FluxRun
 from irflux.runs.options import FluxOptions
 from irflux.runs.wall_fit import fit_video
 from irflux.settings.commands import FitWallSettings, FluxSettings, GaugeSettings
@@ -33,6 +32,7 @@ from irflux.video.video import Video
 
 _OF_GAUGES = ("channels", "time_column", "back_channel", "sensitivity", "tcr")
 _OF_FRAMES = ("rows_are_frames", "axes", "frame_size")
+_MOST_GAUGES = 32
 _SHEETS = (".csv", ".txt", ".tsv", ".dat", ".lvm", ".tdms", ".xlsx")
 
 
@@ -58,17 +58,27 @@ class FittedWall:
     notices: tuple[Notice, ...]
 
 
-def settings_for(source: Location, layers: Sequence[GivenKeys]) -> FluxSettings | GaugeSettings:
-    """A single text file holds one frame or else gauges, unless a key says that its rows are frames."""
+def holds_gauges(source: Location, layers: Sequence[GivenKeys], needs_times: bool = False) -> bool:
+    """A single text file holds gauges or else one frame, unless a key says that its rows are frames.
+
+    One frame cannot be fitted. Where it would be of use, gauges are told by having times and few columns.
+    """
     given = {key for layer in layers for key, value in layer.values.items() if value not in (None, False)}
-    is_sheet = Path(source.name).suffix.lower() in _SHEETS and "*" not in source.name
-    if is_sheet and not given & {*_OF_FRAMES, *_OF_GAUGES}:
-        try:
-            is_sheet = open_recording(source, combine(FluxSettings, layers).read_options).shape[0] == 1
-        except IrfluxError:
-            is_sheet = True
-    of_gauges = bool(given & set(_OF_GAUGES)) or (is_sheet and not given & set(_OF_FRAMES))
-    return combine(GaugeSettings, layers) if of_gauges else combine(FluxSettings, layers)
+    if given & set(_OF_GAUGES):
+        return True
+    if given & set(_OF_FRAMES) or Path(source.name).suffix.lower() not in _SHEETS or "*" in source.name:
+        return False
+    try:
+        if needs_times:
+            keys = dataclasses.replace(combine(GaugeSettings, layers, whole=False), fps=None)
+            return len(read_gauge_file(Request("gauge", source, None, keys)).headings) <= _MOST_GAUGES
+        return open_recording(source, combine(FluxSettings, layers).read_options).shape[0] == 1
+    except IrfluxError:
+        return not needs_times
+
+
+def settings_for(source: Location, layers: Sequence[GivenKeys]) -> FluxSettings | GaugeSettings:
+    return combine(GaugeSettings, layers) if holds_gauges(source, layers) else combine(FluxSettings, layers)
 
 
 def fit_wall(
@@ -95,8 +105,9 @@ def fit_wall(
         assert asked.vary
         found = fit_video(video, wall, options, asked.vary, flux, window, asked.by_pixel)
         pixel = _most_changed(video)
-        before, _ = _history(video, wall, dataclasses.replace(options, checks=False), pixel)
-        after, notices = _history(video, found.wall, options, pixel)
+        options = dataclasses.replace(options, error_bars=False)
+        before = pixel_flux(video, wall, dataclasses.replace(options, checks=False), pixel).flux
+        _, after, _, notices = pixel_flux(video, found.wall, options, pixel)
     known = np.zeros((1, 1)) if isinstance(flux, str) else flux.reshape(len(flux), -1)
     fluxes = before, after, np.broadcast_to(known[:, pixel % known.shape[1]], len(timeline))
     ends = timeline.time_of(window.start - 1), timeline.time_of(window[-1])
@@ -134,14 +145,3 @@ def _most_changed(video: Video) -> int:
     first = next(video.blocks(0, 1))[0]
     changes = np.max([np.abs(block - first).max(axis=0) for block in video.blocks()], axis=0)
     return int((changes * video.surface.inside).argmax())
-
-
-def _history(
-    video: Video, wall: WallLike, options: FluxOptions, pixel: int
-) -> tuple[np.ndarray, list[Notice]]:
-    """One pixel's flux on that wall, and what the run's checks say."""
-    run, parts = FluxRun(video, wall, dataclasses.replace(options, error_bars=False)), []
-    for block in run.posed.blocks():
-        run.track(results := run.push(block))
-        parts.append(results["heat_flux"].reshape(-1, run.video.surface.inside.size)[:, pixel].copy())
-    return np.concatenate(parts), list(run.finish().notices)

@@ -57,7 +57,7 @@ class Framing:
                 "Give one of their shape."
             )
         self.notices += self.view.notices if self.view else ()
-        lens = _lens(settings.lens) if settings.lens and calibrates and not self._model else None
+        lens = lens_of(settings.lens) if settings.lens and calibrates and not self._model else None
         warped = bool(lens or camera.homography or camera.register)
         if warped and (len(whole) != 2 or max(whole) > 30_000):
             raise IrfluxError("A lens, a homography and registration need images. Leave them out.")
@@ -220,7 +220,7 @@ def _with_origins(axes: dict[str, Axis], origins: dict[str, float | None]) -> di
     return axes
 
 
-def _lens(table: LensTable) -> Lens:
+def lens_of(table: LensTable) -> Lens:
     if not table.focal_length or not table.centre:
         raise IrfluxError("Without a `model`, `lens` needs its focal_length and its centre. Add them.")
     return Lens(table.focal_length, table.centre, table.distortion or ())

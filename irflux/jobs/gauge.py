@@ -82,7 +82,7 @@ def gauge(request: Request[GaugeSettings]) -> Outcome:
 
 def open_gauges(request: Request[GaugeSettings]) -> OpenedGauges:
     settings = request.settings
-    channels, back = _split_back(_read(request), settings)
+    channels, back = _split_back(read_gauge_file(request), settings)
     values, names = channels.values, tuple(heading.label for heading in channels.headings)
     recording = Recording(
         "text", values.shape, values.dtype, lambda *_: iter([values]), stamps=channels.stamps
@@ -104,7 +104,7 @@ def open_gauges(request: Request[GaugeSettings]) -> OpenedGauges:
     return OpenedGauges(recording, signals, video, wall)
 
 
-def _read(request: Request[GaugeSettings]) -> Channels:
+def read_gauge_file(request: Request[GaugeSettings]) -> Channels:
     source, settings = request.source, request.settings
     if isinstance(source, ArraySource):
         recording = request.open()

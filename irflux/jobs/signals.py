@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, MissingInputError
 from irflux.io.text.headings import Heading
 from irflux.settings.commands import GaugeSettings
 from irflux.units import Unit, find_unit
@@ -84,8 +84,8 @@ def _unit(heading: Heading, given: Unit | None) -> Unit:
     unit = stated or given
     if unit is None or unit.quantity not in _QUANTITIES:
         fault = f"is in {heading.unit[:20]!r}" if heading.unit else "has no unit that a gauge gives"
-        raise IrfluxError(
-            f"{name!r} {fault}. Add `unit`: K, C, F, K/s, V or mV, or leave it out with `channels`."
+        raise MissingInputError(
+            f"{name!r} {fault}. Add `unit`: K, C, F, K/s, V or mV, or leave it out with `channels`.", unit="K"
         )
     return unit
 
@@ -99,7 +99,10 @@ def _volts_per_kelvin(change: np.ndarray, before: np.ndarray, settings: GaugeSet
         return np.array(given)
 
     if bool(settings.sensitivity) == bool(settings.tcr):
-        raise IrfluxError("Voltages need a calibration. Add either `sensitivity`, in V/K, or `tcr`, in 1/K.")
+        raise MissingInputError(
+            "Voltages need a calibration. Add either `sensitivity`, in V/K, or `tcr`, in 1/K.",
+            sensitivity="1",
+        )
     gain = each("gain") if settings.gain else 1.0
     if settings.sensitivity:
         return each("sensitivity") * gain

@@ -4,7 +4,7 @@ from typing import Any
 
 from irflux.analysis.past import Past
 from irflux.engine.choice import BackendChoice, choose_backend
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, MissingInputError
 from irflux.io.recording import Recording
 from irflux.io.store.layout import check_target
 from irflux.jobs.request import Request
@@ -34,9 +34,10 @@ def open_for_run(recording: Recording, settings: VideoSettings, quantities: tupl
 
 def wall_for(opened: OpenedVideo, settings: WallKeys) -> WallLike:
     if opened.recording.format == "text" and opened.recording.shape[0] == 1:
-        raise IrfluxError(
+        raise MissingInputError(
             "This is one frame. Give a folder of frames; or, if each row is a frame of a line profile, "
-            "add `rows_are_frames=True`."
+            "add `rows_are_frames=True`.",
+            rows_are_frames=True,
         )
 
     return build_wall(settings, opened.video.timeline, opened.framing.read_wall_map)

@@ -13,7 +13,7 @@ from irflux.calibration.repair import Repair
 from irflux.engine.conversion import frames_per_block
 from irflux.engine.problem import working_dtype
 from irflux.engine.values import RANGES
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, MissingInputError
 from irflux.geometry.moves import out_of_view
 from irflux.io.recording import Recording
 from irflux.jobs.calibration import Calibration
@@ -60,7 +60,9 @@ class OpenedVideo:
 def open_video(recording: Recording, settings: VideoSettings, quantities: tuple[str, ...]) -> OpenedVideo:
     """`quantities` are what the values may be. The first is that of an array which states no unit."""
     if recording.open_question:
-        raise IrfluxError(recording.open_question)
+        stand_in = {"axes": "tyx" if len(recording.shape) == 3 else "tx"}
+        is_axes = "`axes" in recording.open_question
+        raise MissingInputError(recording.open_question, **(stand_in if is_axes else {"channel": "1"}))
     recording = with_given_times(recording, settings)
     only_stored = isinstance(settings, IngestSettings)
     raw = isinstance(settings, IngestSettings) and settings.raw
@@ -251,11 +253,15 @@ def _assumed_unit(video: Video, unit: str) -> Notice:
 def _quantity(found: str | None, wanted: tuple[str, ...]) -> str:
     choices = ", ".join(name for name, unit in UNITS.items() if unit.quantity in wanted)
     if found is None:
-        raise IrfluxError(f"The file does not state its unit. Add `unit`, one of {choices}.")
+        raise MissingInputError(
+            f"The file does not state its unit. Add `unit`, one of {choices}.", unit=choices.partition(",")[0]
+        )
     if found == "counts" and found not in wanted:
-        raise IrfluxError(
+        raise MissingInputError(
             "The values are counts, not temperatures. Calibrate them, with `scale`, `offset` and `unit` or "
-            "with [[calibration]] stages in a run file."
+            "with [[calibration]] stages in a run file.",
+            scale="1",
+            unit="K",
         )
     if found not in wanted:
         raise IrfluxError(

@@ -16,7 +16,7 @@ from irflux.physics.tables import Property, PropertyTable, value_at
 _UNITS = {"k": "W/m/K", "rho": "kg/m³", "c": "J/kg/K", "k_lateral": "W/m/K"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Material:
     """The thermal properties of a solid.
 
@@ -32,10 +32,15 @@ class Material:
         The specific heat, in J/kg/K.
     k_lateral : float or dict, optional
         The conductivity along the surface, in W/m/K, where it differs from `k`.
+    diffusivity, effusivity : float, optional
+        In m²/s and W s^½/m²/K, in place of `c`. Give two of these and `k`. Without `rho`, that is 1, and `c`
+        is then the heat capacity of a cubic metre.
 
     Examples
     --------
     >>> paint = irflux.Material(k=0.15, rho=1300, c=1190)
+    >>> round(irflux.Material(k=0.15, diffusivity=9.7e-8).effusivity)
+    482
     >>> mylar = irflux.Material(k={273: 0.168, 593: 0.04}, rho=1300, c={273: 1460, 593: 2740})
     """
 
@@ -44,15 +49,34 @@ class Material:
     c: Property
     k_lateral: Property | None = None
 
-    def __post_init__(self) -> None:
-        for name, unit in _UNITS.items():
-            value = getattr(self, name)
+    def __init__(
+        self,
+        k: Property | None = None,
+        rho: float | None = None,
+        c: Property | None = None,
+        k_lateral: Property | None = None,
+        *,
+        diffusivity: float | None = None,
+        effusivity: float | None = None,
+    ) -> None:
+        if diffusivity is not None or effusivity is not None:
+            k, capacity = _from_two(k, diffusivity, effusivity, c)
+            rho = 1.0 if rho is None else positive("rho", rho, _UNITS["rho"])
+            c = capacity / rho
+        values = {"k": k, "rho": rho, "c": c, "k_lateral": k_lateral}
+        if missing := [name for name in ("k", "rho", "c") if values[name] is None]:
+            raise IrfluxError(
+                f"The material has no {' or '.join(missing)}. Give k, rho and c; or two of k, diffusivity "
+                "and "
+                "effusivity. All are in SI units."
+            )
+        for (name, unit), value in zip(_UNITS.items(), values.values(), strict=True):
             if isinstance(value, Mapping) and name == "rho":
                 raise IrfluxError("rho is a table. Give one density, as the wall's mass does not change.")
             if isinstance(value, Mapping):
                 object.__setattr__(self, name, PropertyTable(name, value, unit))
-            elif name != "k_lateral" or value is not None:
-                object.__setattr__(self, name, positive(name, value, unit))
+            else:
+                object.__setattr__(self, name, None if value is None else positive(name, value, unit))
 
     @property
     def tables(self) -> dict[str, PropertyTable]:
@@ -84,6 +108,11 @@ class Material:
     def describe(self) -> str:
         name = next((f"{name}, nominal " for name, nominal in NOMINAL.items() if nominal == self), "")
         spans = {key: f"{min(at.values()):g} to {max(at.values()):g}" for key, at in self.tables.items()}
+        if self.rho == 1 != self.c and not self.varies:  # it was given by its diffusivity or its effusivity
+            lateral = f", k_lateral {self.k_lateral:g}" if self.k_lateral else ""
+            return (
+                f"k {self.k:g}, diffusivity {self.diffusivity:.4g}, effusivity {self.effusivity:.4g}{lateral}"
+            )
         given = [key for key in _UNITS if getattr(self, key)]
         return name + ", ".join(f"{key} {spans.get(key) or format(getattr(self, key), 'g')}" for key in given)
 
@@ -111,6 +140,19 @@ class Material:
     def effusivity(self) -> float:
         """The thermal product sqrt(ρck), W s^½/m²/K."""
         return math.sqrt(self.conductivity * self.heat_capacity)
+
+
+def _from_two(k: object, diffusivity: object, effusivity: object, c: object) -> tuple[float, float]:
+    """k and ρc."""
+    if c is not None or isinstance(k, Mapping) or [k, diffusivity, effusivity].count(None) != 1:
+        raise IrfluxError("Give exactly two of k, diffusivity and effusivity, as numbers, and no c.")
+    if k is None:
+        root = math.sqrt(positive("diffusivity", diffusivity, "m²/s"))
+        k = positive("effusivity", effusivity, "W s^0.5/m²/K") * root
+    k = positive("k", k, _UNITS["k"])
+    if diffusivity is None:
+        return k, positive("effusivity", effusivity, "W s^0.5/m²/K") ** 2 / k
+    return k, k / positive("diffusivity", diffusivity, "m²/s")
 
 
 def _constant(value: Property) -> float:

@@ -58,6 +58,7 @@ class Field:
         read: gives a range of frames, in a window.
         slab: the number of frames that cost no more to read than one of them.
         whole_frames: whether a window costs as much as the frame.
+        extremes: its lowest and its highest value, where those are known.
     """
 
     name: str
@@ -65,6 +66,7 @@ class Field:
     read: Callable[[int, int, Window], np.ndarray]
     slab: int = 1
     whole_frames: bool = False
+    extremes: tuple[float, float] | None = None
 
     @property
     def label(self) -> str:

@@ -50,6 +50,10 @@ class ResultFields:
         self.path, self.label = store.path, store.label
         self.attributes, self.grid, self.stored = store.attributes, store.grid, store.fields
         self.gas_temperature = gas_temperature
+        low, high = self.summary.lowest, self.summary.highest
+        if low and high and "heat_flux" in self.stored:
+            flux = dataclasses.replace(self.stored["heat_flux"], extremes=(low.value, high.value))
+            self.stored = self.stored | {"heat_flux": flux}
         self.main = next(iter(self.stored.values()))
         derived = ("temperature", *_PARTS, "h") if self.attributes.get("command") == "flux" else ()
         self.names = [name for name in LABELS if name in self.stored or name in derived]

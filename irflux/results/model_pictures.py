@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from irflux.results.pictures import new_figure
 from irflux.results.scale import Scale
+from irflux.results.thinning import bin_starts, more_extreme, thinned_image
 from irflux.surfaces.chart import quadrilaterals
 
 _MOST_CELLS = 60_000
@@ -65,18 +65,17 @@ def outline_picture(
 def model_picture(points: np.ndarray, values: np.ndarray, scale: Scale, title: str) -> Figure:
     """The field on the surface, at its true size: from in front, and from above and to the side."""
     step = int(np.sqrt(np.isfinite(values).sum() / _MOST_CELLS)) + 1
-    points, values = 1e3 * points[::step, ::step], values[::step, ::step]
+    rows, columns = (-(-size // step) for size in values.shape)
+    points = 1e3 * points[np.ix_(*map(bin_starts, values.shape, (rows, columns)))]
     cells = quadrilaterals(points)
-    corners, shown = points.reshape(-1, 3)[cells], values.ravel()[cells].mean(axis=1) * scale.factor
+    corners, at_corners = points.reshape(-1, 3)[cells], thinned_image(values, (rows, columns)).ravel()[cells]
+    shown = scale.for_colours(more_extreme(at_corners.min(axis=1), at_corners.max(axis=1)))
     corners, shown = corners[np.isfinite(shown)], shown[np.isfinite(shown)]
     figure = new_figure(11, 4.8)
     if not len(corners):
         return figure
-    front = -_unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]).sum(axis=0))
-    across = (corners[:, 1] - corners[:, 0]).sum(axis=0)
-    right = _unit(across - front * (across @ front))
-    up = np.cross(front, right)
-    colours, norm = ListedColormap(scale.palette), Normalize(*scale.limits)
+    right, up, front = facing(corners)
+    colours, norm = scale.colours
     views = {"From in front": front, "From above and to the side": _unit(front + 0.6 * up - 0.9 * right)}
     for axes, (name, toward) in zip(figure.subplots(1, 2), views.items(), strict=True):
         sideways = _unit(np.cross(up, toward))
@@ -92,6 +91,15 @@ def model_picture(points: np.ndarray, values: np.ndarray, scale: Scale, title: s
         axes.set_title(f"{name}; {title}" if title else name, loc="left", fontsize=11)
     figure.colorbar(drawn, ax=figure.axes, label=scale.label, extend="both")
     return figure
+
+
+def facing(corners: np.ndarray) -> np.ndarray:
+    """The directions right, up and toward the viewer, for quadrilaterals as the camera sees them."""
+    front = -_unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]).sum(axis=0))
+    across = (corners[:, 1] - corners[:, 0]).sum(axis=0)
+    right = _unit(across - front * (across @ front))
+    up = np.cross(front, right)
+    return np.array([right, up, front])
 
 
 def _unit(vector: np.ndarray) -> np.ndarray:

@@ -11,9 +11,10 @@ from irflux.progress import Progress
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
 from irflux.results.grid import Grid
+from irflux.results.thinning import more_extreme
 
 COVERAGE = 2.0  # standard uncertainties on each side of an error band
-_UNCERTAINTIES = ("heat_flux_std", "heat_flux_systematic")
+UNCERTAINTIES = ("heat_flux_std", "heat_flux_systematic")
 
 
 def history(field: Field, window: Window, progress: Progress | None = None) -> np.ndarray:
@@ -32,7 +33,7 @@ def uncertainty(
     result: ResultFields, row: int, column: int, progress: Progress | None = None
 ) -> np.ndarray | None:
     """The combined standard uncertainty of a pixel's flux, if the store has any."""
-    stored = [result.stored[name] for name in _UNCERTAINTIES if name in result.stored]
+    stored = [result.stored[name] for name in UNCERTAINTIES if name in result.stored]
     squares = [history(field, Window.at(row, column), progress) ** 2 for field in stored]
     return np.sqrt(sum(squares)) if stored else None
 
@@ -82,16 +83,18 @@ class Line:
     def profile(self, field: Field, frame: int) -> np.ndarray:
         return next(self.blocks(field, range(frame, frame + 1)))[0]
 
-    def map(self, field: Field, most: int, progress: Progress | None = None) -> np.ndarray:
-        """(times, points). For a long run, each of the `most` times is the mean of a stretch."""
-        frames, done = field.shape[0], 0
-        totals, counts = np.zeros((2, min(frames, most), self.points.shape[1]))
-        for block in self.blocks(field, progress=progress):
-            bins = np.arange(done, done := done + len(block)) * len(totals) // frames
+    def map(
+        self, field: Field, most: int, progress: Progress | None = None, frames: range | None = None
+    ) -> np.ndarray:
+        """(times, points). For a long run, each of the `most` times has the extreme of a stretch."""
+        count, done = field.shape[0] if frames is None else len(frames), 0
+        low, high = np.full((2, min(count, most), self.points.shape[1]), np.nan)
+        for block in self.blocks(field, frames, progress):
+            bins = np.arange(done, done := done + len(block)) * len(low) // count
             filled, starts = np.unique(bins, return_index=True)
-            totals[filled] += np.add.reduceat(np.nan_to_num(block), starts)
-            counts[filled] += np.add.reduceat(~np.isnan(block), starts, dtype=int)
-        return totals / np.where(counts, counts, np.nan)
+            low[filled] = np.fmin(low[filled], np.fmin.reduceat(block, starts))
+            high[filled] = np.fmax(high[filled], np.fmax.reduceat(block, starts))
+        return more_extreme(low, high)
 
     def write_profile(self, path: Path, field: Field, frame: int) -> None:
         y, x, distance = self.coordinates

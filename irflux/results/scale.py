@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, to_hex
 
+from irflux.errors import IrfluxError, unknown
 from irflux.results.field import Field
+from irflux.units import unit_for
 
 NO_VALUE = "#bbbbbb"
 _SAMPLED_VALUES = 1 << 23
-_OUTLIERS = 2e-4  # the share of the values at each end that may lie beyond the range
-_SIGNED = 0.2  # the lowest value over the highest, past which zero belongs in the middle
-_PREFIXES = ((1e6, "M"), (1e3, "k"))
+_OUTLIERS = 2e-4  # the share of the values that may lie beyond the range, at the end that has no peak
+_SIGNED = 0.2  # the lesser sign's extreme over the greater one's, past which zero belongs in the middle
+_LOG_RANGE = 1e3
 _OF_THE_CAMERA = ("temperature", "counts")
-_MAY_BE_SIGNED = ("heat_flux", "heat_flux_1d", "h")
+_MAY_BE_SIGNED = ("heat_flux", "heat_flux_1d", "heat_flux_md", "h", "mean_flux", "peak_flux", "energy")
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,22 @@ class Scale:
     factor: float
     unit: str
     label: str
+    log: bool = False
 
     @property
     def limits(self) -> tuple[float, float]:
         return self.low * self.factor, self.high * self.factor
+
+    @property
+    def colours(self) -> tuple[Colormap, Normalize]:
+        """For Matplotlib."""
+        return ListedColormap(self.palette).with_extremes(bad=NO_VALUE), (LogNorm if self.log else Normalize)(
+            *self.limits
+        )
+
+    def for_colours(self, values: np.ndarray) -> np.ndarray:
+        """In `unit`. On a log scale, a value that has no logarithm gets the lowest colour."""
+        return self.factor * (np.maximum(values, self.low / 2) if self.log else values)
 
     def around(self, values: np.ndarray) -> tuple[float, float]:
         """The ends of an axis for a curve: steady within the limits, but it never cuts a peak off."""
@@ -44,28 +58,50 @@ class Scale:
         return f"{known.min():.4g} to {known.max():.4g} {self.unit}".strip() if known.size else "no values"
 
 
-def scale_of(field: Field, limits: tuple[float, float] | None = None) -> Scale:
-    """From frames spread over the run, unless the limits are given."""
+def scale_of(
+    field: Field, limits: tuple[float, float] | None = None, colormap: str | None = None, log: bool = False
+) -> Scale:
+    """From frames spread over the run, unless the limits are given. A flux's range reaches its peak."""
     low, high = limits or _sampled_range(field)
-    signed = field.name == "heat_flux_md" or (field.name in _MAY_BE_SIGNED and low < -_SIGNED * abs(high))
+    may_be_signed = field.name in _MAY_BE_SIGNED and not log
+    signed = may_be_signed and min(-low, high) > _SIGNED * max(-low, high) * (field.name != "heat_flux_md")
     if signed and not limits:
         low, high = -max(-low, high), max(-low, high)
+    if log:
+        if not high > 0 or (limits and not low > 0):
+            raise IrfluxError(
+                "A log scale needs values above zero. Give positive `limits`, or leave `log` out."
+            )
+        low = low if limits else max(low, high / _LOG_RANGE)
     if not high - low > 1e-6 * abs(high):  # a uniform field, whose rounding is not a pattern
         margin = 1e-3 * abs(high) or 1.0
         low, high = low - margin, high + margin
-    size, prefix = next(
-        (pair for pair in _PREFIXES if field.unit == "W/m²" and max(-low, high) >= pair[0]), (1.0, "")
+    factor, unit = (
+        unit_for(field.unit, max(-low, high)) if field.unit in ("W/m²", "J/m²") else (1.0, field.unit)
     )
-    if signed:  # zero is white, whatever the limits
-        colours = colormaps["RdBu_r"](0.5 + np.linspace(low, high, 255) / (2 * max(-low, high)))
-    else:
-        colours = colormaps["inferno" if field.name in _OF_THE_CAMERA else "viridis"](np.linspace(0, 1, 255))
-    unit = prefix + field.unit
+    places = np.linspace(0, 1, 255)
+    if signed and not colormap:  # zero is white, whatever the limits
+        colormap, places = "RdBu_r", 0.5 + np.linspace(low, high, 255) / (2 * max(-low, high))
+    usual = (
+        "inferno"
+        if field.name in _OF_THE_CAMERA
+        else "viridis_r"
+        if may_be_signed and -low > high
+        else "viridis"
+    )
     label = f"{field.label} ({unit})" if unit else field.label
-    return Scale(low, high, list(map(to_hex, colours)), 1 / size, unit, label)
+    return Scale(low, high, list(map(to_hex, _colormap(colormap or usual)(places))), factor, unit, label, log)
 
 
-def _sampled_range(field: Field) -> tuple[float, float]:
+def _colormap(name: str) -> Colormap:
+    names = {known.lower(): known for known in colormaps}
+    if name.lower() not in names:
+        raise unknown("colour map", name, names)
+    return colormaps[names[name.lower()]]
+
+
+def sample_of(field: Field) -> np.ndarray:
+    """The finite values of frames that are spread over the run."""
     frames, pixels = field.shape[0], field.shape[1] * field.shape[2]
     first = int(frames > 1 and field.name not in _OF_THE_CAMERA)  # frame 0 has no flux
     if frames * pixels <= _SAMPLED_VALUES:
@@ -75,6 +111,14 @@ def _sampled_range(field: Field) -> tuple[float, float]:
         length = max(min(field.slab // 2, _SAMPLED_VALUES // (8 * count * pixels)), 1)
         starts = np.linspace(first, frames - length, count).astype(int)
         sample = np.concatenate([field.read(n, n + length, field.whole).copy() for n in map(int, starts)])
-    values = sample[np.isfinite(sample)]
-    low, high = np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS]) if values.size else (0, 0)
-    return float(low), float(high)
+    return sample[np.isfinite(sample)]
+
+
+def _sampled_range(field: Field) -> tuple[float, float]:
+    if not (values := sample_of(field)).size:
+        return 0.0, 0.0
+    low, high = np.quantile(values, [_OUTLIERS, 1 - _OUTLIERS]).tolist()
+    if field.name in (*_MAY_BE_SIGNED, "rms_flux") and field.name != "h":
+        lowest, highest = field.extremes or (float(values.min()), float(values.max()))
+        return (low, highest) if highest >= -lowest else (lowest, high)
+    return low, high

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import os
+import re
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
@@ -35,6 +36,14 @@ from irflux.video.video import Reader, Video, mean_frame
 Blocks = dict[str, Array]  # the next frames of each variable
 
 _MOST_WATCHING_THREADS = 4
+_OF_THE_START = (
+    "start_found",
+    "late_start",
+    "drifting_start",
+    "warm_start",
+    "missing_time",
+    "error_bars_unsure",
+)
 
 
 class Run(ABC):
@@ -190,6 +199,10 @@ class WallRun(Run):
     def finish(self) -> Summary:
         summary, problem = super().finish(), self.problem
         checks, mishaps, initial = self._checked()
+        if self._checks and self._checks.is_cooling:
+            checks = [dataclasses.replace(check, text=_of_cooling(check.text)) for check in checks]
+            mishaps = [*map(_reworded, mishaps)]
+            summary = dataclasses.replace(summary, notices=(*map(_reworded, summary.notices),))
         of_checks = [check.notice() for check in checks if check.doubtful]
         said = {notice.code for notice in (*summary.notices, *of_checks) if notice.doubt}
         return dataclasses.replace(
@@ -221,6 +234,17 @@ class WallRun(Run):
             mishaps = self._swing.doubts(scene)
         usual = float(np.median(start.ravel()[self.video.surface.inside.ravel()]))
         return checks, mishaps, past.kelvin if past and not past.is_steady else usual
+
+
+def _of_cooling(text: str) -> str:
+    return re.sub(r"\bheating\b(?! rate)", "cooling", text)
+
+
+def _reworded(notice: Notice) -> Notice:
+    """For a run that cools. Other notices may quote a user's own names."""
+    return (
+        dataclasses.replace(notice, text=_of_cooling(notice.text)) if notice.code in _OF_THE_START else notice
+    )
 
 
 def pose_video(video: Video, wall: WallLike, options: RunOptions) -> Problem:

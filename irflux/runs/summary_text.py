@@ -140,7 +140,8 @@ def _noise_rows(summary: Summary) -> list[Row]:
 def _value_rows(summary: Summary) -> list[Row]:
     if summary.channels:
         peaks = (
-            f"{printable(name[:40])}: {show_flux(peak.value)} at {peak.time:.6g} s"
+            f"{printable(name[:40])}: {show_flux(peak.value)}{', cooling,' * (peak.value < 0)} at "
+            f"{peak.time:.6g} s"
             for name, peak in summary.channels[:MOST_LISTED]
         )
         return [*labelled("Peak flux", peaks), *more_rows(len(summary.channels))]
@@ -157,7 +158,10 @@ def _value_rows(summary: Summary) -> list[Row]:
             )
         ]
     label, other = ("Lowest", low) if peak is high else ("Highest", high)
-    return [*labelled("Peak flux", _place(peak)), *labelled(label, _place(other))]
+    return [
+        *labelled("Peak flux", _place(peak, ", cooling," * summary.is_cooling)),
+        *labelled(label, _place(other)),
+    ]
 
 
 def _map_rows(summary: Summary) -> list[Row]:
@@ -173,13 +177,13 @@ def _map_rows(summary: Summary) -> list[Row]:
     ]
 
 
-def _place(extreme: Extreme) -> list[str]:
+def _place(extreme: Extreme, remark: str = "") -> list[str]:
     names = ("frame", *dimensions(extreme.index)[1:])
     stored, recorded = (
         ", ".join(f"{name} {number}" for name, number in zip(names, index, strict=False))
         for index in (extreme.index, extreme.recorded)
     )
-    text = f"{show_flux(extreme.value)} at {extreme.time:.6g} s ({stored})"
+    text = f"{show_flux(extreme.value)}{remark} at {extreme.time:.6g} s ({stored})"
     if stored == recorded:
         return [text]
     return [f"{text} in the store, as export and report count", f"which is {recorded} in the recording"]

@@ -252,6 +252,13 @@ class ExportSettings(ResultKeys, OutputKeys):
     limits: fields.Limits | None = key(
         "LOW:HIGH", "Of the colours, in SI units. Default: from the whole run."
     )
+    colormap: fields.Name | None = key("NAME", "Any of Matplotlib's, such as magma or gray.")
+    log: bool = switch("Use a logarithmic scale.")
+    size: fields.PictureSize | None = key(
+        "WIDTHxHEIGHT", "Of a picture or a video, such as 12x8cm or 1280x720px."
+    )
+    dpi: fields.Dpi | None = key("NUMBER", "Dots per inch. Default: 150 for a frame, and else 100.")
+    no_marks: bool = switch("Do not draw the edge band, or the pixels that were repaired or doubted.")
     play_fps: fields.PlayRate | None = key("NUMBER", "Frames per second of an MP4 or a GIF. Default: 25.")
 
 
@@ -272,6 +279,7 @@ _OTHERS = (
     ReportSettings,
     ExportSettings,
 )
-_DECLARED = [keys_of(kind) for kind in (*JOB_SETTINGS.values(), *_OTHERS)]
+ALL_SETTINGS: tuple[type[Keys], ...] = (*JOB_SETTINGS.values(), *_OTHERS)
+_DECLARED = [keys_of(kind) for kind in ALL_SETTINGS]
 ALL_KEYS = tuple(dict.fromkeys(name for keys in _DECLARED for name in keys))
 FLAG_KEYS = frozenset(name for keys in _DECLARED for name, declared in keys.items() if declared.flag)

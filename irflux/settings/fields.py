@@ -168,6 +168,15 @@ def _frame_size(value: object) -> tuple[int, int]:
     return int(match[2]), int(match[1])
 
 
+def _picture_size(value: object) -> tuple[float, float, str]:
+    match = re.fullmatch(
+        r"(\d+\.?\d*)(?:[a-z]{2})?[x×](\d+\.?\d*)(px|cm|mm|in)", text := str(value).lower().replace(" ", "")
+    )
+    if not match or set(re.findall("px|cm|mm|in", text)) != {match[3]}:
+        raise IrfluxError(f"{value!r} cannot be read. Give WIDTHxHEIGHT with one unit: px, cm, mm or in.")
+    return float(match[1]), float(match[2]), match[3]
+
+
 def _pixel_size(value: object) -> tuple[float, float]:
     sizes = value if isinstance(value, list) else str(units.with_unit(value, "m")).split(",")
     if len(sizes) not in (1, 2) or (len(sizes) == 2 and re.match(r"\s*\d+,\d", str(value))):
@@ -190,7 +199,7 @@ def _per_channel(value: object) -> tuple[float, ...]:
     return values
 
 
-def _moment(value: object) -> int | Seconds:
+def moment(value: object) -> int | Seconds:
     if re.fullmatch(r"\s*[-+]?\d{1,18}\s*", str(value)):
         if (frame := int(str(value))) < 0:
             raise IrfluxError(f"{value!r} is negative. Give a frame number, counted from 0.")
@@ -209,18 +218,18 @@ def _frames(value: object) -> tuple[int | Seconds | None, int | Seconds | None, 
     """One moment, or START:STOP:STEP."""
     first, *rest = (part.strip() for part in str(value).split(":"))
     if not rest:
-        return _moment(value)
+        return moment(value)
     stop, step = (*rest, "")[:2]
     if len(rest) > 2 or not re.fullmatch(r"([1-9]\d{0,17})?", step):
         raise IrfluxError(f"{value!r} cannot be read. Give one such as 120, 2.4s, 1s:2s or 0:500:10.")
-    return _moment(first) if first else None, _moment(stop) if stop else None, int(step or 1)
+    return moment(first) if first else None, moment(stop) if stop else None, int(step or 1)
 
 
 def _window(value: object) -> tuple[int | Seconds | None, ...]:
     ends = value if isinstance(value, list) else str(value).split(":")
     if len(ends) != 2:
         raise IrfluxError(f"{value!r} cannot be read. Give its start and end, such as 0.2s:0.4s or 100:200.")
-    return tuple(None if end is None or not str(end).strip() else _moment(end) for end in ends)
+    return tuple(None if end is None or not str(end).strip() else moment(end) for end in ends)
 
 
 def _window_text(ends: tuple[int | Seconds | None, ...]) -> str:
@@ -261,8 +270,8 @@ def _axes(value: object) -> str:
     return letters
 
 
-def _moment_text(moment: int | Seconds | str) -> int | str:
-    return f"{moment.value!r}s" if isinstance(moment, Seconds) else moment
+def _moment_text(at: int | Seconds | str) -> int | str:
+    return f"{at.value!r}s" if isinstance(at, Seconds) else at
 
 
 def _patch(value: object) -> tuple[slice, ...] | None:
@@ -295,10 +304,10 @@ ValueUnit = Annotated[units.Unit, PlainValidator(units.value_unit), PlainSeriali
 PixelSize = Annotated[
     tuple[float, float], PlainValidator(_pixel_size), PlainSerializer(lambda pair: [*map(metres_text, pair)])
 ]
-Moment = Annotated[int | Seconds, PlainValidator(_moment), PlainSerializer(_moment_text)]
+Moment = Annotated[int | Seconds, PlainValidator(moment), PlainSerializer(_moment_text)]
 Start = Annotated[
     int | Seconds | str,
-    PlainValidator(lambda value: AUTO if str(value).strip().lower() == AUTO else _moment(value)),
+    PlainValidator(lambda value: AUTO if str(value).strip().lower() == AUTO else moment(value)),
     PlainSerializer(_moment_text),
 ]
 Region = Annotated[Any, PlainValidator(region), PlainSerializer(_region_text)]
@@ -323,6 +332,8 @@ Place = Annotated[Any, PlainValidator(_place)]
 Retries = Annotated[int, _bounded(lambda x: 0 <= x <= 10 and x.is_integer(), "0 to 10", int)]
 Port = Annotated[int, _bounded(lambda x: 0 <= x < 2**16 and x.is_integer(), "0 to 65535", int)]
 PlayRate = Annotated[float, _bounded(lambda x: 0.1 <= x <= 120, "0.1 to 120")]
+PictureSize = Annotated[Any, PlainValidator(_picture_size)]
+Dpi = Annotated[float, _bounded(lambda x: 20 <= x <= 1200, "20 to 1200")]
 Frames = Annotated[Any, PlainValidator(_frames)]
 TimeSpan = Annotated[Any, PlainValidator(_window), PlainSerializer(_window_text)]
 Pixels = Annotated[Any, PlainValidator(_pixels)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar
 
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, MissingInputError
 from irflux.settings.keys import Keys, key, keys_of, switch, table
 
 if TYPE_CHECKING:
@@ -113,6 +113,7 @@ class ClockKeys(Keys):
         "UNIT", "Of the values, unless the file states it: K, C, F, K/s, V, mV, counts, W/m2 or kW/m2."
     )
     fps: fields.Positive | None = key("NUMBER", "Frames per second, unless the file has times or states it.")
+    frame_interval: fields.Duration | None = key("TIME", "Between frames, such as 159us, in place of `fps`.")
     start: fields.Start | None = key(
         "FRAME|TIME|auto",
         "The first frame to take, as 120 or 2.4s: the last before the heating, which auto finds. Earlier "
@@ -124,6 +125,13 @@ class ClockKeys(Keys):
     )
     max_gap: fields.Count = key("N", "The most dropped frames in a row to fill in. Default: 5.", default=5)
     ignore_stamps: bool = switch("Take the frames as evenly spaced, whatever their time stamps say.")
+
+    def __post_init__(self) -> None:
+        """From here on there is only `fps`."""
+        if self.frame_interval and self.fps:
+            raise IrfluxError("Both `fps` and `frame_interval` are given. Give one of them.")
+        if self.frame_interval:
+            vars(self).update(fps=1 / self.frame_interval, frame_interval=None)
 
 
 class TimesKeys(TimeUnitKeys):
@@ -215,7 +223,7 @@ class LayerKeys(Keys):
     """A flat wall."""
 
     material: wall_fields.MaterialField | None = key(
-        "MATERIAL", "A name such as peek, or k=0.27,rho=1300,c=1100 in SI."
+        "MATERIAL", "A name such as peek; or k=0.27,rho=1300,c=1100 or k=0.27,diffusivity=1.9e-7 in SI."
     )
     thickness: wall_fields.Thickness | None = key(
         "LENGTH", "Of that material, or a map such as paint.npy:um. Without it, a half space."
@@ -234,7 +242,10 @@ class LayerKeys(Keys):
 
         if self.layer is None:
             if self.material is None:
-                raise IrfluxError('No wall is given. Add `material`, such as `material="peek"`, or `layer`.')
+                raise MissingInputError(
+                    'No wall is given. Add `material`, such as `material="peek"`, or `layer`.',
+                    material="peek",
+                )
             return (LayerEntry(self.material, self.thickness),)
         if self.material or self.thickness:
             raise IrfluxError(

@@ -64,6 +64,11 @@ def keys_of(kind: type[Keys]) -> dict[str, Key]:
     return {name: fields[name] for group in kind.__mro__ for name in own_names(group) if name in fields}
 
 
+def declarer(kind: type[Keys], name: str) -> type:
+    """The group that declares that key of these settings."""
+    return next(group for group in kind.__mro__ if name in own_names(group))
+
+
 def own_names(group: type) -> list[str]:
     """The fields that this class declares itself."""
     return list(inspect.get_annotations(group))

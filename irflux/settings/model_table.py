@@ -12,7 +12,7 @@ from irflux.settings import fields
 from irflux.settings.tables import Marker, SettingsTable, as_list, dump_table
 
 _MOST_MARKERS = 1000
-_SIZES = {
+SHAPE_SIZES = {
     "cone": ("half_angle", "length"),
     "cylinder": ("radius", "length"),
     "sphere": ("radius",),
@@ -42,7 +42,7 @@ def _markers(value: object, info: ValidationInfo) -> tuple[ModelMarker, ...]:
 class ModelTable(SettingsTable):
     file: fields.File | None = None
     unit: Annotated[str, PlainValidator(units.length_unit)] | None = None
-    shape: Annotated[str, fields.choice("shape", *_SIZES)] | None = None
+    shape: Annotated[str, fields.choice("shape", *SHAPE_SIZES)] | None = None
     radius: fields.Length | None = None
     length: fields.Length | None = None
     half_angle: Acute | None = None
@@ -56,10 +56,10 @@ class ModelTable(SettingsTable):
     @model_validator(mode="after")
     def _is_one_model(self) -> Self:
         if (self.file is None) == (self.shape is None):
-            raise IrfluxError(f"Give either a file, or a shape: {', '.join(_SIZES)}.")
+            raise IrfluxError(f"Give either a file, or a shape: {', '.join(SHAPE_SIZES)}.")
         if self.file and not self.unit:
             raise IrfluxError('A mesh does not state its unit of length. Add unit, such as "mm".')
-        sizes, name = _SIZES.get(self.shape or "", ()), self.shape or "file"
+        sizes, name = SHAPE_SIZES.get(self.shape or "", ()), self.shape or "file"
         if extra := [
             key for key in ("radius", "length", "half_angle") if getattr(self, key) and key not in sizes
         ]:

@@ -17,11 +17,14 @@ from irflux.units import si_numbers
 
 Settings = TypeVar("Settings", bound=Keys)
 
+_MOST_FAULTS = 5
 # A later layer that says something in one way displaces an earlier one that says it in the other.
-_DISPLACES = {
+DISPLACES = {
     "material": ("layer", "python_wall"),
     "layer": ("material", "thickness", "python_wall"),
     "python_surface": ("model", "lens", "pixel_size"),
+    "fps": ("frame_interval",),
+    "frame_interval": ("fps",),
     "workers": ("scheduler",),
     "scheduler": ("workers",),
 }
@@ -64,22 +67,32 @@ def load_settings(kind: type[Settings], run_file: Path | None, flags: Mapping[st
     return combine(kind, [from_file(run_file), from_flags(flags)])
 
 
-def combine(kind: type[Settings], layers: Sequence[GivenKeys]) -> Settings:
-    """The settings for one command. Later layers win, and other commands' keys are passed over."""
+def combine(kind: type[Settings], layers: Sequence[GivenKeys], whole: bool = True) -> Settings:
+    """The settings for one command. Later layers win, and other commands' keys are passed over.
+
+    Unless they must be `whole`, each value is checked only by itself.
+    """
     origins: dict[str, GivenKeys] = {}
     names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
     for layer in layers:
-        displaced = {other for key in layer.values for other in _DISPLACES.get(key, ())}
+        displaced = {other for key in layer.values for other in DISPLACES.get(key, ())}
         origins = {key: origins[key] for key in origins if key not in displaced}
         origins |= {key: layer for key in names if key in layer.values}
-    settings = kind(
-        **{key: _read(kind, key, layer) for key, layer in origins.items() if layer.values[key] is not None}
-    )
+    values, faults = dict[str, Any](), []
+    for key, layer in origins.items():
+        try:
+            values |= {} if layer.values[key] is None else {key: _read(kind, key, layer)}
+        except IrfluxError as error:
+            faults.append(str(error))
+    if faults:
+        raise IrfluxError("\n".join(faults[:_MOST_FAULTS]))
     try:
-        settings.validate()
+        settings = kind(**values)
+        if whole:
+            settings.validate()
     except IrfluxError as error:
         origin = next((layer.origin for layer in reversed(layers) if layer.origin), None)
-        raise IrfluxError(f"{origin}: {error}" if origin else str(error)) from None
+        raise IrfluxError(f"{origin}: {error}" if origin else str(error)) from error
     return settings
 
 

@@ -26,6 +26,10 @@ def read_toml(path: Path, most_megabytes: int = 1) -> dict[str, Any]:
         raise IrfluxError(
             f"This is over {most_megabytes} MB, too long for settings. Give a shorter TOML file."
         )
+    return parse_toml(text)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
     _check_depth(_TEXT.sub(_hidden, text))
     try:
         return tomllib.loads(text)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from irflux.errors import IrfluxError
 from irflux.settings import body_tables, fields, model_table, noise_fields, shape_tables, tables, wall_fields
-from irflux.settings.keys import Keys, keys_of, own_names
+from irflux.settings.keys import Keys, declarer, keys_of
 from irflux.settings.python_values import surface_label, wall_label
 
 _MODULES = {
@@ -23,7 +23,7 @@ _MODULES = {
 def read_value(kind: type[Keys], name: str, value: object, folder: Path) -> Any:
     """Paths start from `folder`. An error does not name the key."""
     try:
-        return _adapter(_declarer(kind, name), name).validate_python(value, context={"folder": folder})
+        return _adapter(declarer(kind, name), name).validate_python(value, context={"folder": folder})
     except ValidationError as failure:
         raise IrfluxError(fields.first_fault(failure)[1]) from None
 
@@ -38,7 +38,7 @@ def recorded(settings: Keys, for_fingerprint: bool = False, **resolved: Any) -> 
         value = getattr(settings, name) if resolved.get(name) is None else resolved[name]
         passed_over = for_fingerprint and (name == "backend" or value == getattr(kind, name))
         if value is not None and declared.affects_result and not passed_over:
-            record[name] = _adapter(_declarer(kind, name), name).dump_python(value)
+            record[name] = _adapter(declarer(kind, name), name).dump_python(value)
     if wall := getattr(settings, "python_wall", None):
         record["wall"] = wall_label(wall)  # no run file has this key, so none gives another wall in silence
     if surface := getattr(settings, "python_surface", None):
@@ -60,10 +60,6 @@ def _files_in(value: object) -> Iterator[Path]:
     elif isinstance(value, BaseModel | list | tuple):
         for item in vars(value).values() if isinstance(value, BaseModel) else value:
             yield from _files_in(item)
-
-
-def _declarer(kind: type[Keys], name: str) -> type:
-    return next(group for group in kind.__mro__ if name in own_names(group))
 
 
 @functools.cache

@@ -16,6 +16,7 @@ from irflux.settings import fields
 from irflux.settings.fields import ArrayMap, metres_text, number, plain_keys
 
 _PROPERTIES = ("k", "rho", "c", "k_lateral")
+_GIVEN = (*_PROPERTIES, "diffusivity", "effusivity")
 _MAP_TEXT = re.compile(r"(.+\.[A-Za-z]\w*)\s*(?::\s*([^:\\]+))?")
 _THIN = 1e-9  # m
 
@@ -103,10 +104,8 @@ def _material(value: object) -> Material:
         return as_material(str(value))
     table = plain_keys(value)
     for key in table:
-        if key not in _PROPERTIES:
-            raise unknown("property", key, _PROPERTIES)
-    if missing := [key for key in _PROPERTIES[:3] if key not in table]:
-        raise IrfluxError(f"The material has no {' or '.join(missing)}. Give k, rho and c, in SI units.")
+        if key not in _GIVEN:
+            raise unknown("property", key, _GIVEN)
     properties: dict[str, Any] = {
         key: by_temperature(given, number) if isinstance(given, Mapping | list) else number(given)
         for key, given in table.items()
@@ -138,8 +137,8 @@ def _layer(value: object, info: ValidationInfo) -> LayerEntry:
         table = plain_keys(value)
         thickness = table.pop("thickness", None)
         for key in table:
-            if key not in ("material", *_PROPERTIES):
-                raise unknown("key", key, ("material", "thickness", *_PROPERTIES))
+            if key not in ("material", *_GIVEN):
+                raise unknown("key", key, ("material", "thickness", *_GIVEN))
         if "material" in table and len(table) > 1:
             raise IrfluxError("A layer has both a material and properties. Give one or the other.")
         material = table.get("material", table)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irflux.axis import Axis
-from irflux.errors import IrfluxError, positive
+from irflux.errors import IrfluxError, MissingInputError, positive
 from irflux.io.recording import Recording, Stamps
 from irflux.notices import Notice
 from irflux.video.rates import finest_grid
@@ -134,7 +134,9 @@ def read_timeline(
     stamps = None if ignore_stamps else _usable_stamps(recording, fps, notices)
     rate = fps or recording.fps
     if not stamps and not rate and count > 1:
-        raise IrfluxError("The source does not state its frame rate. Add `fps`, in frames per second.")
+        raise MissingInputError(
+            "The source does not state its frame rate. Add `fps`, or `frame_interval` such as 20ms.", fps="1"
+        )
     if fps and recording.fps and not recording.stamps and not math.isclose(fps, recording.fps, rel_tol=_SAME):
         text = f"The file says {recording.fps:.6g} frames per second; {fps:g} was used."
         notices.append(Notice("rate_overridden", text))

@@ -1,42 +1,61 @@
-"""The page: a tab that shows a result, and one that makes one."""
+"""The page: a tab that sets a run up, and one that shows a result."""
 
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from bokeh.layouts import column, row
-from bokeh.models import Button, TabPanel, Tabs
+from bokeh.models import Button, RadioButtonGroup
 
 from irflux.io.urls import locate
 from irflux.results.fields import ResultFields
 from irflux.settings.commands import ViewSettings
 from irflux.viewer.picker import Picker
-from irflux.viewer.result_view import ResultView
-from irflux.viewer.run_form import RunForm
+from irflux.viewer.result.view import ResultView
 from irflux.viewer.session import Session
+from irflux.viewer.setup.view import SetupView
+
+
+@dataclass(frozen=True)
+class Start:
+    """What a new page opens with: a result, or else a recording and a run file, if any."""
+
+    settings: ViewSettings
+    result: ResultFields | None = None
+    source: str = ""
+    config: Path | None = None
 
 
 class Page:
-    def __init__(self, session: Session, first: ResultFields | None, settings: ViewSettings) -> None:
-        self._session, self._settings = session, settings
+    """The set-up is built only once it is looked at, so that a result opens sooner."""
+
+    def __init__(self, session: Session, start: Start) -> None:
+        self._session, self._start = session, start
         self._view: ResultView | None = None
-        self._picker = picker = Picker("Result", "store", str(first.path) if first else "")
-        button = Button(label="Open", align="end")
-        button.on_click(lambda: self._open(picker.text.value))
-        self._shown = column()
-        self._tabs = Tabs(
-            tabs=[
-                TabPanel(title="Result", child=column(row(picker.layout, button), self._shown)),
-                TabPanel(title="Run", child=RunForm(session, self._open).layout),
-            ],
-            active=int(first is None),
-        )
+        self._setup: SetupView | None = None
+        self._picker = picker = Picker("A result", "store", str(start.result.path) if start.result else "")
+        (button := Button(label="Open")).on_click(lambda: self._open(picker.text.value))
+        self._shown, self._body = column(), column()
+        self._result_tab = column(row(picker.layout, button), self._shown)
+        self._tabs = RadioButtonGroup(labels=["Set up", "Result"], active=int(bool(start.result)), height=28)
+        self._tabs.on_change("active", lambda attr, old, new: self._switch())
         session.document.title = "irflux"
-        session.document.add_root(column(session.bar, self._tabs, margin=(0, 12)))
-        if first:
-            self._show(first)
+        session.document.add_root(column(row(self._tabs, session.bar), self._body, margin=(0, 6)))
+        self._switch()
+        if start.result:
+            self._show(start.result)
+
+    def _switch(self) -> None:
+        start = self._start
+        if not self._tabs.active:
+            self._setup = self._setup or SetupView(self._session, self._open, start.source, start.config)
+        self._body.children = [
+            self._setup.layout if self._setup and not self._tabs.active else self._result_tab
+        ]
 
     def _open(self, text: str) -> None:
         def work(_: Any) -> ResultFields:
-            return ResultFields(locate(text), gas_temperature=self._settings.gas_temperature)
+            return ResultFields(locate(text), gas_temperature=self._start.settings.gas_temperature)
 
         self._picker.text.value = text
         self._session.say("")
@@ -47,4 +66,4 @@ class Page:
             self._view.close()
         self._view = ResultView(self._session, result)
         self._shown.children = [self._view.layout]
-        self._tabs.active = 0
+        self._tabs.active = 1

@@ -14,8 +14,8 @@ _MOST_LISTED = 2000
 
 class Picker:
     def __init__(self, title: str, name: str, value: str = "") -> None:
-        self.text = TextInput(title=title, name=name, value=printable(value), width=460)
-        self._list = Select(title="Browse", name=f"{name}-browse", width=220)
+        self.text = TextInput(placeholder=title, name=name, value=printable(value), width=400)
+        self._list = Select(name=f"{name}-browse", width=150)
         self.layout = row(self.text, self._list)
         self.text.on_change("value", lambda attr, old, new: self._relist())
         self._list.on_change("value", lambda attr, old, new: new and self.text.update(value=new))
@@ -35,5 +35,5 @@ class Picker:
             if not name.startswith(".") and str(folder / name).isprintable()
         ]
         self._list.update(
-            options=[("", ""), (printable(str(folder.resolve().parent)), "../"), *options], value=""
+            options=[("", "Browse…"), (printable(str(folder.resolve().parent)), "../"), *options], value=""
         )

@@ -1,113 +1,203 @@
-"""The viewer's kinds of plot."""
+"""The viewer's kinds of plot. Each is thinned to the screen by its extremes, and again after a zoom."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from bokeh import events
 from bokeh.models import (
     ColorBar,
     ColumnDataSource,
+    CustomJSHover,
     DataRange1d,
     HoverTool,
     Legend,
     LinearColorMapper,
+    LogColorMapper,
     Range1d,
     Span,
 )
 from bokeh.plotting import figure
 
 from irflux.results.scale import NO_VALUE, Scale
-from irflux.results.thinning import thinned
+from irflux.results.thinning import thinned, thinned_image
 
 BLUE, ORANGE, MARK = "#0072b2", "#d55e00", "#e4007c"
+TIME = "Time (s)"
 _MOST_POINTS = 4000
-_MOST_SIDE = 1400  # pixels of an image that are sent to the browser
+_FIGURES = "return Number.isFinite(+value) ? (+value).toPrecision(5) : 'no value'"
+Ends = tuple[float, float]
 
 
-def _plot(name: str, x_label: str, width: int, height: int, tools: str, **options: Any) -> Any:
+def _plot(name: str, x_label: str, tools: str, **options: Any) -> Any:
     plot = figure(
-        name=name,
-        title=" ",
-        x_axis_label=x_label,
-        frame_width=width,
-        frame_height=height,
-        tools=tools,
-        **options,
+        name=name, title=" ", x_axis_label=x_label, frame_width=300, frame_height=150, tools=tools, **options
     )
     plot.toolbar.logo = None
     plot.axis.axis_label_text_font_style = plot.title.text_font_style = "normal"
+    plot.axis.axis_label_standoff, plot.title.text_font_size = 2, "12px"
     return plot
 
 
-class Image:
-    """With a colour bar. `across` and `up` are the outer edges of the first and the last column and row."""
+def _hover(renderer: Any, *fields: str) -> HoverTool:
+    formatters = {field: CustomJSHover(code=_FIGURES) for field in fields}
+    return HoverTool(renderers=[renderer], formatters=formatters, tooltips=[], visible=False)
 
-    def __init__(
-        self, name: str, labels: tuple[str, str], size: tuple[int, int], downward: bool = False
-    ) -> None:
+
+class Image:
+    """With a colour bar. `across` and `up` are the outer edges of the first and the last column and row.
+
+    Attributes:
+        zoomed: is told the ends of the part that is in view along `across`.
+    """
+
+    def __init__(self, name: str, labels: tuple[str, str], downward: bool = False) -> None:
         self.plot = plot = _plot(
-            name, labels[0], *size, "wheel_zoom,reset,save", x_range=Range1d(), y_range=Range1d()
+            name, labels[0], "wheel_zoom,reset,save", x_range=Range1d(), y_range=Range1d()
         )
         plot.yaxis.axis_label, plot.grid.visible = labels[1], False
-        self._downward = downward
+        plot.toolbar.active_scroll = plot.toolbar.tools[0]
+        self.zoomed: Callable[[Ends], None] = lambda _: None
+        self._downward, self._name = downward, name
         self._source = ColumnDataSource(
             {key: [] for key in ("image", "x", "y", "dw", "dh")}, name=f"{name}-data"
         )
-        self._mapper = LinearColorMapper(
-            palette=["white"], low=0, high=1, nan_color=NO_VALUE, name=f"{name}-colours"
-        )
+        mapper = LinearColorMapper(palette=["white"], low=0, high=1)
+        self._image = plot.image(source=self._source, color_mapper=mapper)
         # With the image's own mapper, each new frame would lay the bar out again.
         self._bar = ColorBar(
-            color_mapper=self._mapper.clone(name=None),
-            width=14,
+            color_mapper=mapper.clone(),
+            width=12,
+            padding=4,
             title_text_font_style="normal",
             name=f"{name}-bar",
         )
-        self._factor = 1.0
-        image = plot.image(source=self._source, color_mapper=self._mapper)
+        self._hover = _hover(self._image, "$x", "$y", "@image")
+        self._scale: Scale | None = None
+        self._values: np.ndarray | None = None
+        self._view: tuple[Ends, Ends] | None = None
         plot.add_layout(self._bar, "right")
-        plot.add_tools(HoverTool(renderers=[image], tooltips=[("value", "@image")], visible=False))
+        plot.add_tools(self._hover)
+        plot.on_event(events.RangesUpdate, self._moved)
 
-    def place(self, across: tuple[float, float], up: tuple[float, float]) -> None:
-        self._across, self._up = across, up
+    def resize(self, width: float, height: float) -> None:
+        self.plot.update(frame_width=round(width), frame_height=round(height))
+        self._draw()
+
+    def place(self, across: Ends, up: Ends) -> None:
+        self._across, self._up, self._view = across, up, None
         for axis, (start, end) in (
             (self.plot.x_range, across),
             (self.plot.y_range, up[:: -1 if self._downward else 1]),
         ):
-            axis.update(start=start, end=end, reset_start=start, reset_end=end)
+            axis.update(
+                start=start,
+                end=end,
+                reset_start=start,
+                reset_end=end,
+                bounds=(min(start, end), max(start, end)),
+            )
 
     def colour(self, scale: Scale) -> None:
-        (low, high), self._factor = scale.limits, scale.factor
-        for mapper in (self._mapper, self._bar.color_mapper):
-            mapper.update(palette=scale.palette, low=low, high=high)
-        self._bar.title = scale.label
+        (low, high), self._scale, plot = scale.limits, scale, self.plot
+        kind = LogColorMapper if scale.log else LinearColorMapper
+        mapper = kind(
+            palette=scale.palette, low=low, high=high, nan_color=NO_VALUE, name=f"{self._name}-colours"
+        )
+        self._image.glyph.color_mapper = mapper
+        for glyph in (self._image.nonselection_glyph, self._image.muted_glyph):
+            glyph.color_mapper = mapper
+        self._bar.update(color_mapper=mapper.clone(name=None), title=scale.label)
+        places = (plot.xaxis[0].axis_label, "$x{custom}"), (plot.yaxis[0].axis_label, "$y{custom}")
+        self._hover.tooltips = [*places, (scale.label, "@image{custom}")]
 
-    def show(self, values: np.ndarray) -> None:
-        """(rows, columns), in SI units."""
-        counts = [min(size, _MOST_SIDE) for size in values.shape]
-        taken = [
-            ((np.arange(n) + 0.5) * size / n).astype(int)
-            for n, size in zip(counts, values.shape, strict=True)
-        ]
+    def show(self, values: np.ndarray, across: Ends | None = None) -> None:
+        """(rows, columns), in SI units. They span the whole image, unless `across` gives a part."""
+        self._values, self._span = values, across or self._across
+        self._draw()
+
+    def _moved(self, event: Any) -> None:
+        self._view = (event.x0, event.x1), (event.y0, event.y1)
+        self._draw()
+        self.zoomed(self._view[0])
+
+    def _draw(self) -> None:
+        if (values := self._values) is None or self._scale is None:
+            return
+        dots, ends = (self.plot.frame_height, self.plot.frame_width), [self._up, self._span]
+        for axis, view in enumerate(self._view[::-1] if self._view else ()):
+            if (size := values.shape[axis]) > dots[axis]:
+                first, step = ends[axis][0], np.diff(ends[axis])[0] / size
+                low, high = np.sort((np.array(view) - first) / step)
+                start = int(np.clip(np.floor(low), 0, size - 1))
+                stop = int(np.clip(np.ceil(high), start + 1, size))
+                values, ends[axis] = (
+                    values.take(range(start, stop), axis),
+                    (first + start * step, first + stop * step),
+                )
         # Bokeh draws row 0 at the lowest coordinate, whichever way the axis runs on the screen.
-        taken = [
-            at if first < last else at[::-1]
-            for at, (first, last) in zip(taken, (self._up, self._across), strict=True)
-        ]
+        values = np.flip(
+            thinned_image(values, dots),
+            tuple(axis for axis, (first, last) in enumerate(ends) if first > last),
+        )
         self._source.data = {
-            "image": [(values[np.ix_(*taken)] * self._factor).astype(np.float32)],
-            "x": [min(self._across)],
-            "y": [min(self._up)],
-            "dw": [float(np.ptp(self._across))],
-            "dh": [float(np.ptp(self._up))],
+            "image": [(values * self._scale.factor).astype(np.float32)],
+            "x": [min(ends[1])],
+            "y": [min(ends[0])],
+            "dw": [float(np.ptp(ends[1]))],
+            "dh": [float(np.ptp(ends[0]))],
         }
+
+
+class Outline:
+    """Segments that are drawn over an image, with a label at some points."""
+
+    def __init__(
+        self, plot: Any, name: str, colour: str = MARK, dashed: bool = False, edged: bool = True
+    ) -> None:
+        self._lines = ColumnDataSource({key: [] for key in ("x0", "y0", "x1", "y1")}, name=f"{name}-lines")
+        self._points = ColumnDataSource({"x": [], "y": [], "text": []}, name=f"{name}-points")
+        self._renderers = []
+        for line_colour, width in [("white", 3.0)] * edged + [(colour, 1.5)]:
+            style = {"line_color": line_colour, "line_width": width}
+            self._renderers += [
+                plot.segment(source=self._lines, line_dash="dashed" if dashed else "solid", **style),
+                plot.scatter(source=self._points, size=10, fill_color=None, **style),
+            ]
+        label = {"x_offset": 7, "y_offset": -5, "text_font_size": "12px", "background_fill_color": "white"}
+        self._renderers.append(
+            plot.text(source=self._points, text_color=colour, background_fill_alpha=0.8, **label)
+        )
+
+    def show(self, segments: Any = (), points: Sequence[tuple[float, float, str]] = ()) -> None:
+        """`segments` is (count, 2 ends, x and y)."""
+        self._lines.data = dict(
+            zip(("x0", "y0", "x1", "y1"), np.reshape(segments, (-1, 4)).T.copy(), strict=True)
+        )
+        self._points.data = {key: [point[n] for point in points] for n, key in enumerate(("x", "y", "text"))}
+
+    def follow(self, checkbox: Any) -> None:
+        """It is visible while that is ticked."""
+        for renderer in self._renderers:
+            checkbox.js_link("active", renderer, "visible")
+
+
+def joined(corners: Any, closed: bool = True) -> np.ndarray:
+    """The segments between those points."""
+    points = np.array(corners, float).reshape(-1, 2)
+    return np.stack([points, np.roll(points, -1, axis=0)], axis=1)[: None if closed else -1]
+
+
+def box(left: float, right: float, top: float, bottom: float) -> np.ndarray:
+    return joined([(left, top), (right, top), (right, bottom), (left, bottom)])
 
 
 class Curve:
     """A line, with a second one and a band where they are given."""
 
     def __init__(self, name: str, x_label: str, hint: str, y_range: Range1d | None = None) -> None:
-        tools, y_range = "box_zoom,reset,save", y_range or DataRange1d(only_visible=True)
-        self.plot = plot = _plot(name, x_label, 440, 200, tools, y_range=y_range, min_border_left=64)
+        tools, y_range = "xwheel_zoom,box_zoom,reset,save", y_range or DataRange1d(only_visible=True)
+        self.plot = plot = _plot(name, x_label, tools, y_range=y_range, min_border_left=60)
         plot.title.text = hint
         self._main, self._other = (
             ColumnDataSource({"x": [], "y": []}, name=f"{name}-{n}") for n in ("data", "1d")
@@ -117,32 +207,67 @@ class Curve:
         other = plot.line(source=self._other, color=ORANGE, line_width=1.2)
         main = plot.line(source=self._main, color=BLUE, line_width=1.2)
         items = [("result", [main]), ("1-D formula", [other]), ("± 2 standard uncertainties", [band])]
-        self._legend = Legend(
-            items=items, orientation="horizontal", visible=False, border_line_color=None, padding=0
-        )
+        style = {
+            "border_line_color": None,
+            "padding": 0,
+            "margin": 0,
+            "label_text_font_size": "11px",
+            "glyph_height": 12,
+        }
+        self._legend = Legend(items=items, orientation="horizontal", visible=False, label_height=12, **style)
+        self._hover = _hover(main, "@x", "@y")
+        self._hover.update(mode="vline", line_policy="nearest")
+        self._whole: list[Any] = []
+        self._view: Ends | None = None
         plot.add_layout(self._legend, "below")
+        plot.add_tools(self._hover)
+        plot.on_event(events.RangesUpdate, self._moved)
+
+    def resize(self, width: float, height: float) -> None:
+        self.plot.update(frame_width=round(width), frame_height=round(height))
 
     def show(self, x: np.ndarray, y: np.ndarray, scale: Scale, half_band: np.ndarray | None = None) -> None:
         """It clears the second line."""
-        at, kept = thinned(y * scale.factor, _MOST_POINTS)
-        self._main.data, self._other.data = {"x": x[at], "y": kept}, {"x": [], "y": []}
-        half = None if half_band is None else half_band[at] * scale.factor
+        self._whole = [x, y * scale.factor, None if half_band is None else half_band * scale.factor, None]
+        self.plot.yaxis.axis_label = scale.label
+        self._hover.tooltips = [(self.plot.xaxis[0].axis_label, "@x{custom}"), (scale.label, "@y{custom}")]
+        self._legend.items[1].visible = False
+        self._legend.visible = self._legend.items[2].visible = half_band is not None
+        self._draw()
+
+    def show_beside(self, y: np.ndarray, scale: Scale) -> None:
+        self._whole[3] = y * scale.factor
+        self._legend.visible = self._legend.items[1].visible = True
+        self._draw()
+
+    def _moved(self, event: Any) -> None:
+        self._view = event.x0, event.x1
+        if self._whole and len(self._whole[0]) > _MOST_POINTS:
+            self._draw()
+
+    def _draw(self) -> None:
+        x, y, half, other = self._whole
+        start, stop = np.searchsorted(x, self._view) if self._view else (0, 0)
+
+        def kept(values: np.ndarray) -> np.ndarray:
+            """The whole of it coarsely, so that a reset finds its ends; and the part in view finely."""
+            return np.union1d(
+                thinned(values, _MOST_POINTS)[0], start + thinned(values[start:stop], _MOST_POINTS)[0]
+            )
+
+        at = kept(y)
+        self._main.data = {"x": x[at], "y": y[at]}
         self._band.data = (
             {"x": [], "y1": [], "y2": []}
             if half is None
-            else {"x": x[at], "y1": kept - half, "y2": kept + half}
+            else {"x": x[at], "y1": (y - half)[at], "y2": (y + half)[at]}
         )
-        self.plot.yaxis.axis_label = scale.label
-        self._legend.items[1].visible = False
-        self._legend.visible = self._legend.items[2].visible = half is not None
-
-    def show_beside(self, x: np.ndarray, y: np.ndarray, scale: Scale) -> None:
-        at, kept = thinned(y * scale.factor, _MOST_POINTS)
-        self._other.data = {"x": x[at], "y": kept}
-        self._legend.visible = self._legend.items[1].visible = True
+        self._other.data = (
+            {"x": [], "y": []} if other is None else {"x": x[(at := kept(other))], "y": other[at]}
+        )
 
 
-def cursor(plot: Any) -> Span:
-    """An upright line that marks the time. Moving it paints the plot again, even if that is empty."""
-    plot.add_layout(span := Span(dimension="height", location=None, line_color=MARK, line_dash="dashed"))
+def cursor(plot: Any, colour: str = MARK) -> Span:
+    """An upright line that marks a time. Moving it paints the plot again, even if that is empty."""
+    plot.add_layout(span := Span(dimension="height", location=None, line_color=colour, line_dash="dashed"))
     return span

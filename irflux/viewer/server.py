@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from irflux.errors import IrfluxError
-from irflux.results.fields import ResultFields
-from irflux.settings.commands import ViewSettings
 
 try:
     from bokeh.application import Application
@@ -25,9 +23,10 @@ try:
 except ImportError as error:
     raise IrfluxError("The viewer needs Bokeh. Install irflux with the extra view.") from error
 
-from irflux.viewer.page import Page
+from irflux.viewer.page import Page, Start
 from irflux.viewer.session import DOWNLOADS, Session
 
+__all__ = ["Start", "serve"]
 _HOST = "127.0.0.1"
 
 
@@ -40,23 +39,21 @@ class _PromptServer(HTTPServer):
         super().handle_stream(stream, address)
 
 
-def serve(first: ResultFields | None, settings: ViewSettings, ready: Callable[[str], None]) -> None:
+def serve(start: Start, ready: Callable[[str], None]) -> None:
     """Until interrupted. `ready` is given the address."""
     os.environ["BOKEH_RESOURCES"] = "server"  # never a content delivery network
     os.environ.pop("BOKEH_ALLOW_WS_ORIGIN", None)
     for name in ("bokeh", "tornado.access"):
         logging.getLogger(name).setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory(prefix="irflux-", ignore_cleanup_errors=True) as folder:
-        asyncio.run(_serve(first, settings, Path(folder), ready))
+        asyncio.run(_serve(start, Path(folder), ready))
 
 
-async def _serve(
-    first: ResultFields | None, settings: ViewSettings, folder: Path, ready: Callable[[str], None]
-) -> None:
-    closing = threading.Event()
+async def _serve(start: Start, folder: Path, ready: Callable[[str], None]) -> None:
+    closing, settings = threading.Event(), start.settings
 
     def open_page(document: Any) -> None:
-        Page(Session(document, folder, closing), first, settings)
+        Page(Session(document, folder, closing), start)
 
     try:
         sockets = bind_sockets(settings.port or 0, _HOST)

@@ -1,5 +1,6 @@
 """One browser tab: its slow work, its messages and its downloads."""
 
+import functools
 import secrets
 import threading
 import time
@@ -7,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bokeh.models import Button, CustomJS, Div, Row
+from bokeh import events
+from bokeh.models import Button, Column, CustomJS, Div, Row
 
 from irflux.errors import WRITE_REMEDY, IrfluxError, brief, error_context
 from irflux.progress import Progress
@@ -22,6 +24,14 @@ link.click()
 """
 
 
+_MEASURE = """
+const tell = () => { meter.tags = [window.innerWidth, window.innerHeight] }
+window.addEventListener("resize", () => { clearTimeout(meter._timer); meter._timer = setTimeout(tell, 200) })
+tell()
+"""
+_SMALLEST, _USUAL_SIZE = (1200, 620), (1366, 768)
+
+
 class _StoppedError(IrfluxError):
     """Ends work that is no longer wanted."""
 
@@ -32,11 +42,19 @@ def text_box(**options: Any) -> Div:
     return Div(render_as_text=True, disable_math=True, styles=styles, **options)
 
 
+def scrolling(*children: Any) -> Column:
+    """A column that scrolls by itself, once it is given a height."""
+    return Column(
+        children=[Column(children=list(children))], styles={"overflow-y": "auto", "overflow-x": "hidden"}
+    )
+
+
 class Session:
     """Work runs on threads, one for each key. Of the requests that wait for a key, only the last is done.
 
     Attributes:
         bar: shows the progress, and the latest error.
+        size: of the browser's window.
     """
 
     def __init__(self, document: Any, downloads: Path, closing: threading.Event) -> None:
@@ -47,13 +65,42 @@ class Session:
         self._meter = Div(visible=False, name="progress")
         self._stop = Button(label="Stop", visible=False, height=26)
         self._stop.on_click(lambda: self.stop(self._shown or ""))
-        self._message = text_box(name="message", styles={"color": "#b00020"}, max_width=900)
+        self._message = text_box(
+            name="message", styles={"color": "#b00020"}, max_width=1000, margin=(2, 5), align="center"
+        )
         self._message.js_on_change("tags", CustomJS(code=_FETCH))
         self.bar = Row(children=[self._meter, self._stop, self._message], min_height=36)
+        self.size = _USUAL_SIZE
+        self._resizers: dict[str, Callable[[int, int], None]] = {}
+        self._meter.on_change("tags", lambda attr, old, new: self._resized(*new))
+        document.js_on_event(events.DocumentReady, CustomJS(args={"meter": self._meter}, code=_MEASURE))
         document.on_session_destroyed(lambda _: self.stop(*(key for key in self._latest if key != "run")))
 
     def say(self, text: str) -> None:
         self._message.text = text
+
+    def guarded(self, action: Callable[..., None]) -> Callable[..., None]:
+        """For what the user does: it clears the last message, and tells of its own fault."""
+
+        @functools.wraps(action)
+        def run(*arguments: Any) -> None:
+            self.say("")
+            try:
+                action(*arguments)
+            except IrfluxError as error:
+                self.say(str(error))
+
+        return run
+
+    def on_resize(self, key: str, resize: Callable[[int, int], None]) -> None:
+        """It is called now too, and takes the place of any earlier one with that key."""
+        self._resizers[key] = resize
+        resize(*self.size)
+
+    def _resized(self, width: int, height: int) -> None:
+        self.size = max(width, _SMALLEST[0]), max(height, _SMALLEST[1])
+        for resize in self._resizers.values():
+            resize(*self.size)
 
     def start(
         self,
@@ -64,7 +111,7 @@ class Session:
         failed: Callable[[str], None] | None = None,
     ) -> None:
         """`done` takes the result of `work`, back in the page. It is dropped if the key was stopped."""
-        updated = time.monotonic() - _BETWEEN_UPDATES * (key == "run")
+        updated = time.monotonic() - _BETWEEN_UPDATES * (key in ("run", "fit"))
 
         def progress(count: int, total: int) -> None:
             nonlocal updated
@@ -84,7 +131,7 @@ class Session:
             elif latest:
                 latest()
             # While scrubbing, a frame that is no longer the latest is still better than none.
-            if latest is begin or (latest and key == "frame" and take is done):
+            if latest is begin or (latest and key.endswith("frame") and take is done):
                 take(outcome)
 
         def run() -> None:

@@ -115,7 +115,9 @@ def test_probes_read_in_blocks_agree_with_the_whole_array(monkeypatch, one, othe
     np.testing.assert_array_equal(taken, VALUES[first::step, *window])
     np.testing.assert_allclose(probes.history(field, window), VALUES[:, *window].mean(axis=(1, 2)))
     along = np.array([map_coordinates(frame, line.points, order=1, mode="nearest") for frame in VALUES])
-    np.testing.assert_allclose(line.map(field, 10), along.reshape(10, 3, -1).mean(axis=1), atol=1e-8)
+    found, stretches = line.map(field, 10), along.reshape(10, 3, -1)
+    assert (np.isclose(found, stretches.min(axis=1)) | np.isclose(found, stretches.max(axis=1))).all()
+    assert found.max() == pytest.approx(along.max())
 
 
 @given(st.integers(0, 9999), st.integers(0, 9999))

@@ -67,8 +67,8 @@ def test_a_pixel_a_line_and_a_box_and_their_downloads(cli, tab):
     with viewing(tab, "q.zarr") as viewer:
         viewer.wait("moment", "tags[0] == 20")
         viewer.click(30, 2)
+        viewer.wait("pixel", "title.text == 'At x 30 mm, y 2 mm (row 2, column 15)'")
         viewer.wait("pixel-1d", "data.x.length")
-        assert viewer.get("pixel", "title.text") == "At x 30 mm, y 2 mm (row 2, column 15)"
         one_d, std = stored("one.zarr").heat_flux.values[:, 2, 15], stored().heat_flux_std.values[:, 2, 15]
         assert worst(1e3 * viewer.column("pixel-1d", "y"), one_d) < 1e-6
         assert (
@@ -99,6 +99,68 @@ def test_a_pixel_a_line_and_a_box_and_their_downloads(cli, tab):
         viewer.screenshot("probes")
 
 
+@pytest.mark.parametrize("size", [(1366, 768), (1920, 1080)])
+def test_the_picture_the_player_and_a_history_are_in_view_together(cli, tab, size):
+    np.save("spot.npy", np.kron(TEMPERATURE[:, :, :16], np.ones((1, 4, 4))))
+    cli("flux spot.npy q.zarr --unit K --fps 10 --pixel-size 1mm --material peek")
+    tab.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    with viewing(tab, "q.zarr") as viewer:
+        viewer.wait("pixel-1d", "data.x.length")
+        assert all(map(viewer.in_view, ("frame", "slider", "moment", "pixel")))
+        assert viewer.get("frame", "frame_width") + viewer.get("pixel", "frame_width") > 0.72 * size[0]
+        viewer.screenshot(f"result-{size[0]}")
+        viewer.press("Set up")
+        viewer.type(source="spot.npy")
+        viewer.wait("history-data", "data.x.length")
+        tab.wait_for_timeout(500)
+        assert all(
+            map(viewer.in_view, ("recording", "recording-slider", "recording-moment", "history", "preview"))
+        )
+        viewer.screenshot(f"setup-{size[0]}")
+
+
+def test_hover_a_log_scale_a_typed_profile_with_its_band_and_a_doubts_place(cli, tab):
+    np.save("spot.npy", np.minimum(TEMPERATURE, 335))
+    cli(f"{FLUX} --noise 0.05")
+    with viewing(tab, "q.zarr") as viewer:
+        viewer.wait("moment", "tags[0] == 20")
+        tab.mouse.move(*viewer.point(30, 9))
+        tooltip = tab.locator(".bk-tooltip-content").first.inner_text()
+        assert all(
+            words in tooltip for words in ("x (mm)", "y (mm)", "(kW/m²)", f"{TRUE_FLUX[9, 15] / 1e3:.3f}")
+        )
+        viewer.type(**{"from-row": 9, "from-column": 2, "to-row": 9, "to-column": 17})
+        viewer.wait("profile-band", "data.x.length == 16")
+        half = 1e3 * (viewer.column("profile-band", "y2") - viewer.column("profile-data", "y"))
+        assert worst(half, 2 * stored().heat_flux_std.values[20, 9, 2:18]) < 1e-5
+        tab.get_by_text("Log scale").locator("..").get_by_role("checkbox").check()
+        viewer.wait("frame-colours", "type == 'LogColorMapper'")
+        viewer.press("Show where")
+        viewer.wait("box", "title.text.startsWith('Mean of rows 0 to')")
+        assert abs(viewer.get("slider", "value") - (TEMPERATURE.max(axis=(1, 2)) > 335).argmax()) <= 1
+        viewer.screenshot("doubt")
+        viewer.press("Work out the quantities")
+        viewer.wait("numbers", "text.includes('all_mean_power')")
+
+
+def test_zooming_refines_the_time_map(cli, tab):
+    kelvin = np.full((6000, 8), 293.0) + np.arange(6000)[:, None] % 2
+    kelvin[3001, 4] = 350
+    np.save("line.npy", kelvin)
+    cli("ingest line.npy line.zarr --unit K --fps 1000")
+    with viewing(tab, "line.zarr") as viewer:
+        viewer.wait("map-data", "data.image.length")
+        assert viewer.image("map").max() == 350 and viewer.image("map").shape[1] <= viewer.get(
+            "map", "frame_width"
+        )
+        tab.mouse.move(*viewer.point(3.001, 4, "map"))
+        for _ in range(12):
+            tab.mouse.wheel(0, -400)
+        viewer.wait("map", "title.text.startsWith('Time and position:')")
+        viewer.wait("map-data", "data.dw[0] < 0.5")
+        assert set(np.abs(np.diff(viewer.image("map")[0]))) <= {1, 57}
+
+
 def test_playing_moves_on_and_the_slider_scrubs(cli, tab):
     cli(FLUX)
     with viewing(tab, "q.zarr") as viewer:
@@ -112,37 +174,6 @@ def test_playing_moves_on_and_the_slider_scrubs(cli, tab):
         assert worst(viewer.image(), TEMPERATURE[40]) < 1e-6
 
 
-def test_a_run_from_the_form_is_repeated_by_its_run_file(cli, tab):
-    np.save("late.npy", np.concatenate([TEMPERATURE[:1]] * 5 + [TEMPERATURE]))
-    with viewing(tab) as viewer:
-        viewer.choose(**{"source-browse": "late.npy"}, coating="mylar", base="al6061", method="spectral")
-        viewer.wait("base-k", "value == '167'")
-        viewer.type(**{"coating-thickness": "120um", "base-thickness": "9mm"}, start="0.5s", pixel_size="1mm")
-        viewer.choose(unit="K")
-        viewer.press("Run")
-        viewer.wait("message", "text.includes('`fps`')")
-        assert not Path("flux.zarr").exists()
-        viewer.type(fps=10)
-        viewer.screenshot("form")
-        run_file = viewer.download("Save the run file")
-        viewer.press("Run")
-        viewer.wait("progress", "text.includes('<progress')")
-        viewer.wait("moment", "tags[0] == 20")
-        shown = viewer.image()
-        viewer.download("Save its run file").rename("its.toml")
-        tab.get_by_text("Run", exact=True).first.click()
-        viewer.download("Save the run file")
-        viewer.press("Run")
-        viewer.wait("message", "text.includes('exists already')")
-    wall = "--layer mylar:120um --layer al6061:9mm"
-    cli(f"flux late.npy flags.zarr --unit K --fps 10 --pixel-size 1mm --start 5 {wall}")
-    expected = stored("flags.zarr").heat_flux.values
-    assert worst(1e3 * shown, expected[20]) < 1e-6
-    for config in (run_file, "its.toml"):
-        cli(f"flux late.npy again.zarr --config {config} --overwrite")
-        np.testing.assert_array_equal(stored("again.zarr").heat_flux, expected)
-
-
 def test_lines_gauges_and_maps_open_in_turn(cli, tab):
     np.save("line.npy", TEMPERATURE.mean(axis=1))
     np.save("gauge.npy", TEMPERATURE.mean(axis=(1, 2)))
@@ -154,8 +185,8 @@ def test_lines_gauges_and_maps_open_in_turn(cli, tab):
         assert worst(1e3 * viewer.image("map")[:, 1:], TRUE_FLUX.mean(axis=0)[:, None]) < 1e-5
         viewer.click(3.0, 10, "map")
         viewer.wait("moment", "tags[0] == 30")
+        viewer.wait("pixel", "title.text == 'At x 10 mm (column 5)'")
         viewer.wait("pixel-1d", "data.x.length")
-        assert viewer.get("pixel", "title.text") == "At x 10 mm (column 5)"
         viewer.screenshot("line")
 
         viewer.type(store="gauge.zarr")
@@ -208,7 +239,6 @@ def test_a_long_store_is_read_only_where_it_is_looked_at(cli, tab):
 def test_a_bad_store_or_port_is_a_short_error(cli, monkeypatch):
     monkeypatch.setattr(os, "environ", dict(os.environ))
     cli.refuses("view missing.zarr --no-browser", "missing.zarr", "no such store")
-    cli.refuses("view spot.npy --no-browser", "spot.npy", "not an irflux store")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         cli.refuses(f"view --no-browser --port {taken.getsockname()[1]}", "Choose another --port")
 

@@ -56,7 +56,7 @@ class ModelChecks:
         self.averages = RiseAverages(posed.problem, backend, open_ended)
         self._posed, self._surface = posed, posed.problem.surface
         self._inside = (self._surface.inside if judged is None else judged).reshape(self._surface.grid)
-        self._real_thickness, self._largest = real_thickness, 0.0
+        self._real_thickness, self._largest, self.is_cooling = real_thickness, 0.0, False
         self._held: np.ndarray | float = 0.0
         self._host = get_backend("numpy") if backend.name == "cuda" else backend  # a few frames need no GPU
 
@@ -93,7 +93,7 @@ class ModelChecks:
             further = np.reshape(held.further_rise(np.array([self.duration])) + 0 * held.flux, pattern.shape)
             pattern = pattern + further + self._start - past.kelvin
             largest = max(largest, self._peak(pattern))
-        self._largest = largest
+        self._largest, self.is_cooling = largest, bool(pattern[self._inside].sum() < 0)
         on_surface: list[Check | None] = []
         if self._surface.has_neighbours and not self._posed.problem.wall.is_solid_body:
             with contextlib.suppress(IrfluxError):  # a check that cannot be made refuses no run

@@ -8,6 +8,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from irflux.progress import set_activity
+
 inlined = numba.njit(inline="always", error_model="numpy")
 
 
@@ -18,13 +20,17 @@ class _ForgivingCache(FunctionCache):
         try:
             # Numba would first import all that it can compile, which takes longer than a short video.
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            found = self._load_overload(signature, context)
         except Exception:
+            found = None
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        if found is None:
+            set_activity("compiling a kernel, for the first run only")
+        return found
 
     def save_overload(self, signature: Any, data: Any) -> None:
+        set_activity("")
         with contextlib.suppress(Exception):
             super().save_overload(signature, data)
 

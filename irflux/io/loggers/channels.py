@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irflux.errors import IrfluxError
+from irflux.errors import IrfluxError, MissingInputError
 from irflux.io import frames
 from irflux.io.loggers import tdms
 from irflux.io.loggers.choice import gauges_among, is_counter, pick, time_column_of
@@ -116,7 +116,9 @@ def read_channels(
         if time_column != NO_TIMES and not header_clock:
             time = pick(columns, time_column) if time_column else time_column_of(columns)
         if not (time or header_clock or has_rate):
-            raise IrfluxError("No column is headed as the time. Name one with `time_column`, or give `fps`.")
+            raise MissingInputError(
+                "No column is headed as the time. Name one with `time_column`, or give `fps`.", fps="1"
+            )
         if names:
             wanted = [pick(columns, name) for name in names]
         else:
@@ -133,7 +135,7 @@ def read_channels(
             sheet.read(alive, ())  # refuses the first such cell, by its place
         times = header_clock(alive, len(values)) if header_clock else values[:, 0] if scale else None
     if times is None and not has_rate:
-        raise IrfluxError("Its header does not state the sample rate. Add `fps`.")
+        raise MissingInputError("Its header does not state the sample rate. Add `fps`.", fps="1")
     if times is not None and not (np.abs(times) < _NO_READING).all():
         raise IrfluxError("Some of its times are missing. Complete them, or remove those rows.")
     factor = scale or 1.0
@@ -202,6 +204,7 @@ def _time_scale(time: Heading, given: str | None, has_rate: bool) -> float | Non
         return SECONDS[given or stated]
     if has_rate:
         return None
-    raise IrfluxError(
-        f"The times, in {time.label[:30]!r}, have no unit. Add `time_unit`: {', '.join(SECONDS)}."
+    raise MissingInputError(
+        f"The times, in {time.label[:30]!r}, have no unit. Add `time_unit`: {', '.join(SECONDS)}.",
+        time_unit="s",
     )

@@ -21,7 +21,7 @@ from irflux.settings.run_file import GivenKeys
 _WRITERS: dict[str, Callable[[Extract, Path], None]] = {
     ".mp4": movies.write_mp4,
     ".gif": movies.write_gif,
-    ".png": movies.write_png,
+    **dict.fromkeys((".png", ".pdf", ".svg"), movies.write_picture),
     ".csv": arrays.write_csv,
     ".nc": arrays.write_netcdf,
     ".h5": arrays.write_netcdf,

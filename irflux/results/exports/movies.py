@@ -1,4 +1,4 @@
-"""MP4, GIF and PNG, with axes and a colour bar."""
+"""Videos and pictures, with axes and a colour bar."""
 
 import itertools
 import math
@@ -13,18 +13,22 @@ from irflux.errors import IrfluxError, brief
 from irflux.notices import Notice
 from irflux.results.exports.extract import Extract
 from irflux.results.field import Field, Window
-from irflux.results.pictures import MAP_TIMES, FramePicture, map_picture
+from irflux.results.marks import marks_of
+from irflux.results.pictures import MAP_TIMES, FramePicture, Look, map_picture
 from irflux.results.probes import Line
 from irflux.results.scale import Scale, scale_of
+from irflux.units import METRES
 
 _USUAL_RATE = 25.0  # frames per second
 _USUAL_GIF_FRAMES, _MOST_GIF_FRAMES = 200, 1000  # a GIF is held in memory
 _MOST_GIF_RATE = 50.0
 _MP4_CODECS = ("libx264", "libopenh264", "libvpx-vp9")
 _BT601 = 6
+_FRAME_DPI, _MAP_DPI, _MOVIE_DPI = 150, 100, 100
+_MOST_DOTS = 12_000
 
 
-def write_png(extract: Extract, path: Path) -> None:
+def write_picture(extract: Extract, path: Path) -> None:
     """One frame; or, for a line, its map of time and position."""
     field, scale = _field_and_scale(extract)
     if "y" not in extract.grid.dimensions and len(extract.frames) > 1:
@@ -34,11 +38,12 @@ def write_png(extract: Extract, path: Path) -> None:
             return np.concatenate(list(field.blocks(window, frames[start:stop])))
 
         values = Line.along_x(grid).map(Field(field.name, grid.shape, read), MAP_TIMES, extract.progress)
-        map_picture(grid, scale, values).savefig(path)
+        map_picture(grid, scale, values, _look(extract, _MAP_DPI)).savefig(path)
         return
     extract.one_frame()
     ((number, (frame,)),) = extract.each_frame()
-    FramePicture(extract.grid, scale).show(frame, extract.result.grid.moment(number)).savefig(path, dpi=150)
+    title = ": ".join(filter(None, [extract.result.grid.moment(number), scale.extremes(frame)]))
+    FramePicture(extract.grid, scale, _look(extract, _FRAME_DPI)).show(frame, title).savefig(path)
 
 
 def write_mp4(extract: Extract, path: Path) -> None:
@@ -70,20 +75,19 @@ def write_mp4(extract: Extract, path: Path) -> None:
 def write_gif(extract: Extract, path: Path) -> None:
     from PIL import Image
 
-    if extract.settings.frames is None and (step := math.ceil(len(extract.frames) / _USUAL_GIF_FRAMES)) > 1:
-        extract.frames = extract.frames[::step]
-        extract.notices.append(
-            Notice("frames_thinned", f"One frame in {step} was taken. `frames` chooses others.")
-        )
+    step = math.ceil(len(extract.frames) / _USUAL_GIF_FRAMES) if extract.settings.frames is None else 1
+    if step > 1:
+        text = f"One frame in {step} was taken: the most extreme of each stretch. `frames` chooses others."
+        extract.notices.append(Notice("frames_thinned", text))
     rate = extract.settings.play_fps or _USUAL_RATE
-    if len(extract.frames) > _MOST_GIF_FRAMES or rate > _MOST_GIF_RATE:
+    if len(extract.frames) > _MOST_GIF_FRAMES * step or rate > _MOST_GIF_RATE:
         raise IrfluxError(
             f"A GIF takes up to {_MOST_GIF_FRAMES:,} frames, at up to {_MOST_GIF_RATE:g} a second. Export an "
             'MP4, or fewer, as in `frames="::10"`.'
         )
     images: list[Image.Image] = []
     palette = None
-    for picture in map(Image.fromarray, _pictures(extract)):
+    for picture in map(Image.fromarray, _pictures(extract, step)):
         palette = palette or picture.quantize(method=Image.Quantize.MAXCOVERAGE)  # the bar has every colour
         images.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
     images[0].save(
@@ -95,12 +99,43 @@ def _field_and_scale(extract: Extract) -> tuple[Field, Scale]:
     if not extract.grid.rulers:
         raise IrfluxError("A single gauge has no frames to draw. Export a CSV, or use irflux report.")
     field = extract.one_field()
-    return field, scale_of(field, extract.settings.limits)
+    settings = extract.settings
+    return field, scale_of(field, settings.limits, settings.colormap, settings.log)
 
 
-def _pictures(extract: Extract) -> Iterator[np.ndarray]:
+def _look(extract: Extract, usual_dpi: int) -> Look:
+    settings, size = extract.settings, None
+    dpi = settings.dpi or usual_dpi
+    if settings.size:
+        width, height, unit = settings.size
+        inches = 1 / dpi if unit == "px" else METRES[unit] / METRES["in"]
+        size = width * inches, height * inches
+        if min(size) < 1.5 or max(size) * dpi > _MOST_DOTS:
+            raise IrfluxError(
+                f"Each side needs 1.5 inches, and may have {_MOST_DOTS:,} dots. Change `size` or `dpi`."
+            )
+    marks = [] if settings.no_marks else [mark.within(extract.window) for mark in marks_of(extract.result)]
+    return Look(size, dpi, marks)
+
+
+def _most_extreme(
+    frames: Iterator[tuple[int, list[np.ndarray]]], step: int
+) -> Iterator[tuple[int, list[np.ndarray]]]:
+    """Of each stretch of that many, the frame with the value that is furthest from the first frame's."""
+    start = next(frames)
+    usual = np.nan_to_num(np.nanmedian(start[1][0]))
+    for _, stretch in itertools.groupby(
+        enumerate(itertools.chain([start], frames)), lambda each: each[0] // step
+    ):
+        yield max(
+            (each for _, each in stretch), key=lambda each: np.nan_to_num(np.abs(each[1][0] - usual)).max()
+        )
+
+
+def _pictures(extract: Extract, step: int = 1) -> Iterator[np.ndarray]:
     if len(extract.frames) < 2:
         raise IrfluxError("A video needs two frames or more. Export a PNG.")
-    picture = FramePicture(extract.grid, _field_and_scale(extract)[1])
-    for number, (frame,) in extract.each_frame():
-        yield picture.rendered(frame, extract.result.grid.moment(number))
+    picture = FramePicture(extract.grid, _field_and_scale(extract)[1], _look(extract, _MOVIE_DPI))
+    for number, (frame,) in _most_extreme(extract.each_frame(), step) if step > 1 else extract.each_frame():
+        dots = picture.rendered(frame, extract.result.grid.moment(number))
+        yield np.ascontiguousarray(dots[: len(dots) // 2 * 2, : dots.shape[1] // 2 * 2])  # as codecs want

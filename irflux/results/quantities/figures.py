@@ -11,8 +11,8 @@ from irflux.results.grid import Grid
 from irflux.results.pictures import new_figure
 from irflux.results.probes import COVERAGE
 from irflux.results.quantities.table import Quantities, Quantity
-from irflux.results.quantities.text import unit_for
 from irflux.results.thinning import thinned, thinned_image
+from irflux.units import unit_for
 
 MAPS = ("mean_flux", "peak_flux", "rms_flux", "energy", "ratio", "effectiveness")
 _MOST_POINTS, _MOST_PANELS, _MOST_CURVES = 3000, 24, 10

@@ -4,18 +4,7 @@ import math
 
 from irflux.results.quantities.table import Quantities, Quantity
 from irflux.runs.summary_text import Row
-
-_PREFIXES = ((1e6, "M"), (1e3, "k"))
-
-
-def unit_for(unit: str, size: float) -> tuple[float, str]:
-    """The factor to the unit that suits values of that size, and its name."""
-    if unit in ("m", "m²") and size < (1 if unit == "m" else 1e-2):
-        return (1e3, "mm") if unit == "m" else (1e6, "mm²")
-    scale, prefix = next(
-        (pair for pair in _PREFIXES if unit[:1] in ("W", "J") and size >= pair[0]), (1.0, "")
-    )
-    return 1 / scale, prefix + unit
+from irflux.units import unit_for
 
 
 def number_text(quantity: Quantity) -> str:

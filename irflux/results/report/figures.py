@@ -14,8 +14,9 @@ from irflux.progress import Progress
 from irflux.results import probes
 from irflux.results.field import Field, Window
 from irflux.results.fields import ResultFields
+from irflux.results.marks import marks_of
 from irflux.results.model_pictures import model_picture, outline_picture
-from irflux.results.pictures import MAP_TIMES, FramePicture, map_picture, new_figure
+from irflux.results.pictures import MAP_TIMES, FramePicture, Look, map_picture, new_figure
 from irflux.results.scale import Scale, scale_of
 from irflux.results.thinning import thinned
 
@@ -43,7 +44,7 @@ class Figures:
     ) -> None:
         self._result, self._grid, self._main, self._progress = result, result.grid, result.main, progress
         self._pixels = [self._checked(pixel) for pixel in pixels or ()]
-        self._scale = scale_of(result.main)
+        self._scale, self._look = scale_of(result.main), Look(marks=marks_of(result))
         self.findings: list[tuple[str, str]] = []
         self.left_out: list[str] = []
         self.middle = len(result.grid.times) // 2
@@ -77,7 +78,8 @@ class Figures:
         if "y" not in self._grid.dimensions:
             values = probes.Line.along_x(self._grid).map(self._main, MAP_TIMES, self._progress)
             key_frames.insert(
-                0, encoded(map_picture(self._grid, self._scale, values), "Time and position", True)
+                0,
+                encoded(map_picture(self._grid, self._scale, values, self._look), "Time and position", True),
             )
         sections = {
             "On the model": self._on_model(last),
@@ -142,7 +144,9 @@ class Figures:
         return np.concatenate(trends), total / (len(self._grid.times) - (self._main.name == "heat_flux"))
 
     def _frame(self, field: Field, scale: Scale, number: int, remark: str = "") -> Picture:
-        figure = FramePicture(self._grid, scale, _WIDTH).show(field.frame(number), self._grid.moment(number))
+        figure = FramePicture(self._grid, scale, self._look, _WIDTH).show(
+            field.frame(number), self._grid.moment(number)
+        )
         return encoded(figure, field.label + remark)
 
     def _map(self, field: Field) -> Picture | None:
@@ -152,7 +156,7 @@ class Figures:
         return self._frame(field, scale_of(field), 0) if self._grid.rulers and known.any() else None
 
     def _average(self, average: np.ndarray) -> Picture:
-        picture = FramePicture(self._grid, self._scale, _WIDTH)
+        picture = FramePicture(self._grid, self._scale, self._look, _WIDTH)
         figure = picture.show(average, "Mean of the run")
         for number, (row, column) in enumerate(self._pixels, 1):
             is_image = "y" in self._grid.dimensions

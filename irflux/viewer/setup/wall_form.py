@@ -1,0 +1,188 @@
+"""Build the wall layer by layer, and fit it."""
+
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from bokeh.layouts import column, row
+from bokeh.models import Button, Select, TextInput
+
+from irflux.errors import IrfluxError
+from irflux.io import sheets
+from irflux.io.urls import Location
+from irflux.jobs import wall_files
+from irflux.jobs.fit_wall import fit_wall
+from irflux.physics.materials import NOMINAL
+from irflux.progress import Progress
+from irflux.runs.summary_text import table_text
+from irflux.settings.commands import FitWallSettings, FluxSettings, GaugeSettings
+from irflux.settings.groups import LayerKeys
+from irflux.settings.run_file import GivenKeys, combine
+from irflux.settings.values import recorded
+from irflux.viewer.session import Session, text_box
+from irflux.viewer.setup.draft import Draft, as_text
+from irflux.viewer.setup.key_form import WIDTH, KeyBoxes
+
+_PROPERTIES = {
+    "k": "k, W/m/K",
+    "rho": "rho, kg/m³",
+    "c": "c, J/kg/K",
+    "diffusivity": "or diffusivity",
+    "effusivity": "or effusivity",
+    "k_lateral": "k_lateral",
+}
+_OF_LAYERS = ("layer", "material", "thickness")
+_FITTED = ("layer", "back_h", "surface_h", "uncertainty")
+_OWN = "other"
+_HINT = "The surface comes first. For k or c against temperature, give pairs, as in 20C 0.16; 90C 0.13."
+
+
+class WallForm:
+    """`places` gives the source, and the path beside which a fitted map is to go."""
+
+    def __init__(
+        self, session: Session, draft: Draft, places: Callable[[], tuple[Location, Location]]
+    ) -> None:
+        self._session, self._draft, self._places = session, draft, places
+        self._layers: list[dict[str, Any]] = [{}]
+        self._rows, self._writing = column(), False
+        self._outcome = text_box(name="fitted", width=WIDTH - 40)
+        add, fit = Button(label="Add a layer"), Button(label="Fit the wall")
+        add.on_click(lambda: self._relist([*self._layers, {}]))
+        fit.on_click(session.guarded(self._fit))
+        self.layout = column(
+            text_box(text=_HINT, width=WIDTH - 40, styles={"color": "#666", "font-size": "11px"}),
+            self._rows,
+            add,
+            KeyBoxes(
+                session, draft, ["surface_h", "back_h", "vary", "flux", "fit_start", "fit_stop", "by_pixel"]
+            ).layout,
+            fit,
+            self._outcome,
+        )
+        draft.listeners.append(self._follow)
+        self._list()
+
+    def _relist(self, layers: list[dict[str, Any]]) -> None:
+        self._layers = layers
+        self._list()
+        self._write()
+
+    def _list(self) -> None:
+        self._rows.children = [
+            self._layer_form(number, layer) for number, layer in enumerate(self._layers, 1)
+        ]
+
+    def _layer_form(self, number: int, layer: dict[str, Any]) -> Any:
+        def box(key: str, title: str, **options: Any) -> TextInput:
+            found = TextInput(
+                title=title,
+                name=f"layer{number}-{key}",
+                value=_as_typed(layer.get(key)),
+                width=112,
+                margin=3,
+                **options,
+            )
+            found.on_change("value", functools.partial(self._typed, layer, key))
+            return found
+
+        chosen = layer.get("material") or _OWN * bool(layer.keys() & _PROPERTIES.keys())
+        material = Select(
+            title=f"Layer {number}",
+            name=f"layer{number}",
+            options=["", *NOMINAL, _OWN],
+            value=chosen,
+            width=150,
+            margin=3,
+        )
+        boxes = [box(key, title) for key, title in _PROPERTIES.items()]
+        properties = column(row(*boxes[:3]), row(*boxes[3:]), visible=chosen == _OWN)
+
+        def chose(name: str) -> None:
+            """A built-in material's values are where one's own start from."""
+            start, properties.visible = NOMINAL.get(layer.pop("material", "")), name == _OWN
+            for key, each in zip(_PROPERTIES, boxes, strict=True):
+                each.value = (
+                    f"{getattr(start, key):g}" if start and name == _OWN and key in ("k", "rho", "c") else ""
+                )
+            layer.update({"material": name} if name in NOMINAL else {})
+            self._write()
+
+        material.on_change("value", lambda attr, old, new: chose(new))
+        remove = Button(label="Remove", align="end", margin=3)
+        remove.on_click(lambda: self._relist([each for each in self._layers if each is not layer]))
+        return column(
+            row(material, box("thickness", "Thickness", placeholder="a half space"), remove), properties
+        )
+
+    def _typed(self, layer: dict[str, Any], key: str, attr: str, old: str, new: str) -> None:
+        layer[key] = (
+            [re.split(r"[\s:]+(?=\S+$)", pair.strip()) for pair in new.split(";") if pair.strip()]
+            if ";" in new
+            else new.strip()
+        )
+        if not layer[key]:
+            del layer[key]
+        self._write()
+
+    def _write(self) -> None:
+        self._writing = True
+        self._draft.update(
+            dict.fromkeys(_OF_LAYERS) | {"layer": [dict(layer) for layer in self._layers if layer]}
+        )
+        self._writing = False
+
+    def _follow(self, changed: set[str]) -> None:
+        """A wall that was fitted, typed as a key, or came from a run file."""
+        if self._writing or not changed & set(_OF_LAYERS):
+            return
+        try:
+            keys = combine(
+                LayerKeys, [GivenKeys({name: self._draft.values.get(name) for name in _OF_LAYERS})]
+            )
+        except IrfluxError:
+            return
+        self._layers = recorded(LayerKeys(layer=keys.layers))["layer"]
+        for entry, layer in zip(keys.layers, self._layers, strict=True):
+            if name := next((name for name, solid in NOMINAL.items() if solid == entry.material), None):
+                layer.update(dict.fromkeys(_PROPERTIES), material=name)
+        self._layers = [
+            {key: value for key, value in layer.items() if value is not None} for layer in self._layers
+        ]
+        self._list()
+
+    def _fit(self) -> None:
+        (source, beside), draft = self._places(), self._draft
+        asked = draft.settings(FitWallSettings)
+        settings = draft.settings(GaugeSettings) if draft.job == "gauge" else draft.settings(FluxSettings)
+        if asked.by_pixel and not isinstance(beside, Path):
+            raise IrfluxError("A fitted map goes beside the result. Give the result a local path.")
+        run_file = Path(str(beside)).absolute()
+
+        def work(progress: Progress) -> tuple[dict[str, Any], str]:
+            progress(0, 1)
+            fitted = fit_wall(source, settings, asked, progress)
+            for path, values in wall_files.map_files(fitted, run_file).items():
+                sheets.check_new_file(path, [".npy"], settings.overwrite, [source])
+                with sheets.new_file(path) as file:
+                    np.save(file, values)
+            said = [table_text(wall_files.fit_rows(fitted)), *map(str, fitted.found.notices)]
+            return wall_files.fitted_keys(fitted, run_file), "\n".join(said)
+
+        def done(outcome: tuple[dict[str, Any], str]) -> None:
+            keys, self._outcome.text = outcome
+            draft.update({name: keys.get(name) for name in _FITTED})
+
+        self._outcome.text = ""
+        self._session.start("fit", work, done, "Fitting")
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{value['file']}:{value['unit']}"
+    if isinstance(value, list):
+        return "; ".join(f"{at} {x}" for at, x in value)
+    return as_text(value)
