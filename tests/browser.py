@@ -119,6 +119,10 @@ class Viewer:
         for name, value in values.items():
             self._input(name).select_option(value)
 
+    def tick(self, name):
+        found = f"Bokeh.index.find_one({_MODEL}('{name}')).shadow_el.querySelector('input')"
+        self.page.wait_for_function(found).as_element().check()
+
     def show(self, label):
         self._input("field").select_option(label=label)
         self.wait("frame", f"title.text == '{label}'")
@@ -163,9 +167,10 @@ class Viewer:
         self.page.mouse.click(*self.point(x, y, plot))
 
     def drag(self, begin, end, plot="frame"):
-        self.page.mouse.move(*self.point(*begin, plot))
+        begin, end = self.point(*begin, plot), self.point(*end, plot)
+        self.page.mouse.move(*begin)
         self.page.mouse.down()
-        self.page.mouse.move(*self.point(*end, plot), steps=4)
+        self.page.mouse.move(*end, steps=4)
         self.page.mouse.up()
 
     def colour(self, x, y, plot="frame"):

@@ -65,12 +65,14 @@ def fit_homography(pixels: np.ndarray, metres: np.ndarray, lens: Lens | None) ->
 
 def _spread_out(points: np.ndarray) -> bool:
     """Whether they fix a homography: then the identity is the only one that leaves them where they are."""
+    if len(points) < 4:
+        return False
     x, y = ((points - points.mean(axis=0)) / (points.std(axis=0) + 1e-300)).T
     one, zero = np.ones_like(x), np.zeros_like(x)
     rows = np.r_[
         np.c_[x, y, one, zero, zero, zero, x * x, x * y], np.c_[zero, zero, zero, x, y, one, x * y, y * y]
     ]
-    return len(points) >= 4 and bool(np.linalg.svd(rows, compute_uv=False)[-1] > 1e-2)
+    return bool(np.linalg.svd(rows, compute_uv=False)[-1] > 1e-2)
 
 
 def project(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:

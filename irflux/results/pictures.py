@@ -136,7 +136,9 @@ def map_title(frames: int, scale: Scale, values: np.ndarray) -> str:
 
 def _dots(axes: Any) -> tuple[int, int]:
     """The rows and columns that fit in the axes, with a little to spare, so that drawing drops none."""
-    axes.figure.draw_without_rendering()
+    for _ in range(2):  # the colour bar's place follows from the first layout
+        axes.figure.draw_without_rendering()
+    axes.figure.set_layout_engine("none")
     box = axes.get_window_extent()
     return max(int(0.95 * box.height), 1), max(int(0.95 * box.width), 1)
 

@@ -32,8 +32,11 @@ if (toggle.active) toggle._timer = setInterval(() => {
 class Player:
     """`wanted` is called when another frame is. `prefix` begins the names of its widgets."""
 
-    def __init__(self, grid: Grid, wanted: Callable[[], None], prefix: str = "") -> None:
+    def __init__(
+        self, grid: Grid, wanted: Callable[[], None], prefix: str = "", has_clock: bool = True
+    ) -> None:
         self._grid, last = grid, len(grid.times) - 1
+        self._moment = grid.moment if has_clock else "Frame {}".format
         self._slab = functools.lru_cache(maxsize=6)(_read_slab)
         self._slider = slider = Slider(
             start=0,
@@ -59,7 +62,9 @@ class Player:
         shared = {"toggle": toggle, "slider": slider, "speed": speed, "shown": self._shown}
         toggle.js_on_change("active", CustomJS(args=shared | {"interval": grid.interval}, code=_PLAY))
         slider.on_change("value", lambda attr, old, new: wanted())
-        time = NumericInput(placeholder="Go to (s)", mode="float", width=85, name=f"{prefix}time")
+        time = NumericInput(
+            placeholder="Go to (s)" if has_clock else "Go to", mode="float", width=85, name=f"{prefix}time"
+        )
         time.on_change("value", lambda attr, old, new: None if new is None else self.go_to(new))
         self.layout = column(row(toggle, speed, time, slider), self._shown, visible=last > 0)
 
@@ -78,7 +83,7 @@ class Player:
         self._slider.value = self._grid.nearest_frame(seconds)
 
     def arrived(self, frame: int, remark: str) -> None:
-        self._shown.update(value=f"{self._grid.moment(frame)}: {remark}", tags=[frame])
+        self._shown.update(value=f"{self._moment(frame)}: {remark}", tags=[frame])
 
 
 def _read_slab(field: Field, number: int) -> np.ndarray:

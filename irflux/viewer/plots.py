@@ -62,11 +62,11 @@ class Image:
         self._source = ColumnDataSource(
             {key: [] for key in ("image", "x", "y", "dw", "dh")}, name=f"{name}-data"
         )
-        mapper = LinearColorMapper(palette=["white"], low=0, high=1)
+        mapper = LinearColorMapper(palette=["white"], low=0, high=1, name=f"{name}-colours")
         self._image = plot.image(source=self._source, color_mapper=mapper)
         # With the image's own mapper, each new frame would lay the bar out again.
         self._bar = ColorBar(
-            color_mapper=mapper.clone(),
+            color_mapper=mapper.clone(name=None),
             width=12,
             padding=4,
             title_text_font_style="normal",
@@ -101,12 +101,13 @@ class Image:
     def colour(self, scale: Scale) -> None:
         (low, high), self._scale, plot = scale.limits, scale, self.plot
         kind = LogColorMapper if scale.log else LinearColorMapper
-        mapper = kind(
-            palette=scale.palette, low=low, high=high, nan_color=NO_VALUE, name=f"{self._name}-colours"
-        )
-        self._image.glyph.color_mapper = mapper
-        for glyph in (self._image.nonselection_glyph, self._image.muted_glyph):
-            glyph.color_mapper = mapper
+        if not isinstance(mapper := self._image.glyph.color_mapper, kind):
+            # In the browser, an image keeps the mapper that it was first drawn with.
+            plot.renderers.remove(self._image)
+            mapper = kind(palette=scale.palette, name=f"{self._name}-colours")
+            self._image = plot.image(source=self._source, color_mapper=mapper)
+            self._hover.renderers = [self._image]
+        mapper.update(palette=scale.palette, low=low, high=high, nan_color=NO_VALUE)
         self._bar.update(color_mapper=mapper.clone(name=None), title=scale.label)
         places = (plot.xaxis[0].axis_label, "$x{custom}"), (plot.yaxis[0].axis_label, "$y{custom}")
         self._hover.tooltips = [*places, (scale.label, "@image{custom}")]

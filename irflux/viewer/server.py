@@ -76,4 +76,6 @@ async def _serve(start: Start, folder: Path, ready: Callable[[str], None]) -> No
         await asyncio.Event().wait()
     finally:
         closing.set()
+        # Tornado would log a traceback for any message that the interruption cuts short.
+        logging.getLogger("tornado.application").disabled = True
         http.stop()

@@ -155,6 +155,8 @@ class Session:
     def stop(self, *keys: str) -> None:
         for key in keys:
             self._latest.pop(key, None)
+            if self._shown == key:
+                self._meter.visible = self._stop.visible = False
 
     def is_busy(self, key: str) -> bool:
         return key in self._running
@@ -180,7 +182,7 @@ class Session:
             self.document.add_next_tick_callback(callback)
 
     def _show_progress(self, key: str, label: str, count: int, total: int) -> None:
-        if key in self._running and not (self._shown == "run" != key and self.is_busy("run")):
+        if key in self._latest and not (self._shown == "run" != key and self.is_busy("run")):
             self._shown = key
             self._meter.text = (
                 f'{label} <progress value="{count}" max="{total}"></progress> {count:,} of {total:,} frames'

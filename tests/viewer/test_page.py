@@ -126,15 +126,15 @@ def test_hover_a_log_scale_a_typed_profile_with_its_band_and_a_doubts_place(cli,
         viewer.wait("moment", "tags[0] == 20")
         tab.mouse.move(*viewer.point(30, 9))
         tooltip = tab.locator(".bk-tooltip-content").first.inner_text()
-        assert all(
-            words in tooltip for words in ("x (mm)", "y (mm)", "(kW/m²)", f"{TRUE_FLUX[9, 15] / 1e3:.3f}")
-        )
+        expected = ("x (mm)", "y (mm)", "(kW/m²)", f"{stored().heat_flux.values[20, 9, 15] / 1e3:#.5g}")
+        assert all(words in tooltip for words in expected), tooltip
         viewer.type(**{"from-row": 9, "from-column": 2, "to-row": 9, "to-column": 17})
         viewer.wait("profile-band", "data.x.length == 16")
         half = 1e3 * (viewer.column("profile-band", "y2") - viewer.column("profile-data", "y"))
         assert worst(half, 2 * stored().heat_flux_std.values[20, 9, 2:18]) < 1e-5
-        tab.get_by_text("Log scale").locator("..").get_by_role("checkbox").check()
+        viewer.tick("log")
         viewer.wait("frame-colours", "type == 'LogColorMapper'")
+        assert len(set(viewer.colour(30, 9))) > 1  # neither blank nor the grey of no value
         viewer.press("Show where")
         viewer.wait("box", "title.text.startsWith('Mean of rows 0 to')")
         assert abs(viewer.get("slider", "value") - (TEMPERATURE.max(axis=(1, 2)) > 335).argmax()) <= 1

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import ImageColor
 
 from irflux.demo import cone
 from irflux.physics.materials import NOMINAL
@@ -38,6 +39,12 @@ def previewed(viewer):
     viewer.page.wait_for_timeout(700)
     viewer.wait("preview-remark", "text == ''")
     return viewer.column("preview-data", "y")
+
+
+def palette_of(viewer, plot):
+    return {ImageColor.getrgb(colour) for colour in viewer.get(f"{plot}-colours", "palette")} - {
+        (255, 255, 255)
+    }
 
 
 def test_every_key_has_a_box():
@@ -76,7 +83,8 @@ def test_a_flir_file_is_cropped_masked_scaled_and_started_by_eye(cli, tab):
     with viewing(tab, "run.seq") as viewer:
         viewer.wait("stated", "text.includes('20 frames/s')")
         viewer.wait("missing", "text.includes('`material`')")
-        viewer.wait("history-data", "data.x.length")
+        viewer.set(emissivity=1)
+        viewer.wait("history-data", f"data.y[59] < {kelvin[-1, 0, 0] + 0.3}")
         assert worst(viewer.column("history-data", "y"), kelvin[:, 0, 0]) < 1e-3
         viewer.click(0.5, 300, "history")
         viewer.wait("key-start", "value == '10'")
@@ -106,6 +114,7 @@ def test_a_flir_file_is_cropped_masked_scaled_and_started_by_eye(cli, tab):
         viewer.press("All keys")
         viewer.type(find="future_steps")
         viewer.set("any", future_steps=2)
+        assert viewer.colour(18, 15, "recording") in palette_of(viewer, "recording")
         viewer.screenshot("flir")
         result, keys = ran(viewer, cli, "run.seq")
         viewer.press("Set up")
@@ -126,9 +135,9 @@ def test_a_long_run_shows_its_progress_and_can_be_stopped(cli, tab):
         "long.npy",
         293 + np.sqrt(np.arange(4000, dtype=np.float32))[:, None, None] * np.full((64, 64), 0.1, np.float32),
     )
-    Path("run.toml").write_text('unit = "K"\nfps = 50\nmaterial = "peek"\nmethod = "fem"\nbackend = "numpy"')
+    Path("run.toml").write_text('unit = "K"\nfps = 50\nmaterial = "peek"\nnoise = 0.05\nmonte_carlo = 200')
     with viewing(tab, "long.npy --config run.toml") as viewer:
-        viewer.wait("missing", "text.includes('pixel_size')")
+        viewer.wait("missing", "text")
         viewer.press("Run")
         viewer.wait("progress", "text.includes('Running <progress')")
         viewer.press("Stop")
@@ -142,7 +151,7 @@ def test_a_plane_from_four_markers(cli, tab):
         viewer.set(unit="K", fps=10)
         viewer.wait("history", "below[0].axis_label == 'Time (s)'")
         viewer.press("Markers")
-        viewer.choose(**{"model-kind": "homography"})
+        viewer.choose(**{"model-kind": "a plane, warped onto a grid"})
         viewer.set(pixel_size="1mm")
         for number, (column, row) in enumerate([(2, 1), (17, 1), (17, 10), (2, 10), (9, 5)], 1):
             viewer.click(column, row, "recording")
@@ -168,7 +177,7 @@ def test_the_cone_from_its_markers(cli, tab):
         viewer.set(unit="K", fps=cone.FPS)
         viewer.wait("history", "below[0].axis_label == 'Time (s)'")
         viewer.press("Markers")
-        viewer.choose(**{"model-kind": "cone"})
+        viewer.choose(**{"model-kind": "a cone"})
         viewer.type(
             **{
                 "model-half_angle": "10deg",

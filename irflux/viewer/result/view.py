@@ -1,5 +1,6 @@
 """The tab that shows a result: which field, which frame and which probes, and the panels that follow them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from irflux.viewer.result.surface import SurfaceView
 from irflux.viewer.session import Session, scrolling, text_box
 
 _KEYS = ("field", "frame", "pixel", "box", "map", "numbers")
+_MOST_TO_READ_UNASKED = 1 << 25  # values
 _ABOVE, _AROUND_A_PICTURE, _PLAYER, _LEAST_NOTICES = 135, 75, 65, 60  # heights, in dots
 
 
@@ -281,8 +283,12 @@ class ResultView:
 
 
 def _strongest(result: ResultFields) -> tuple[int, int] | None:
-    """The pixel of the run's peak, so that a history is in view from the start."""
-    if not (peak := result.summary.peak) or not result.grid.timed:
+    """The pixel of the run's peak, so that a history is in view from the start.
+
+    A history reads every frame, so a long store waits for a click.
+    """
+    peak, grid = result.summary.peak, result.grid
+    if not peak or not grid.timed or math.prod(grid.shape) > _MOST_TO_READ_UNASKED:
         return None
     row_, column_ = (0, 0, *peak.index[1:])[-2:]
     return row_, column_

@@ -25,8 +25,10 @@ class KeyBoxes:
     """The boxes of some keys, each beside its help. They follow the draft, whatever changes it."""
 
     def __init__(
-        self, session: Session, draft: Draft, names: Iterable[str] = (), prefix: str = "key"
+        self, session: Session, draft: Draft, names: Iterable[str] = (), prefix: str = "key", kind: Any = None
     ) -> None:
+        """Where commands differ in a key's help, it is that of the settings `kind`."""
+        self._keys = {name: key for name, (key, _) in _DECLARED.items()} | dict(keys_of(kind) if kind else {})
         self._session, self._draft, self._prefix = session, draft, prefix
         self._boxes: dict[str, Any] = {}
         self._filling = False
@@ -57,7 +59,7 @@ class KeyBoxes:
 
     def _with_help(self, name: str, box: Any) -> Any:
         is_wide, style = isinstance(box, TextAreaInput), {"color": "#666", "font-size": "11px"}
-        text = _DECLARED[name][0].help.replace("`", "")
+        text = self._keys[name].help.replace("`", "")
         help_ = text_box(
             text=text, width=WIDTH - (40 if is_wide else 195), styles=style, align="end", margin=(0, 5, 3, 5)
         )
@@ -91,6 +93,7 @@ def all_keys(session: Session, draft: Draft) -> Any:
         completions=sorted(_DECLARED),
         search_strategy="includes",
         min_characters=1,
+        restrict=False,
         width=160,
     )
 

@@ -150,14 +150,14 @@ class MarkerTool(Tool):
         return "xy" if self._kind.value == "homography" else "xyz"
 
     def _list(self) -> None:
-        rows, self._residuals = [], [text_box(width=50, align="center") for _ in self._markers]
+        rows, self._residuals = [], [text_box(width=46, margin=2, align="center") for _ in self._markers]
         for number, (marker, residual) in enumerate(zip(self._markers, self._residuals, strict=True), 1):
             boxes = [
                 TextInput(
                     name=f"marker{number}-{axis}",
                     placeholder=f"{axis}, with unit",
                     value=as_text(marker.get(axis)),
-                    width=78,
+                    width=86,
                     margin=2,
                 )
                 for axis in "xyz"
@@ -167,7 +167,9 @@ class MarkerTool(Tool):
             (remove := Button(label="×", width=28, margin=2)).on_click(
                 functools.partial(self._remove, number - 1)
             )
-            rows.append(row(text_box(text=str(number), width=14, align="center"), *boxes, residual, remove))
+            rows.append(
+                row(text_box(text=str(number), width=14, margin=2, align="center"), *boxes, residual, remove)
+            )
         self._rows.children = rows
 
     def _typed(self, marker: dict[str, Any], axis: str, attr: str, old: str, new: str) -> None:

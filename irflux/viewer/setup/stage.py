@@ -52,7 +52,7 @@ class Stage:
             lambda at: clicked(self._point(at)),
             lambda a, b: dragged(self._point(a), self._point(b)),
         )
-        self.player = Player(grid, self._want_frame, "recording-")
+        self.player = Player(grid, self._want_frame, "recording-", source.has_clock)
         self.layout = column(self._image.plot, *[self.player.layout] * self.is_image)
         self._shown: tuple[Field, Scale] | None = None
 

@@ -114,7 +114,7 @@ class SetupView:
         run.on_click(session.guarded(self._run))
         save.on_click(session.guarded(self._save))
         sections = {
-            "Recording": column(self._missing, self._first_keys.layout, self._stated),
+            "Recording": column(self._stated, self._missing, self._first_keys.layout),
             "Surface": column(KeyBoxes(session, draft, _OF_THE_SURFACE).layout, self._markers.form),
             "Wall": WallForm(session, draft, self._places).layout,
             "Results": KeyBoxes(session, draft, _OF_RESULTS).layout,
@@ -133,7 +133,7 @@ class SetupView:
         rest = width - WIDTH - 25
         self._right.update(width=WIDTH, height=height - 85)
         self._left.width = left = round(0.61 * rest)
-        self._histories.resize(rest - left - 100, (height - 420) / 2)
+        self._histories.resize(rest - left - 100, (height - 350) / 2)
         if self._shown:
             self._shown[1].resize(left - 165, height - 330)
 

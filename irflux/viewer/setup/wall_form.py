@@ -58,7 +58,10 @@ class WallForm:
             self._rows,
             add,
             KeyBoxes(
-                session, draft, ["surface_h", "back_h", "vary", "flux", "fit_start", "fit_stop", "by_pixel"]
+                session,
+                draft,
+                ["surface_h", "back_h", "vary", "flux", "fit_start", "fit_stop", "by_pixel"],
+                kind=FitWallSettings,
             ).layout,
             fit,
             self._outcome,
@@ -185,4 +188,4 @@ def _as_typed(value: Any) -> str:
         return f"{value['file']}:{value['unit']}"
     if isinstance(value, list):
         return "; ".join(f"{at} {x}" for at, x in value)
-    return as_text(value)
+    return f"{value:.6g}" if isinstance(value, float) else as_text(value)
