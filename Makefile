@@ -6,7 +6,7 @@ DEV = .venv/dev-$(GPU)
 # The installs compile no bytecode, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all test-oldest fuzz lint bench
+.PHONY: demo test test-slow test-all test-oldest fuzz lint docs bench
 
 demo: .venv/demo/ready
 	.venv/demo/bin/irflux demo
@@ -31,6 +31,9 @@ lint: $(DEV)/ready
 	$(DEV)/bin/mypy
 	$(DEV)/bin/lint-imports --no-cache
 
+docs: .venv/docs/ready
+	PATH="$(CURDIR)/.venv/docs/bin:$$PATH" mkdocs build
+
 bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py
 	.venv/demo/bin/python bench/command.py
@@ -48,9 +51,10 @@ bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 # uv installs several times faster than pip. It does not read pip's settings, so pip takes over where uv fails.
 $(DEV)/ready: EXTRAS = [dev,$(GPU)]
 .venv/bench/ready: EXTRAS = [bench]
+.venv/docs/ready: EXTRAS = [docs]
 .venv/oldest/ready: EXTRAS = [dev,$(GPU)]
 .venv/oldest/ready: PINS = $(shell $(PYTHON) .ci/oldest.py)
-.venv/demo/ready .venv/bench/ready .venv/oldest/ready $(DEV)/ready: pyproject.toml
+.venv/demo/ready .venv/bench/ready .venv/docs/ready .venv/oldest/ready $(DEV)/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile uv
 	$(@D)/bin/uv pip install --quiet --python $(@D) --editable ".$(EXTRAS)" $(PINS) || \

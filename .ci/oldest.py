@@ -7,6 +7,9 @@ from pathlib import Path
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 needs = project["dependencies"] + [
-    need for extra in extras if not extra.startswith(("bench", "cuda", "dev")) for need in extras[extra]
+    need
+    for extra in extras
+    if not extra.startswith(("bench", "cuda", "dev", "docs"))
+    for need in extras[extra]
 ]
 print(*(f"{bound[1]}=={bound[2]}" for need in needs if (bound := re.match(r"([\w-]+)>=([\w.]+)", need))))

@@ -41,14 +41,11 @@ def main() -> int:
         found = irflux.fit_wall(
             kelvin, painted(120e-6, None), FPS, PIXEL, vary="surface_h", window=(200 / FPS, 10), by_pixel=True
         )
-    ratio = (
-        np.median(found.values["surface_h"][found.std["surface_h"] < 0.03 * TRUTH["surface_h"]])
-        / TRUTH["surface_h"]
+    seconds, is_hot = time.perf_counter() - began, flux[1] > 0.5 * flux.max()
+    value, std = (
+        np.nanmedian(each["surface_h"][is_hot]) / TRUTH["surface_h"] for each in (found.values, found.std)
     )
-    print(
-        f"{time.perf_counter() - began:5.1f} s for a map of surface_h; its well-fixed pixels over the "
-        f"truth: {ratio:.4f}"
-    )
+    print(f"{seconds:5.1f} s for a map of surface_h; under the spot, over the truth: {value:.3f} ± {std:.3f}")
     return slowest > MOST_SECONDS
 
 

@@ -24,7 +24,7 @@ class Notice:
     Attributes
     ----------
     code : str
-        A name for this kind of notice, which later releases keep. docs/notices.md lists the codes.
+        A name for this kind of notice, which later releases keep. docs/reference/notices.md lists the codes.
     text : str
         What was found, and what to do about it.
     doubt : bool

@@ -1,4 +1,4 @@
-// The recursive filter. `Backend` in irflux/backends/base.py says what it does, and docs/gpu.md why it
+// The recursive filter. `Backend` in irflux/backends/base.py says what it does, and docs/theory/kernels.md why it
 // has this shape.
 //
 // One thread takes one lane through all the frames of a block. Every loop over the poles is unrolled to

@@ -46,9 +46,29 @@ def test_a_first_video(cli):
     assert Path("flux.mp4").stat().st_size and Path("report.html").stat().st_size
 
 
+def test_the_tutorial_for_a_tunnel(cli):
+    _, names = follow(cli, "tunnel-model")
+    assert float(names["flux"].max()) == pytest.approx(22, rel=0.03) and Path("wedge.pdf").stat().st_size
+
+
+def test_the_tutorial_for_a_divertor(cli, shared_data):
+    shutil.copy(shared_data / "nstx/temp132406.csv", ".")
+    printed, _ = follow(cli, "divertor")
+    assert all(
+        words in printed for words in ("243.5 MW/m2", "as a bound", "all_mean_power", "outer_lambda_q")
+    )
+
+
+def test_the_tutorial_for_a_gauge(cli, shared_data):
+    shutil.copy(shared_data / "gauges/Black-Copper_q50_Temp.csv", ".")
+    assert "thickness  0.00327" in follow(cli, "gauge")[0]
+    assert np.loadtxt("flux.csv", delimiter=",", skiprows=2)[:, 1].mean() == pytest.approx(42e3, rel=0.02)
+
+
 @needs_signals
-def test_the_results_page(cli, video):
+def test_the_pages_on_the_viewer_and_the_exports(cli, video):
     cli("flux video.npy flux.zarr --unit K --fps 50 --pixel-size 1mm --material peek")
+    follow(cli, "viewer")
     printed, _ = follow(cli, "results")
     assert "heat_flux_md; 0.5 s, frame 25" in printed
     assert len(Path("part.csv").read_text().splitlines()) == 1 + 20 * 3 * 4
@@ -100,6 +120,8 @@ def test_the_calibration_page(cli):
     np.save("counts.npy", np.full((3, 8, 12), blackbody_counts(293.15)))
     cli("ingest counts.npy kelvin.zarr --config stages.toml --fps 50")
     cli("ingest kelvin.zarr flat.zarr --config geometry.toml")
+    cli("ingest kelvin.zarr masked.zarr --config mask.toml")
+    assert xarray.open_zarr("masked.zarr").mask.values[[0, 4, 5], [0, 5, 5]].tolist() == [1, 0, 1]
     flat = xarray.open_zarr("flat.zarr").temperature.values
     assert flat.shape == (3, 5, 9)
     assert np.abs(flat - 293.15).max() < 0.01
@@ -117,9 +139,12 @@ def test_the_page_on_mishaps(cli, video):
     assert xarray.open_zarr("late.zarr").heat_flux[0].min() > 0
 
 
-def test_the_fem_page(cli, video):
-    follow(cli, "fem")
-    assert "k 42.64 to 94.85" in cli("flux video.npy out.zarr --config run.toml --unit K --fps 50").out
+def test_the_page_on_walls(cli, video):
+    follow(cli, "walls")
+    by_capacity, by_diffusivity = (xarray.open_zarr(f"{name}.zarr").heat_flux.values for name in "ab")
+    assert worst(by_diffusivity, by_capacity) < 1e-3
+    assert "k 42.64 to 94.85" in cli("flux video.npy c.zarr --config tables.toml --unit K --fps 50").out
+    assert "120 um of k 0.15" in cli("flux video.npy d.zarr --config paint.toml --unit K --fps 50").out
 
 
 def test_the_gauges_page(cli):
@@ -129,6 +154,7 @@ def test_the_gauges_page(cli):
     printed, _ = follow(cli, "gauges")
     assert "a: 1.511 kW/m2" in printed
     assert "temperature (K) 300 " in printed
+    follow(cli, "bodies")
     assert "sphere of macor" in cli("gauge run.csv tip.csv --config body.toml").out
 
 

@@ -1,6 +1,6 @@
 """Pose a problem, and choose and build its method. Each method says itself what it cannot serve.
 
-docs/methods.md has the combinations that are refused, as a table.
+docs/theory/methods.md has the combinations that are refused, as a table.
 """
 
 import numpy as np

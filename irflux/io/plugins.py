@@ -1,4 +1,4 @@
-"""Readers from other packages. docs/sources.md says what one must provide."""
+"""Readers from other packages. docs/reference/sources.md says what one must provide."""
 
 import functools
 import sys

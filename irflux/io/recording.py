@@ -16,7 +16,7 @@ Blocks = Callable[[int, int, int], Iterator[np.ndarray]]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about a file's layout. docs/sources.md describes the keys among these.
+    """What the user says about a file's layout. docs/reference/sources.md describes the keys among these.
 
     Attributes:
         fill_is_data: whether a frame that is all zero may be data, as in a flux or a mask.

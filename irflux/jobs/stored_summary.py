@@ -1,4 +1,4 @@
-"""A summary as a store's attributes, and back. docs/store-format.md describes them."""
+"""A summary as a store's attributes, and back. docs/reference/store-format.md describes them."""
 
 import dataclasses
 import itertools

@@ -163,7 +163,7 @@ def _constant(value: Property) -> float:
     return value
 
 
-# Nominal values near room temperature. docs/materials.md gives the source of each.
+# Nominal values near room temperature. docs/reference/materials.md gives the source of each.
 NOMINAL: Mapping[str, Material] = {
     "peek": Material(k=0.27, rho=1300, c=1100),
     "mylar": Material(k=0.16, rho=1300, c=1540),

@@ -1,4 +1,4 @@
-"""All the checks for what goes wrong in a run. docs/mishaps.md gives their rates."""
+"""All the checks for what goes wrong in a run. docs/theory/estimates.md gives their rates."""
 
 from irflux.analysis.checks.jumps import jump_doubts
 from irflux.analysis.checks.motion import motion_doubts

@@ -1,4 +1,4 @@
-"""Write a result store. docs/store-format.md describes it."""
+"""Write a result store. docs/reference/store-format.md describes it."""
 
 from irflux.io.store.drafts import Draft
 from irflux.io.store.local import LocalDraft

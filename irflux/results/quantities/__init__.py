@@ -1,4 +1,4 @@
-"""The quantities that people publish, from a finished flux or htc result. docs/quantities.md defines each."""
+"""The quantities that people publish. docs/reference/quantities.md defines each."""
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence

@@ -1,1 +1,1 @@
-"""The solver for walls that are not linear. docs/fem.md describes it."""
+"""The solver for walls that are not linear. docs/theory/fem.md describes it."""
