@@ -32,7 +32,7 @@ lint: $(DEV)/ready
 	$(DEV)/bin/lint-imports --no-cache
 
 docs: .venv/docs/ready
-	PATH="$(CURDIR)/.venv/docs/bin:$$PATH" mkdocs build
+	.venv/docs/bin/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs site
 
 bench: .venv/demo/ready .venv/bench/ready $(DEV)/ready
 	.venv/demo/bin/python bench/speed.py

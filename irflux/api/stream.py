@@ -143,7 +143,7 @@ class FluxStream:
 
         Returns
         -------
-        ndarray, shape (t, *frame_shape)
+        ndarray, shape (t,) + frame_shape
             The flux, in W/m², of the frames that the smoothing has held back.
 
         Examples

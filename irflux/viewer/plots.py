@@ -106,6 +106,7 @@ class Image:
             plot.renderers.remove(self._image)
             mapper = kind(palette=scale.palette, name=f"{self._name}-colours")
             self._image = plot.image(source=self._source, color_mapper=mapper)
+            plot.renderers = [self._image, *plot.renderers[:-1]]  # under the outlines
             self._hover.renderers = [self._image]
         mapper.update(palette=scale.palette, low=low, high=high, nan_color=NO_VALUE)
         self._bar.update(color_mapper=mapper.clone(name=None), title=scale.label)
