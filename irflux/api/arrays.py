@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from irflux.analysis.fits.htc.fit import HFit
 from irflux.api.in_memory import (
-    Where,
+    SurfaceArguments,
     backend_for,
     flux_options,
     prepared,
@@ -123,7 +123,7 @@ def heat_flux(
         "temperature",
         fps,
         pixel_size,
-        Where(surface, mask, edges, mask_edges),
+        SurfaceArguments(surface, mask, edges, mask_edges),
         checks,
         times=times,
     )
@@ -175,7 +175,12 @@ def heat_flux_std(
     array([  0., 275., 240.])
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), mends=True
+        temperature,
+        "temperature",
+        fps,
+        pixel_size,
+        SurfaceArguments(surface, mask, edges, mask_edges),
+        mends=True,
     )
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise)
     TEMPERATURE.check(frames)
@@ -236,7 +241,12 @@ def fit_h(
     80
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), checks
+        temperature,
+        "temperature",
+        fps,
+        pixel_size,
+        SurfaceArguments(surface, mask, edges, mask_edges),
+        checks,
     )
     if window is not None and np.shape(window) != (2,):
         raise IrfluxError(f"window is {window!r}. Give two times, in seconds.")
@@ -302,7 +312,12 @@ def heat_flux_from_rate(
     array([   0., 7200., 7200.])
     """
     frames, video = prepared(
-        rate, "heating_rate", fps, pixel_size, Where(surface, mask, edges, mask_edges), initial=initial
+        rate,
+        "heating_rate",
+        fps,
+        pixel_size,
+        SurfaceArguments(surface, mask, edges, mask_edges),
+        initial=initial,
     )
     options = flux_options(frames, method, scheme, backend, device)
     return whole(flux_run(video, wall, options), frames)["heat_flux"]
@@ -347,7 +362,12 @@ def heat_flux_parts(
     True
     """
     frames, video = prepared(
-        temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges), checks
+        temperature,
+        "temperature",
+        fps,
+        pixel_size,
+        SurfaceArguments(surface, mask, edges, mask_edges),
+        checks,
     )
     options = flux_options(frames, method, scheme, backend, device, parts=True, checks=checks)
     found = whole(flux_run(video, wall, options), frames)
@@ -393,7 +413,12 @@ def surface_temperature(
     array([293.  , 294.82, 295.57])
     """
     frames, video = prepared(
-        flux, "heat_flux", fps, pixel_size, Where(surface, mask, edges, mask_edges), initial=initial
+        flux,
+        "heat_flux",
+        fps,
+        pixel_size,
+        SurfaceArguments(surface, mask, edges, mask_edges),
+        initial=initial,
     )
     options = TemperatureOptions(backend=backend_for(backend, device, frames), method=method, scheme=scheme)
     return whole(TemperatureRun(video, wall, options), frames)["temperature"]

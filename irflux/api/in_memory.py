@@ -34,7 +34,7 @@ from irflux.video.video import Video
 _FEWEST_FOR_A_CARD = 256  # channels
 
 
-class Where(NamedTuple):
+class SurfaceArguments(NamedTuple):
     """The arguments, beside the pixel size, that say where the pixels lie."""
 
     surface: Surface | None
@@ -62,7 +62,7 @@ def video_of(
     fps: float | None,
     pixel_size: PixelSize,
     *,
-    where: Where,
+    where: SurfaceArguments,
     times: ArrayLike | None = None,
     initial: ArrayLike | None = None,
 ) -> Video:
@@ -85,7 +85,7 @@ def prepared(
     quantity: str,
     fps: float | None,
     pixel_size: PixelSize,
-    where: Where,
+    where: SurfaceArguments,
     mends: bool = False,
     **others: Any,
 ) -> tuple[Array, Video]:
@@ -120,7 +120,7 @@ def filled(frames: Array, surface: BaseSurface) -> Array:
     return placed_like(frames, host)
 
 
-def _surface(shape: tuple[int, ...], pixel_size: PixelSize, where: Where) -> BaseSurface:
+def _surface(shape: tuple[int, ...], pixel_size: PixelSize, where: SurfaceArguments) -> BaseSurface:
     outside = None if where.mask is None else np.asarray(to_host(where.mask))
     if outside is not None and (outside.shape != shape or not shape or outside.dtype.kind not in "biuf"):
         raise IrfluxError(

@@ -7,7 +7,7 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from irflux.api.in_memory import Where, as_array, filled, flux_options, to_warn_of, video_of
+from irflux.api.in_memory import SurfaceArguments, as_array, filled, flux_options, to_warn_of, video_of
 from irflux.engine.problem import working_dtype
 from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
@@ -88,7 +88,7 @@ class FluxStream:
             "temperature",
             fps,
             pixel_size,
-            where=Where(surface, mask, edges, mask_edges),
+            where=SurfaceArguments(surface, mask, edges, mask_edges),
             initial=initial,
         )
         options = flux_options(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irflux.analysis.fits.wall.record import WallFit
-from irflux.api.in_memory import Where, as_array, prepared
+from irflux.api.in_memory import SurfaceArguments, as_array, prepared
 from irflux.api.labelled import labelled
 from irflux.backends.placement import to_host
 from irflux.engine.choice import choose_backend
@@ -85,7 +85,9 @@ def fit_wall(
     """
     if fps is None:
         raise IrfluxError("The frame rate is not known. Give `fps`.")
-    _, video = prepared(temperature, "temperature", fps, pixel_size, Where(surface, mask, edges, mask_edges))
+    _, video = prepared(
+        temperature, "temperature", fps, pixel_size, SurfaceArguments(surface, mask, edges, mask_edges)
+    )
     frames = _frames_in(window, float(fps), video.shape[0])
     known = (
         POSITIVE

@@ -66,7 +66,7 @@ def fit_planck(signal: np.ndarray, kelvin: np.ndarray) -> Planck:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class Radiometer:
     """A camera and what lies between it and the surface. Temperatures are in kelvin."""
 
     planck: Planck
@@ -125,7 +125,7 @@ class FlirCalibration:
         return np.concatenate(frames)
 
 
-def _flir_scene(c: Mapping[str, Any]) -> Scene:
+def _flir_scene(c: Mapping[str, Any]) -> Radiometer:
     if not all(0 < c[name] < math.inf for name in ("r1", "r2", "b")) or not math.isfinite(c["f"]):
         raise IrfluxError(
             "The file's Planck constants are unset or damaged. Add a calibration, or ingest `raw=True`."
@@ -150,7 +150,7 @@ def _flir_scene(c: Mapping[str, Any]) -> Scene:
             f"The air's transmission comes out as {tau:.3g}. Check `distance`, `air` and `humidity`."
         )
     planck = Planck(c["r1"] / c["r2"], c["b"], c["f"], c["o"])
-    return Scene(
+    return Radiometer(
         planck,
         c["emissivity"],
         c["reflected"],

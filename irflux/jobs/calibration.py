@@ -9,7 +9,7 @@ import numpy as np
 
 from irflux.backends.counts import LEVELS
 from irflux.calibration import curves
-from irflux.calibration.radiometry import FlirCalibration, Scene, fit_planck
+from irflux.calibration.radiometry import FlirCalibration, Radiometer, fit_planck
 from irflux.calibration.stage import Stage, Where
 from irflux.errors import IrfluxError
 from irflux.io.recording import Recording
@@ -166,7 +166,7 @@ class Calibration:
         for share, source in (("emissivity", "reflected"), ("window_transmission", "window_temperature")):
             if np.min(scene.get(share, 1)) < 1 and source not in scene:
                 raise IrfluxError(f"With {share} below 1, add `{source}`, such as 20C.")
-        return Scene(planck, **{"reflected": 293.0} | scene)
+        return Radiometer(planck, **{"reflected": 293.0} | scene)
 
     def _scene(self, keys: Sequence[str]) -> dict[str, Any]:
         self._scene_used.update(keys)

@@ -15,7 +15,7 @@ from irflux.demo import cone
 from irflux.physics.materials import NOMINAL
 from irflux.settings.commands import ALL_KEYS
 from irflux.settings.headings import HEADINGS
-from irflux.viewer.setup.draft import Draft, as_text, from_text
+from irflux.viewer.setup.draft import DraftKeys, as_text, from_text
 from irflux.viewer.setup.key_form import _DECLARED
 from tests.browser import viewing
 from tests.camera_files import blackbody_counts, seq
@@ -68,7 +68,7 @@ def test_a_run_file_from_another_folder_keeps_its_files(cli):
     Path("project/run.toml").write_text(
         'mask = "m.png"\nPixel-Size = "1mm"\nmaterial = "peek"\n[region]\na = "1:2,3:4"'
     )
-    (draft := Draft()).load(Path("project/run.toml"))
+    (draft := DraftKeys()).load(Path("project/run.toml"))
     saved = tomllib.loads(draft.run_file(""))
     assert (saved["mask"], draft.values["pixel_size"]) == (str(Path("project/m.png").absolute()), "1mm")
     assert list(saved["region"]) == ["a"]

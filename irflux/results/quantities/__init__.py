@@ -12,7 +12,7 @@ from irflux.results.fields import ResultFields
 from irflux.results.quantities import maps as m
 from irflux.results.quantities.in_time import FluxInTime
 from irflux.results.quantities.places import Path, Places, Region
-from irflux.results.quantities.profiles import Entry, LineEntries, Maps, region_entries
+from irflux.results.quantities.profiles import LineEntries, Maps, ProfileValue, region_entries
 from irflux.results.quantities.sums import TimeWindow
 from irflux.results.quantities.table import Quantities
 from irflux.settings.commands import QuantitySettings
@@ -141,7 +141,7 @@ def _add_probes(
         for name, path in paths.items()
     }
 
-    def entries(values: Maps) -> dict[tuple[str, str], Entry]:
+    def entries(values: Maps) -> dict[tuple[str, str], ProfileValue]:
         listed = {(name, entry.suffix): entry for name, line in lines.items() for entry in line(values)}
         for name, region in regions.items():
             peak = listed.get((name, "profile_peak"))
@@ -163,8 +163,8 @@ def _add_probes(
 
 
 def _errors(
-    exact: dict[tuple[str, str], Entry],
-    entries: Callable[[Maps], dict[tuple[str, str], Entry]],
+    exact: dict[tuple[str, str], ProfileValue],
+    entries: Callable[[Maps], dict[tuple[str, str], ProfileValue]],
     maps: dict[str, m.NoisyMap],
 ) -> dict[tuple[str, str], np.ndarray]:
     """A ratio gets none unless both of its runs have error bars."""

@@ -18,7 +18,7 @@ _UNITS = {"flux": "W/m²", "h": "W/m²/K", "effectiveness": ""}
 _POOR_FIT = 0.05  # of the peak, in rms
 
 
-class Entry(NamedTuple):
+class ProfileValue(NamedTuple):
     """`is_exact` marks one that noise does not touch."""
 
     suffix: str
@@ -28,23 +28,27 @@ class Entry(NamedTuple):
     is_exact: bool = False
 
 
-def region_entries(region: Region, maps: Maps, sign: int, peak: float | None = None) -> Iterator[Entry]:
+def region_entries(
+    region: Region, maps: Maps, sign: int, peak: float | None = None
+) -> Iterator[ProfileValue]:
     """`peak` is that of a line's profile."""
     main = next(iter(maps))
     if region.power_unit:
         unit = "m²" if region.power_unit == "W" else "m"
-        yield Entry("area", area := region.weights.sum(), unit, "area" if unit == "m²" else "length", True)
+        yield ProfileValue(
+            "area", area := region.weights.sum(), unit, "area" if unit == "m²" else "length", True
+        )
         if main == "flux":
             peak = sign * np.nanmax(sign * maps[main][region.weights > 0]) if peak is None else peak
             wetted = region.mean(maps[main]) * area / peak if peak else math.nan
-            yield Entry("wetted_area", wetted, unit, "mean power over the peak of the mean flux")
+            yield ProfileValue("wetted_area", wetted, unit, "mean power over the peak of the mean flux")
     for name in ("h", "effectiveness") if main == "h" else ():
         if name in maps:
-            yield Entry(name, region.mean(maps[name]), _UNITS[name], f"mean {name}")
+            yield ProfileValue(name, region.mean(maps[name]), _UNITS[name], f"mean {name}")
     if "reference" in maps:
         both = 0 * (maps[main] + maps["reference"])
         ratio = region.mean(maps[main] + both) / (region.mean(maps["reference"] + both) or math.nan)
-        yield Entry("ratio", ratio, "", "mean over the reference's")
+        yield ProfileValue("ratio", ratio, "", "mean over the reference's")
 
 
 class LineEntries:
@@ -59,27 +63,29 @@ class LineEntries:
         self._transition: Transition | None = None
         self.notices: list[Notice] = []
 
-    def __call__(self, maps: Maps) -> list[Entry]:
+    def __call__(self, maps: Maps) -> list[ProfileValue]:
         profiles = {name: self._path.profile(values) for name, values in maps.items()}
         main, s, unit = next(iter(maps)), self._path.distance, self._unit
         entries = [
-            Entry(f"{name}_profile", profiles[name], _UNITS[name], f"mean {name}")
+            ProfileValue(f"{name}_profile", profiles[name], _UNITS[name], f"mean {name}")
             for name in _UNITS
             if name in maps
         ]
         if "reference" in maps:
             reference = profiles["reference"]
             below = np.where(np.abs(reference) > 1e-3 * np.nanmax(np.abs(reference)), reference, np.nan)
-            entries.append(Entry("ratio_profile", profiles[main] / below, "", "ratio to the reference"))
+            entries.append(
+                ProfileValue("ratio_profile", profiles[main] / below, "", "ratio to the reference")
+            )
         if np.isnan(profile := self._sign * profiles[main]).all():
             return entries
         top = int(np.nanargmax(profile))
         integral = np.nansum(profile * self._path.steps) / profile[top] if profile[top] > 0 else math.nan
         entries += [
-            Entry("profile_peak", profiles[main][top], _UNITS[main], "peak of the profile"),
-            Entry("peak_at", s[top], unit, "its place", True),
-            Entry("fwhm", _full_width(s, profile, top), unit, "full width at half of it"),
-            Entry("integral_width", integral, unit, "integral over the peak"),
+            ProfileValue("profile_peak", profiles[main][top], _UNITS[main], "peak of the profile"),
+            ProfileValue("peak_at", s[top], unit, "its place", True),
+            ProfileValue("fwhm", _full_width(s, profile, top), unit, "full width at half of it"),
+            ProfileValue("integral_width", integral, unit, "integral over the peak"),
         ]
         if self._fitted and self._settings.eich:
             entries += self._eich_entries(profiles[main], _UNITS[main])
@@ -88,7 +94,7 @@ class LineEntries:
         self._is_first = False
         return entries
 
-    def _eich_entries(self, profile: np.ndarray, flux_unit: str) -> list[Entry]:
+    def _eich_entries(self, profile: np.ndarray, flux_unit: str) -> list[ProfileValue]:
         s, unit = self._path.distance, self._unit
         fit = fit_eich(s, profile, self._eich) if self._is_first or self._eich else None
         if self._is_first:
@@ -108,18 +114,18 @@ class LineEntries:
                 self.notices.append(doubt("eich_fits_poorly", text))
         fit = fit or EichFit(math.nan, math.nan, math.nan, math.nan, math.nan, 1, math.nan)
         return [
-            Entry("eich_profile", fit.curve(s), flux_unit, "Eich's formula"),
-            Entry("lambda_q", fit.decay / self._settings.flux_expansion, unit, "Eich's lambda_q"),
-            Entry("spreading", fit.spreading, unit, "Eich's S, at the target"),
-            Entry("strike_point", fit.strike, unit, "strike point"),
-            Entry("eich_misfit", fit.misfit, "", "rms misfit over the peak", True),
+            ProfileValue("eich_profile", fit.curve(s), flux_unit, "Eich's formula"),
+            ProfileValue("lambda_q", fit.decay / self._settings.flux_expansion, unit, "Eich's lambda_q"),
+            ProfileValue("spreading", fit.spreading, unit, "Eich's S, at the target"),
+            ProfileValue("strike_point", fit.strike, unit, "strike point"),
+            ProfileValue("eich_misfit", fit.misfit, "", "rms misfit over the peak", True),
         ]
 
-    def _stanton_entries(self, h: np.ndarray, wall: np.ndarray) -> list[Entry]:
+    def _stanton_entries(self, h: np.ndarray, wall: np.ndarray) -> list[ProfileValue]:
         given = self._settings
         assert given.gas_density and given.gas_velocity and given.gas_cp
         stanton = h / (given.gas_density * given.gas_velocity * given.gas_cp)
-        entries = [Entry("stanton", stanton, "", "Stanton number")]
+        entries = [ProfileValue("stanton", stanton, "", "Stanton number")]
         if given.leading_edge is None or not given.edge_temperature:
             return entries
         gas = given.gas_density, given.gas_velocity, given.gas_cp, given.edge_temperature, given.gas_viscosity
@@ -143,10 +149,10 @@ class LineEntries:
                 self.notices.append(Notice("no_transition", text))
         return [
             *entries,
-            Entry("stanton_laminar", laminar, "", "laminar flat plate", True),
-            Entry("stanton_turbulent", turbulent, "", "turbulent flat plate", True),
-            Entry("transition_start", ends[0], "m", "start of transition, from the leading edge"),
-            Entry("transition_end", ends[1], "m", "end of transition"),
+            ProfileValue("stanton_laminar", laminar, "", "laminar flat plate", True),
+            ProfileValue("stanton_turbulent", turbulent, "", "turbulent flat plate", True),
+            ProfileValue("transition_start", ends[0], "m", "start of transition, from the leading edge"),
+            ProfileValue("transition_end", ends[1], "m", "end of transition"),
         ]
 
 

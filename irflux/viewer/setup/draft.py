@@ -15,7 +15,7 @@ Settings = TypeVar("Settings", bound=Keys)
 _NOT_SAVED = ("overwrite", "resume")
 
 
-class Draft:
+class DraftKeys:
     """Its values are as a run file has them. A listener is told the names of those that have changed."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ from irflux.settings.fields import moment
 from irflux.video.timeline import Seconds
 from irflux.viewer.plots import TIME, Curve, cursor
 from irflux.viewer.session import Session, text_box
-from irflux.viewer.setup.draft import Draft
+from irflux.viewer.setup.draft import DraftKeys
 from irflux.viewer.setup.source import ShownSource
 
 _PICKED = {"start": "#008a45", "stop": "#b00020", "fit_start": "#888888", "fit_stop": "#888888"}
@@ -32,7 +32,7 @@ class Histories:
     """`on_grid` takes a camera's pixel to the result's."""
 
     def __init__(
-        self, session: Session, draft: Draft, on_grid: Callable[[int, int], tuple[int, int]]
+        self, session: Session, draft: DraftKeys, on_grid: Callable[[int, int], tuple[int, int]]
     ) -> None:
         self._session, self._draft, self._on_grid = session, draft, on_grid
         self._recorded = Curve("history", TIME, "Click a pixel for its history")

@@ -12,7 +12,7 @@ from irflux.settings.commands import ALL_SETTINGS
 from irflux.settings.headings import HEADINGS, heading_of
 from irflux.settings.keys import keys_of
 from irflux.viewer.session import Session, text_box
-from irflux.viewer.setup.draft import Draft, as_text, from_text
+from irflux.viewer.setup.draft import DraftKeys, as_text, from_text
 
 WIDTH = 400
 _DECLARED = {
@@ -25,7 +25,12 @@ class KeyBoxes:
     """The boxes of some keys, each beside its help. They follow the draft, whatever changes it."""
 
     def __init__(
-        self, session: Session, draft: Draft, names: Iterable[str] = (), prefix: str = "key", kind: Any = None
+        self,
+        session: Session,
+        draft: DraftKeys,
+        names: Iterable[str] = (),
+        prefix: str = "key",
+        kind: Any = None,
     ) -> None:
         """Where commands differ in a key's help, it is that of the settings `kind`."""
         self._keys = {name: key for name, (key, _) in _DECLARED.items()} | dict(keys_of(kind) if kind else {})
@@ -83,7 +88,7 @@ class KeyBoxes:
         self._filling = False
 
 
-def all_keys(session: Session, draft: Draft) -> Any:
+def all_keys(session: Session, draft: DraftKeys) -> Any:
     """Every key that is declared, by its heading, and a search for one."""
     boxes = KeyBoxes(session, draft, prefix="any")
     headings = Select(title="Group", name="group", options=list(HEADINGS), value="", width=200)

@@ -20,7 +20,7 @@ from irflux.settings.run_file import GivenKeys, combine
 from irflux.viewer.plots import joined
 from irflux.viewer.pointer import Point
 from irflux.viewer.session import Session, text_box
-from irflux.viewer.setup.draft import Draft, as_text
+from irflux.viewer.setup.draft import DraftKeys, as_text
 from irflux.viewer.setup.key_form import WIDTH, KeyBoxes
 from irflux.viewer.setup.tools import Tool
 
@@ -41,7 +41,7 @@ class MarkerTool(Tool):
     label = "Markers"
     hint = "Click each marker, and type its place on the model in the tab Surface. Scroll to zoom in."
 
-    def __init__(self, session: Session, draft: Draft) -> None:
+    def __init__(self, session: Session, draft: DraftKeys) -> None:
         super().__init__(draft)
         self._session, self._markers, self._writing = session, list[dict[str, Any]](), False
         self.grid: Grid
@@ -61,7 +61,7 @@ class MarkerTool(Tool):
         draft.listeners.append(self._follow)
 
     def clicked(self, at: Point) -> None:
-        if not self.stage.is_image:
+        if not self.picture.is_image:
             raise IrfluxError("Markers need images, and this recording has lines. Use the tool Scale.")
         self._markers.append({"column": round(at[0], 2), "row": round(at[1], 2)})
         self._list()
@@ -80,7 +80,7 @@ class MarkerTool(Tool):
 
     def draw(self) -> None:
         self._label([])
-        self.stage.draw("model", [], [])
+        self.picture.draw("model", [], [])
         self._remark.text = f"The fit needs a model, and {_FEWEST} markers with their places." * bool(
             self._markers
         )
@@ -110,7 +110,7 @@ class MarkerTool(Tool):
     def _fit(self) -> _Fit:
         if "model" in self.draft.values:
             keys = self._read(PixelKeys, "model", "lens")
-            view = view_of(keys.model, keys.lens, self.stage.shape)
+            view = view_of(keys.model, keys.lens, self.picture.shape)
             outline = Mark("", "", False, np.isfinite(view.view_angle)).outline(self.grid)
             return _Fit(
                 outline, view.pose["residuals_px"], "\n".join(map(str, view.notices)) or "The model fits."
@@ -128,7 +128,7 @@ class MarkerTool(Tool):
         return _Fit(joined(fitted[-4:]), np.hypot(*(fitted[:-4] - pixels).T).tolist(), remark)
 
     def _show(self, fit: _Fit) -> None:
-        self.stage.draw("model", [fit.outline], [])
+        self.picture.draw("model", [fit.outline], [])
         self._remark.text = fit.remark
         self._label(fit.residuals)
 
@@ -140,7 +140,7 @@ class MarkerTool(Tool):
             labels.append(
                 (marker["column"], marker["row"], ": ".join(filter(None, [str(number), shown.text])))
             )
-        self.stage.draw("markers", [], labels)
+        self.picture.draw("markers", [], labels)
 
     def _is_whole(self, marker: dict[str, Any]) -> bool:
         return all(marker.get(axis) for axis in self._axes)

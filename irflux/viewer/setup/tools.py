@@ -18,8 +18,8 @@ from irflux.settings.values import recorded
 from irflux.viewer.plots import box, joined
 from irflux.viewer.pointer import Point
 from irflux.viewer.session import text_box
-from irflux.viewer.setup.draft import Draft
-from irflux.viewer.setup.stage import Stage
+from irflux.viewer.setup.draft import DraftKeys
+from irflux.viewer.setup.picture import RecordingPicture
 
 
 class Tool:
@@ -27,9 +27,9 @@ class Tool:
 
     label = hint = draws = ""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: DraftKeys) -> None:
         self.draft, self.widgets = draft, list[Any]()
-        self.stage: Stage
+        self.picture: RecordingPicture
 
     @property
     def layout(self) -> Any:
@@ -45,7 +45,7 @@ class Tool:
         return
 
     def draw(self) -> None:
-        """What the draft holds, on the stage."""
+        """What the draft holds, on the picture."""
         return
 
     def button(self, label: str, action: Any) -> None:
@@ -63,10 +63,10 @@ class Tool:
     def box_text(self, begin: Point, end: Point) -> str:
         """As `roi` has it."""
         spans = (sorted(map(round, ends)) for ends in zip(begin, end, strict=True))
-        return ",".join([f"{first}:{last + 1}" for first, last in spans][: 1 + self.stage.is_image][::-1])
+        return ",".join([f"{first}:{last + 1}" for first, last in spans][: 1 + self.picture.is_image][::-1])
 
     def outline_of(self, shape: ShapeTable) -> np.ndarray:
-        height, width = self.stage.shape
+        height, width = self.picture.shape
         rows, columns = np.array(shape.rows or (0, height)), np.array(shape.columns or (0, width))
         if len(columns) > 2:
             return joined(np.c_[columns, rows])
@@ -79,7 +79,7 @@ class Tool:
 class RoiTool(Tool):
     label, draws, hint = "Crop", "box", "Drag a box around the region of interest."
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: DraftKeys) -> None:
         super().__init__(draft)
         self.button("Use the whole frame", lambda: draft.update({"roi": None}))
 
@@ -90,9 +90,9 @@ class RoiTool(Tool):
 
     def draw(self) -> None:
         roi = (keys := self.given(PixelKeys, "roi")) and "homography" not in self.draft.values and keys.roi
-        sizes, parts = self.stage.shape, (slice(None), *(roi or ()))[-2:]
+        sizes, parts = self.picture.shape, (slice(None), *(roi or ()))[-2:]
         ends = [(part.indices(size)[:2]) for part, size in zip(parts, sizes, strict=False)][::-1]
-        self.stage.draw("roi", [box(*(np.ravel(ends) - 0.5))] if roi else [], [])
+        self.picture.draw("roi", [box(*(np.ravel(ends) - 0.5))] if roi else [], [])
 
 
 class _PolygonTool(Tool):
@@ -100,7 +100,7 @@ class _PolygonTool(Tool):
 
     draws = "box"
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: DraftKeys) -> None:
         super().__init__(draft)
         self._corners: list[Point] = []
 
@@ -108,9 +108,9 @@ class _PolygonTool(Tool):
         raise NotImplementedError
 
     def clicked(self, at: Point) -> None:
-        if self.stage.is_image:
+        if self.picture.is_image:
             self._corners.append(at)
-            self.stage.draw(
+            self.picture.draw(
                 "pen", [joined(self._corners, closed=False)], [(*corner, "") for corner in self._corners]
             )
 
@@ -127,7 +127,7 @@ class _PolygonTool(Tool):
     def forget(self) -> bool:
         """Gives whether there were any corners."""
         had, self._corners = bool(self._corners), []
-        self.stage.draw("pen", [], [])
+        self.picture.draw("pen", [], [])
         return had
 
 
@@ -135,7 +135,7 @@ class MaskTool(_PolygonTool):
     label, hint = "Mask", "Drag a box, or click the corners of a polygon and then close it."
     _KEYS = ("leave_out", "outline")
 
-    def __init__(self, draft: Draft, guarded: Any) -> None:
+    def __init__(self, draft: DraftKeys, guarded: Any) -> None:
         super().__init__(draft)
         self._side = RadioButtonGroup(labels=["Leave out", "Keep only"], active=0)
         self.widgets.append(self._side)
@@ -160,7 +160,7 @@ class MaskTool(_PolygonTool):
             for shape in getattr(keys, name, None) or ()
         ]
         outlines = [self.outline_of(shape) for shape, _ in shapes]
-        self.stage.draw(
+        self.picture.draw(
             "mask",
             outlines,
             [
@@ -174,7 +174,7 @@ class ScaleTool(Tool):
     label, draws = "Scale", "line"
     hint = "Click two points whose distance you know, or drag between them. Then type that distance."
 
-    def __init__(self, draft: Draft, guarded: Any) -> None:
+    def __init__(self, draft: DraftKeys, guarded: Any) -> None:
         super().__init__(draft)
         self._points: list[Point] = []
         self._distance = TextInput(name="distance", placeholder="Such as 50mm", width=150)
@@ -189,7 +189,7 @@ class ScaleTool(Tool):
 
     def _choose(self, points: list[Point]) -> None:
         self._points = points
-        self.stage.draw("pen", [joined(points, closed=False)], [(*point, "") for point in points])
+        self.picture.draw("pen", [joined(points, closed=False)], [(*point, "") for point in points])
         self._apply()
 
     def _apply(self) -> None:
@@ -207,7 +207,7 @@ class PlaceTool(_PolygonTool):
         "Type a name. Then drag a line or a box, or click the corners of a polygon and close it.",
     )
 
-    def __init__(self, draft: Draft, guarded: Any, on_grid: Any, from_grid: Any) -> None:
+    def __init__(self, draft: DraftKeys, guarded: Any, on_grid: Any, from_grid: Any) -> None:
         super().__init__(draft)
         self._on_grid, self._from_grid = on_grid, from_grid
         self._kind = RadioButtonGroup(labels=["Region", "Line"], active=0)
@@ -222,7 +222,7 @@ class PlaceTool(_PolygonTool):
 
     def _switched(self, is_line: int) -> None:
         self.draws = "line" if is_line else "box"
-        self.stage.pointer.draws(self.draws)
+        self.picture.pointer.draws(self.draws)
 
     def clicked(self, at: Point) -> None:
         if not self._kind.active:
@@ -232,7 +232,7 @@ class PlaceTool(_PolygonTool):
         (left, right), (top, bottom) = (sorted(ends) for ends in zip(begin, end, strict=True))
         if self._kind.active:
             columns, rows = np.round([begin, end]).T.tolist()
-            self.add({"rows": rows, "columns": columns} if self.stage.is_image else {"columns": columns})
+            self.add({"rows": rows, "columns": columns} if self.picture.is_image else {"columns": columns})
         elif "homography" in self.draft.values:
             self.add({"rows": [top, top, bottom, bottom], "columns": [left, right, right, left]})
         else:
@@ -270,4 +270,4 @@ class PlaceTool(_PolygonTool):
                     ends = np.c_[shape.columns or (0, 0), shape.rows or (0, 0)] if kind == "line" else None
                     outlines.append(self.outline_of(shape) if ends is None else joined(ends, closed=False))
                     labels.append((*outlines[-1][0, 0], name))
-        self.stage.draw("places", outlines, labels)
+        self.picture.draw("places", outlines, labels)

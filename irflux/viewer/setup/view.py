@@ -24,12 +24,12 @@ from irflux.settings.run_file import combine
 from irflux.viewer.picker import Picker
 from irflux.viewer.pointer import Point
 from irflux.viewer.session import Session, scrolling, text_box
-from irflux.viewer.setup.draft import Draft
+from irflux.viewer.setup.draft import DraftKeys
 from irflux.viewer.setup.histories import Histories
 from irflux.viewer.setup.key_form import WIDTH, KeyBoxes, all_keys
 from irflux.viewer.setup.markers import MarkerTool
+from irflux.viewer.setup.picture import RecordingPicture
 from irflux.viewer.setup.source import READING_KEYS, ShownSource, show_source
-from irflux.viewer.setup.stage import Stage
 from irflux.viewer.setup.tools import MaskTool, PlaceTool, RoiTool, ScaleTool, Tool
 from irflux.viewer.setup.wall_form import WallForm
 
@@ -41,7 +41,7 @@ _OF_RESULTS = ("window", "region", "line", "torus", "eich", "gas_temperature", "
 class _PixelTool(Tool):
     label, hint = "Pixel", "Click a pixel for its history and a preview of its flux. Scroll to zoom in."
 
-    def __init__(self, draft: Draft, chosen: Callable[[tuple[int, int]], None]) -> None:
+    def __init__(self, draft: DraftKeys, chosen: Callable[[tuple[int, int]], None]) -> None:
         super().__init__(draft)
         self._chosen = chosen
 
@@ -55,8 +55,8 @@ class SetupView:
     def __init__(
         self, session: Session, finished: Callable[[str], None], source: str, config: Path | None
     ) -> None:
-        self._session, self._finished, self._draft = session, finished, (draft := Draft())
-        self._shown: tuple[ShownSource, Stage, Scale] | None = None
+        self._session, self._finished, self._draft = session, finished, (draft := DraftKeys())
+        self._shown: tuple[ShownSource, RecordingPicture, Scale] | None = None
         self._pixel: tuple[int, int] | None = None
         self._asked: list[str] = []  # keys that the source has needed, which stay in the first form
         self._source, self._config = (
@@ -74,8 +74,8 @@ class SetupView:
             self._markers,
             PlaceTool(draft, session.guarded, self._markers.on_grid, self._markers.from_grid),
         ]
-        self._picture = column(text_box(text="Choose a recording, above on the left."))
-        self._left = column(*self._tool_bar(), self._picture)
+        self._holder = column(text_box(text="Choose a recording, above on the left."))
+        self._left = column(*self._tool_bar(), self._holder)
         self._right = scrolling(*self._forms())
         self.layout = column(
             row(self._source.layout, self._config.layout),
@@ -184,7 +184,7 @@ class SetupView:
 
             def failed(text: str) -> None:
                 self._shown, self._stated.text = None, ""
-                self._picture.children = [text_box(text=text, name="unread", width=self._left.width - 20)]
+                self._holder.children = [text_box(text=text, name="unread", width=self._left.width - 20)]
 
             self._session.start("source", work, lambda found: self._show(*found), failed=failed)
             self._survey()
@@ -204,39 +204,39 @@ class SetupView:
 
     def _show(self, source: ShownSource, scale: Scale) -> None:
         guarded = self._session.guarded
-        stage = Stage(
+        picture = RecordingPicture(
             self._session,
             source,
             guarded(lambda at: self._tools[self._tool.active].clicked(at)),
             guarded(lambda begin, end: self._tools[self._tool.active].dragged(begin, end)),
         )
-        stage.pointer.draws(self._tools[self._tool.active].draws)
-        self._shown, self._markers.grid = (source, stage, scale), source.grid
+        picture.pointer.draws(self._tools[self._tool.active].draws)
+        self._shown, self._markers.grid = (source, picture, scale), source.grid
         for tool in self._tools:
-            tool.stage = stage
+            tool.picture = picture
         self._stated.text = "\n".join(
             ["The file states:", *(f"{label}: {printable(text)}" for label, text in source.stated)]
         )
         self._resize(*self._session.size)
-        self._picture.children = [stage.layout]
+        self._holder.children = [picture.layout]
         self._paint()
         self._draw({"model"})
-        height, width = stage.shape
+        height, width = picture.shape
         kept = self._pixel and self._pixel[0] < height and self._pixel[1] < width
         self._choose_pixel(self._pixel if self._pixel and kept else (height // 2, width // 2))
 
     def _paint(self) -> None:
         if not self._shown:
             return
-        source, stage, scale = self._shown
+        source, picture, scale = self._shown
 
         def work(_: Progress) -> tuple[Field, Scale]:
             return (field := source.less_first_frame()), source.scale(field)
 
         if self._rise.active:
-            self._session.start("rise", work, lambda found: stage.show(*found))
+            self._session.start("rise", work, lambda found: picture.show(*found))
         else:
-            stage.show(source.field, scale)
+            picture.show(source.field, scale)
 
     def _draw(self, changed: set[str]) -> None:
         for tool in self._tools:
@@ -245,8 +245,8 @@ class SetupView:
 
     def _choose_pixel(self, pixel: tuple[int, int]) -> None:
         assert self._shown
-        (source, stage, scale), self._pixel = self._shown, pixel
-        stage.draw("pixel", [], [(pixel[1], pixel[0], "")])
+        (source, picture, scale), self._pixel = self._shown, pixel
+        picture.draw("pixel", [], [(pixel[1], pixel[0], "")])
         self._histories.show(self._places()[0], source, scale, pixel)
 
     def _on_grid(self, row_: int, column_: int) -> tuple[int, int]:

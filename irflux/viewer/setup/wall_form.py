@@ -23,7 +23,7 @@ from irflux.settings.groups import LayerKeys
 from irflux.settings.run_file import GivenKeys, combine
 from irflux.settings.values import recorded
 from irflux.viewer.session import Session, text_box
-from irflux.viewer.setup.draft import Draft, as_text
+from irflux.viewer.setup.draft import DraftKeys, as_text
 from irflux.viewer.setup.key_form import WIDTH, KeyBoxes
 
 _PROPERTIES = {
@@ -44,7 +44,7 @@ class WallForm:
     """`places` gives the source, and the path beside which a fitted map is to go."""
 
     def __init__(
-        self, session: Session, draft: Draft, places: Callable[[], tuple[Location, Location]]
+        self, session: Session, draft: DraftKeys, places: Callable[[], tuple[Location, Location]]
     ) -> None:
         self._session, self._draft, self._places = session, draft, places
         self._layers: list[dict[str, Any]] = [{}]

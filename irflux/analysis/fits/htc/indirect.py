@@ -8,7 +8,7 @@ import scipy
 
 from irflux.analysis.fits.htc.bins import Bins, Means, StepMeans
 from irflux.analysis.fits.htc.covariance import residual_covariance, usual
-from irflux.analysis.fits.htc.regression import Noise, SharedNoise, Solution, solve
+from irflux.analysis.fits.htc.regression import BinCovariance, SharedNoise, Solution, solve
 from irflux.analysis.posed import PosedVideo
 from irflux.engine.conversion import Conversion
 from irflux.errors import IrfluxError
@@ -33,7 +33,7 @@ class Match(ABC):
         """(trials, bins, pixels), for unknowns of (trials, unknowns, pixels)."""
 
     @abstractmethod
-    def _noise(self, h: np.ndarray) -> Noise: ...
+    def _noise(self, h: np.ndarray) -> BinCovariance: ...
 
     def fit(self, guess: Solution) -> tuple[Solution, np.ndarray]:
         """By Gauss and Newton. Also gives the measured rise."""
@@ -97,7 +97,7 @@ class Erfc(Match):
         first_flux = trials[:, 1] if self._gas is None else h * (self._gas[-1] - self._start.ravel())
         return self._per_flux(h) * first_flux[:, None]
 
-    def _noise(self, h: np.ndarray) -> Noise:
+    def _noise(self, h: np.ndarray) -> BinCovariance:
         return _FadingNoise(self._bins, (1 - h * self._per_flux(h)) / np.sqrt(self._posed.averaged))
 
 
@@ -143,5 +143,5 @@ class History(Match):
             done += len(block)
         return np.array([mean.values for mean in means])
 
-    def _noise(self, h: np.ndarray) -> Noise:
+    def _noise(self, h: np.ndarray) -> BinCovariance:
         return SharedNoise(residual_covariance(self._posed, self._bins, usual(h), of_flux=False))

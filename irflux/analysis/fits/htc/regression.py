@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 
-class Noise(Protocol):
+class BinCovariance(Protocol):
     """The covariance C of the bins, for frames with a noise of unit variance. x is (..., bins, pixels)."""
 
     def times(self, x: np.ndarray) -> np.ndarray:
@@ -66,7 +66,7 @@ def least_squares(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, 
     return values, target - np.einsum("ibp,ip->bp", columns, values), weights
 
 
-def solve(columns: np.ndarray, target: np.ndarray, noise: Noise) -> Solution:
+def solve(columns: np.ndarray, target: np.ndarray, noise: BinCovariance) -> Solution:
     """`least_squares`, with its errors."""
     white = least_squares(noise.whiten(columns), noise.whiten(target))[1]
     variance = np.square(white).sum(axis=0) / (len(target) - len(columns))

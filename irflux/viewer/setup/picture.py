@@ -26,7 +26,7 @@ _OUTLINES = {
 }
 
 
-class Stage:
+class RecordingPicture:
     """A recording of lines, or of gauges, is shown as its map against time. Then every point is in row 0."""
 
     def __init__(
