@@ -115,12 +115,12 @@ def bounded(name: str, value: object, low: float, high: float) -> float:
     return float(value)
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> IrfluxError:
+def unknown(kind: str, name: object, known: Iterable[str], listed_in: str = "The manual") -> IrfluxError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    choices = f"Choose from: {', '.join(names)}" if len(names) <= _MOST_LISTED else "The manual lists them"
+    choices = f"Choose from: {', '.join(names)}" if len(names) <= _MOST_LISTED else f"{listed_in} lists them"
     return IrfluxError(f"Unknown {kind} {name!r}.{hint} {choices}.")
 
 

@@ -120,11 +120,10 @@ def length(text: object) -> float:
     return metres
 
 
-def duration(text: object) -> float:
+def duration(text: object, may_be_a_frame: bool = False) -> float:
     """Seconds, from text such as "20ms"."""
-    number, unit = _split(
-        with_unit(text, "s"), "a frame number, or a time with its unit such as 0.5s or 20ms"
-    )
+    wanted = "a frame number, or " * may_be_a_frame + "a time with its unit such as 0.5s or 20ms"
+    number, unit = _split(with_unit(text, "s"), wanted)
     if symbol(unit) not in SECONDS:
         raise unknown("unit of time", unit, SECONDS)
     return _tidy(number * SECONDS[symbol(unit)])

@@ -17,7 +17,6 @@ from irflux.notices import Notice
 from irflux.settings.fields import ArrayMap
 from irflux.settings.groups import CameraKeys, PixelKeys
 from irflux.settings.model_table import ByViewAngle
-from irflux.settings.shape_tables import ShapeTable
 from irflux.settings.tables import HomographyTable, LensTable
 from irflux.surfaces.base import BaseSurface
 from irflux.surfaces.curved import curved_surface
@@ -199,12 +198,20 @@ class Framing:
 
 
 def _drawn_mask(camera: CameraKeys, shape: tuple[int, ...]) -> np.ndarray:
-    def covered(shapes: tuple[ShapeTable, ...]) -> np.ndarray:
-        rows, columns = map(np.arange, (1, 1, *shape)[-2:])
-        return np.any([each.covers(rows, columns) for each in shapes], axis=0).reshape(shape)
+    rows, columns = map(np.arange, (1, 1, *shape)[-2:])
 
-    outside = covered(camera.leave_out) if camera.leave_out else np.zeros(shape, bool)
-    return outside | ~covered(camera.outline) if camera.outline else outside
+    def covered(key: str) -> np.ndarray:
+        inside = np.zeros(shape, bool)
+        for number, each in enumerate(getattr(camera, key) or (), 1):
+            if not (pixels := each.covers(rows, columns)).any():
+                raise IrfluxError(
+                    f"Shape {number} of `{key}` holds no pixel of the frame, which has {len(rows)} rows and "
+                    f"{len(columns)} columns. Check its place, and that its rows come first."
+                )
+            inside |= pixels.reshape(shape)
+        return inside
+
+    return covered("leave_out") | ~covered("outline") if camera.outline else covered("leave_out")
 
 
 def _with_origins(axes: dict[str, Axis], origins: dict[str, float | None]) -> dict[str, Axis]:

@@ -51,6 +51,7 @@ def read_history(path: Path, times: np.ndarray, step: float, quantity: str = "te
             heading = "T (C)" if quantity == "temperature" else "q (kW/m2)"
             raise IrfluxError(
                 f'Give two columns with their units, headed such as "time (s)" and "{heading}".'
+                + f" If it is a map, add its unit, as in {path.name}:kW/m2." * (quantity == "heat_flux")
             )
         known = found.stamps.times
         if not (np.diff(known) > 0).all():

@@ -96,7 +96,7 @@ def scale_of(
 def _colormap(name: str) -> Colormap:
     names = {known.lower(): known for known in colormaps}
     if name.lower() not in names:
-        raise unknown("colour map", name, names)
+        raise unknown("colour map", name, names, "Matplotlib's manual")
     return colormaps[names[name.lower()]]
 
 

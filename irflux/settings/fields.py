@@ -204,7 +204,7 @@ def moment(value: object) -> int | Seconds:
         if (frame := int(str(value))) < 0:
             raise IrfluxError(f"{value!r} is negative. Give a frame number, counted from 0.")
         return frame
-    return Seconds(units.duration(value))
+    return Seconds(units.duration(value, may_be_a_frame=True))
 
 
 def region(value: object) -> tuple[slice, ...]:
@@ -367,5 +367,9 @@ Edges = Annotated[
 EdgeKind = Annotated[str, choice("kind of edge", "insulated", "open")]
 JobName = Annotated[str, choice("job", *JOB_SETTINGS)]
 Baseline = Annotated[str, choice("baseline", "rest", "drift", "steady")]
-Instant = Annotated[float, PlainValidator(units.duration), PlainSerializer(lambda seconds: f"{seconds!r}s")]
+Instant = Annotated[
+    float,
+    PlainValidator(lambda value: units.duration(value)),
+    PlainSerializer(lambda seconds: f"{seconds!r}s"),
+]
 Times = Annotated[Any, PlainValidator(_times), _AS_GIVEN]

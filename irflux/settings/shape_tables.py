@@ -81,7 +81,9 @@ class LineTable(ShapeTable):
 def _region(value: object, info: ValidationInfo) -> ShapeTable:
     """A table, or a box as `roi` has it."""
     if isinstance(value, str):
-        ends = [[part.start or 0, (part.stop or _FAR) - 1] for part in fields.region(value)]
+        ends = [
+            [part.start or 0, (_FAR if part.stop is None else part.stop) - 1] for part in fields.region(value)
+        ]
         if any(first > last for first, last in ends):
             raise IrfluxError(f"{value!r} is empty. Give each start before its stop.")
         value = dict(zip(("columns", "rows"), ends[::-1], strict=False))

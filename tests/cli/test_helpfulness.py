@@ -142,3 +142,16 @@ def test_slow_work_with_no_bar_shows_a_line_that_is_cleared(monkeypatch):
             time.sleep(0.05)
         sys.stderr.write("done\n")
     assert screen[1].startswith("\rworking") and not screen[screen.index("done\n") - 1].strip()
+
+
+@pytest.mark.parametrize(
+    ("option", "phrase"),
+    [
+        ("--outline 0:0,0:4", "is empty"),
+        ("--leave-out 1:2,1:2 --leave-out 10:12,0:4", "Shape 2 of --leave-out holds no pixel"),
+        ("--leave-out :,:", "mask"),
+        ("--heated-from 3", "Give a time with its unit"),
+    ],
+)
+def test_a_shape_or_a_time_that_means_nothing_is_refused(cli, video, option, phrase):
+    cli.refuses(f"flux video.npy q.zarr --unit K --fps 50 --material peek {option}", phrase)
