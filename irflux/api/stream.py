@@ -107,7 +107,7 @@ class FluxStream:
 
         Parameters
         ----------
-        temperature : array_like, shape frame_shape or (t, *frame_shape)
+        temperature : array_like, shape frame_shape or (t,) + frame_shape
             In kelvin.
 
         Returns

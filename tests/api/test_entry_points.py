@@ -1,10 +1,10 @@
 """Every entry point gives the same numbers and the same notices for one input."""
 
 import csv
+import threading
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -58,16 +58,18 @@ def printed_doubts(run):
 
 
 def from_the_viewer(method):
-    from irflux.viewer.run_form import RunForm
+    from bokeh.document import Document
 
-    session = SimpleNamespace(say=print, is_busy=lambda _: False)
-    session.start = lambda key, work, done, label: work(lambda *_: None)
-    form = RunForm(session, print)
-    form._source.text.value, form._out.value, form._base._material.value = "late.npy", "viewer.zarr", "peek"
+    from irflux.viewer.session import Session
+    from irflux.viewer.setup.view import SetupView
+
+    session = Session(Document(), Path(), threading.Event())
+    session.start = lambda key, work, *_, **__: key == "run" and work(lambda *_: None)
+    view = SetupView(session, print, "late.npy", None)
     typed = {"unit": "K", "fps": "50", "pixel_size": "1mm", "method": method, "smooth": "20ms,2mm"}
-    for key, text in typed.items():
-        form._inputs[key].value = text
-    form._run()
+    view._draft.update(typed | {"material": "peek"})
+    view._out.value = "viewer.zarr"
+    view._run()
 
 
 @pytest.mark.usefixtures("threads_only")

@@ -268,6 +268,6 @@ def test_a_terminal_shows_a_bar_unless_quiet(video, monkeypatch, capsys):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("TERM", "xterm")
     irflux.run_flux(video, **KEYS)
-    assert "40/40" in capsys.readouterr().err
+    assert "40 of 40 frames" in capsys.readouterr().err
     irflux.run_flux(video, **KEYS, quiet=True)
     assert not capsys.readouterr().err

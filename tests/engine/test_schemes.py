@@ -53,7 +53,7 @@ def battisti_table():
 
 
 def test_the_manual_has_the_errors_of_battistis_twelve_cases():
-    assert [row for row in battisti_table() if row not in text_of("gauges")] == []
+    assert [row for row in battisti_table() if row not in text_of("schemes")] == []
 
 
 @pytest.mark.parametrize("layers", [1, 2])

@@ -1,5 +1,6 @@
 """Pictures keep the extremes, mark what is less sure, and come in the size and colours asked for."""
 
+import base64
 from pathlib import Path
 
 import av
@@ -115,3 +116,12 @@ def test_nstx_is_drawn_with_its_largest_event(cli, shared_data):
     cli(f"flux {shared_data}/nstx/temp132406.csv q.zarr {options} --material graphite --thickness 28mm")
     cli("export q.zarr q.svg")
     assert "to 24.07 MW/m²" in Path("q.svg").read_text(encoding="utf-8")
+
+
+def test_a_browser_plays_the_mp4(cli, tab):
+    store_of(np.linspace(1e3, 5e3, 25)[:, None, None] + np.zeros((4, 6)))
+    cli("export q.zarr q.mp4 --size 333x211px")
+    source = base64.b64encode(Path("q.mp4").read_bytes()).decode()
+    tab.set_content(f'<video muted autoplay src="data:video/mp4;base64,{source}"></video>')
+    tab.wait_for_function("document.querySelector('video').ended")
+    assert tab.evaluate("document.querySelector('video').getVideoPlaybackQuality().totalVideoFrames") == 25
