@@ -42,9 +42,8 @@ class OutOfRange:
             return []
         text = (
             f"{counts.sum():,} values are past the camera's calibrated range, in "
-            f"{pixels_text(counts > 0, corner)}, "
-            f"in frames {self._span[0]} to {self._span[1]}. Their temperatures, and any flux from them, may "
-            "be far "
-            "off. Record with another range, or leave them out with `mask`, `roi` or `stop`."
+            f"{pixels_text(counts > 0, corner)}, in frames {self._span[0]} to {self._span[1]}. Their "
+            "temperatures, and any flux from them, may be far off. Record with another range, or leave them "
+            "out with `mask`, `roi` or `stop`."
         )
         return [Notice("out_of_range", text, is_doubt)]

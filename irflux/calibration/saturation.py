@@ -30,8 +30,7 @@ class SaturatedValues:
             return []
         text = (
             f"The camera is saturated in {pixels_text(new, corner)}, in frames {self._first[new].min()} to "
-            f"{self._last[new].max()}. They were filled in from their neighbours, so the peak flux is "
-            "too low. "
-            "Record with a wider range, or leave them out with `stop` or `mask`."
+            f"{self._last[new].max()}. They were filled in from their neighbours, so the peak flux is too "
+            "low. Record with a wider range, or leave them out with `stop` or `mask`."
         )
         return [doubt("saturated", text)]

@@ -72,9 +72,8 @@ class Registration:
             found, matches = self._refined(spline, self._search(image, number))
         if not (matches > _LEAST_MATCH).sum() > max(np.isfinite(matches).sum() / 2, len(matches) / 5):
             raise IrfluxError(
-                f"Frame {number} cannot be registered: the model is lost, as it is unlike the first "
-                "frame or has "
-                "moved too far. Give `register` a region with markers or edges that the heating does "
+                f"Frame {number} cannot be registered: the model is lost, as it is unlike the first frame "
+                "or has moved too far. Give `register` a region with markers or edges that the heating does "
                 "not hide."
             )
         self._last = found
@@ -154,9 +153,8 @@ class Registration:
             math.hypot(*rival) < _CLEARLY_NEARER * math.hypot(*nearest) for rival in opposed
         ):
             raise IrfluxError(
-                f"Frame {number} cannot be registered: the model has moved, and its markers are so "
-                "regular that "
-                "several moves fit. Give `register` a region that also has an edge or an odd marker."
+                f"Frame {number} cannot be registered: the model has moved, and its markers are so regular "
+                "that several moves fit. Give `register` a region that also has an edge or an odd marker."
             )
         return self._last + np.r_[nearest, turns[scores[:, *(nearest + reach)].argmax()]]
 

@@ -73,8 +73,7 @@ def new_file(path: Location) -> Iterator[Path]:
         except OSError as error:
             raise IrfluxError(
                 f"It cannot be replaced ({error.strerror}). Close any program that has it open. The new "
-                "file is "
-                f"kept as {draft.name}."
+                f"file is kept as {draft.name}."
             ) from error
 
 

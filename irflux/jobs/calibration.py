@@ -155,9 +155,8 @@ class Calibration:
         self.notices.append(
             Notice(
                 "planck_fit",
-                f"The Planck fit covers {kelvin.min():.4g} to {kelvin.max():.4g} K, and misses its "
-                "points by up "
-                f"to {error:.2g} K.",
+                f"The Planck fit covers {kelvin.min():.4g} to {kelvin.max():.4g} K, and misses its points "
+                f"by up to {error:.2g} K.",
             )
         )
         scene = self._scene(("emissivity", "reflected", "window_transmission", "window_temperature"))

@@ -142,8 +142,7 @@ class Framing:
         if seen.max() > table.angles[-1] + _SAME or seen.min() < table.angles[0] - _SAME:
             raise IrfluxError(
                 f"The model is seen from {np.degrees(seen.min()):.0f} to {np.degrees(seen.max()):.0f} "
-                "degrees, "
-                "beyond the table of `emissivity`. Extend the table, or lower max_view_angle."
+                "degrees, beyond the table of `emissivity`. Extend the table, or lower max_view_angle."
             )
         return np.interp(angles, table.angles, table.values)
 

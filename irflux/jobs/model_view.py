@@ -54,8 +54,7 @@ def _view(
     if len(beyond):
         raise IrfluxError(
             f"Marker {beyond[0] + 1} is far outside the frames, which have {width} columns and {height} "
-            "rows. "
-            "Check its pixel."
+            "rows. Check its pixel."
         )
     focal_length, centre = given and given.focal_length, given and given.centre
     lens = Lens(

@@ -69,8 +69,7 @@ def _past(settings: MishapKeys, timeline: Timeline) -> Past | None:
     start = timeline.time_of(0)
     if not (missing := start - settings.heated_from) > 1e-6 / (timeline.fps or 1):
         raise IrfluxError(
-            f"`heated_from` is not before the run's first frame, which is at {start:.6g} s on the "
-            "record's clock. "
-            "Give an earlier time, which may be negative; or leave it out."
+            f"`heated_from` is not before the run's first frame, which is at {start:.6g} s on the record's "
+            "clock. Give an earlier time, which may be negative; or leave it out."
         )
     return Past(settings.initial, missing)

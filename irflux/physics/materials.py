@@ -67,8 +67,7 @@ class Material:
         if missing := [name for name in ("k", "rho", "c") if values[name] is None]:
             raise IrfluxError(
                 f"The material has no {' or '.join(missing)}. Give k, rho and c; or two of k, diffusivity "
-                "and "
-                "effusivity. All are in SI units."
+                "and effusivity. All are in SI units."
             )
         for (name, unit), value in zip(_UNITS.items(), values.values(), strict=True):
             if isinstance(value, Mapping) and name == "rho":

@@ -31,9 +31,8 @@ def corrected(video: Video, problem: Problem, options: RunOptions) -> tuple[Vide
         past.check(problem)
         if not video.is_absolute or video.timeline.uneven:
             raise IrfluxError(
-                "A steady or late start needs evenly spaced temperatures, and not only their rise. "
-                "Give them in "
-                "K or C, with the impulse scheme."
+                "A steady or late start needs evenly spaced temperatures, and not only their rise. Give "
+                "them in K or C, with the impulse scheme."
             )
         notices.append(_assumed(past))
     if video.timeline.multirate and (not past or past.is_steady):
@@ -64,8 +63,7 @@ def _assumed(past: Past) -> Notice:
     return Notice(
         "missing_time",
         f"The record begins {past.seconds:.4g} s after the heating. The flux in each pixel is taken as "
-        "steady "
-        f"in that time, from a wall at {past.kelvin:.5g} K. If it was not, the first frames are the "
+        f"steady in that time, from a wall at {past.kelvin:.5g} K. If it was not, the first frames are the "
         "most wrong.",
     )
 

@@ -60,8 +60,7 @@ def fit_video(
     if window.start == 1 and not known.any() and not isinstance(flux, str):
         raise IrfluxError(
             "With no flux from frame 0 on, nothing heats the wall. Give a window that begins when the "
-            "heating "
-            "has ended (`fit_start` in a run file), or give the `flux`."
+            "heating has ended (`fit_start` in a run file), or give the `flux`."
         )
     judged = without_creases(video, problem)[0].surface.inside.reshape(problem.grid)
     kelvin = np.concatenate(list(corrected(video, problem, options)[0].blocks(0, window.stop)))

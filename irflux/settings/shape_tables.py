@@ -121,8 +121,7 @@ def _named(read: Callable[[object, ValidationInfo], ShapeTable]) -> PlainValidat
             if not _NAME.fullmatch(name) or plain_name(name) in BUILT_IN:
                 raise IrfluxError(
                     f"{name[:50]!r} cannot be a name. Give NAME=PLACE, with a name of letters and digits "
-                    "that is "
-                    f"none of {', '.join(BUILT_IN)}."
+                    f"that is none of {', '.join(BUILT_IN)}."
                 )
             try:
                 found[name] = read(shape, info)

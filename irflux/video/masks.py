@@ -35,9 +35,8 @@ def background_doubts(frames: np.ndarray, outside: np.ndarray, remedy: str) -> l
     return [
         doubt(
             "mask_keeps_background",
-            f"The {kept.size:,} pixels that the mask keeps hardly change, but the {masked.size:,} that "
-            "it hides do. "
-            f"So the flux is that of the background. {remedy}.",
+            f"The {kept.size:,} pixels that the mask keeps hardly change, but the {masked.size:,} that it "
+            f"hides do. So the flux is that of the background. {remedy}.",
         )
     ]
 

@@ -52,8 +52,7 @@ def grid_through(times: np.ndarray, step: float, anchor: float) -> EvenGrid:
     positions = np.where(np.abs(positions - np.rint(positions)) <= 0.02, np.rint(positions), positions)
     if positions[-1] > min(_MOST_FILLED * len(times), MOST_FRAMES):
         raise IrfluxError(
-            f"The frame rate changes, and its fastest stretch would make {positions[-1]:,.0f} frames of "
-            "the run. "
-            "Choose a shorter part with `start` and `stop`."
+            f"The frame rate changes, and its fastest stretch would make {positions[-1]:,.0f} frames of the "
+            "run. Choose a shorter part with `start` and `stop`."
         )
     return EvenGrid(step, positions)

@@ -234,9 +234,8 @@ def _by_stamps(
 def on_finest_grid(timeline: Timeline, times: np.ndarray, grid: EvenGrid, notices: list[Notice]) -> Timeline:
     assert grid.positions is not None
     text = (
-        f"The frame rate changes between {1 / np.diff(times).max():.4g} and {1 / grid.step:.4g} "
-        "frames/s. The "
-        "result has the higher rate throughout, and between recorded frames the flux is taken as steady."
+        f"The frame rate changes between {1 / np.diff(times).max():.4g} and {1 / grid.step:.4g} frames/s. "
+        "The result has the higher rate throughout, and between recorded frames the flux is taken as steady."
     )
     notices.append(Notice("rate_changes", text))
     axis = Axis(float(times[0] - grid.positions[0] * grid.step), grid.step, "s")

@@ -25,8 +25,7 @@ def level_doubts(problem: Problem, first: np.ndarray) -> list[Notice]:
     if (usual := float(np.median(first))) < _COLDEST and not _is_dimensionless(problem):
         text = (
             f"The wall starts at {usual:.4g} K. If the values are in °C, then h and any tables of "
-            "properties are "
-            "wrong. Check `unit`."
+            "properties are wrong. Check `unit`."
         )
         return [doubt("too_cold", text)]
     return []

@@ -29,9 +29,8 @@ def jump_doubts(scene: Scene) -> list[Notice]:
     others = f", and {len(jumps) - 1} more times" * (len(jumps) > 1)
     text = (
         f"All the values jump by {size:+.2g} K in {scene.frames(frame, frame)}{others}, as when a camera "
-        f"recalibrates. That makes a false spike of {size / scene.step(1) / 1e3:+.3g} kW/m2, and an "
-        "error that "
-        "dies away slowly. Add `remove_jumps=True`."
+        f"recalibrates. That makes a false spike of {size / scene.step(1) / 1e3:+.3g} kW/m2, and an error "
+        "that dies away slowly. Add `remove_jumps=True`."
     )
     return [doubt("frame_jump", text)]
 

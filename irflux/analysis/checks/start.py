@@ -42,9 +42,8 @@ def _drift(scene: Scene, tiles: np.ndarray) -> list[Notice]:
         return []
     effect, slope = max(found)
     text = (
-        f"The wall {'warms' if slope > 0 else 'cools'} by up to {abs(slope) * scene.problem.fps:.2g} "
-        "K/s in the "
-        f"{scene.video.timeline.frames.start} frames before the start, so the flux ends up to "
+        f"The wall {'warms' if slope > 0 else 'cools'} by up to {abs(slope) * scene.problem.fps:.2g} K/s in "
+        f"the {scene.video.timeline.frames.start} frames before the start, so the flux ends up to "
         f"{effect:.0%} of its peak too "
         f'{"high" if slope > 0 else "low"}. Add `baseline="drift"`; or if that is the '
         "heating, choose an earlier `start`."

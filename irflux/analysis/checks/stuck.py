@@ -25,8 +25,7 @@ def saturation_doubts(scene: Scene) -> list[Notice]:
             text = (
                 f"Values are stuck at the {end} of the range{level} in {scene.pixels(marked)}, in "
                 f"{scene.frames(first, last)}. The flux there is too {'small' if first else 'late'} in "
-                "those, and wrong "
-                "after them. Record with a wider range, or leave them out with `stop`"
+                "those, and wrong after them. Record with a wider range, or leave them out with `stop`"
             )
             found.append(doubt("saturated", text + (" or `channels`." if watch.apart else " or `mask`.")))
     return found

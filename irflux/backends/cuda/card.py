@@ -40,8 +40,7 @@ def find_card(device: int | None) -> "Card":
         ] > 12:
             raise CudaError(
                 f"CUDA 13 does not cover this card, which is sm_{architecture}. Install irflux with the "
-                "extra "
-                "cuda12 in place of cuda13."
+                "extra cuda12 in place of cuda13."
             )
         return _card(index)
 

@@ -94,9 +94,8 @@ class OnSurface(Solver):
             return []
         text = (
             f"The heat goes too deep for the model's radius in {count:,} of {len(ratios):,} pixels: "
-            "sqrt(alpha t) "
-            f"is up to {ratios.max():.2g} of it, and above {_DEEPEST} the flux goes wrong. Choose an earlier "
-            "`stop`, or leave those pixels out with `mask`."
+            f"sqrt(alpha t) is up to {ratios.max():.2g} of it, and above {_DEEPEST} the flux goes wrong. "
+            "Choose an earlier `stop`, or leave those pixels out with `mask`."
         )
         return [
             doubt("too_deep_for_radius", text)

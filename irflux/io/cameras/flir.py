@@ -69,9 +69,8 @@ def open_jpeg(path: Path, options: ReadOptions) -> Recording:
     if not pieces:
         raise IrfluxError(
             "This JPEG has no FLIR radiometric data. Other makers, such as DJI, InfiRay and HIKMICRO, keep "
-            "theirs "
-            "in forms that irflux cannot read. From the maker's software, export the temperatures as CSV or "
-            "TIFF."
+            "theirs in forms that irflux cannot read. From the maker's software, export the temperatures as "
+            "CSV or TIFF."
         )
     if sorted(pieces) != list(range(last + 1)):
         raise frames.damaged("a piece of its radiometric data is missing")

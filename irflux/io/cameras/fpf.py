@@ -25,8 +25,7 @@ def open_fpf(path: Path, options: ReadOptions) -> Recording:
     if quantity != 0 or code not in _TYPES:
         raise IrfluxError(
             "This FPF holds a signal, a difference or whole numbers, and not plain temperatures. Export it "
-            "as "
-            "temperatures in floating point."
+            "as temperatures in floating point."
         )
     frames.check_claim(height, width)
     dtype = np.dtype(_TYPES[code])

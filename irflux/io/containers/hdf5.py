@@ -134,8 +134,7 @@ def _load_codecs(dataset: Any) -> None:
         if not h5py.h5z.filter_avail(code):
             raise IrfluxError(
                 f"It is compressed with {_CODECS.get(code, f'HDF5 filter {code}')}, a codec that is not "
-                "installed. "
-                "Install irflux with the extra hdf5, or save the file with gzip."
+                "installed. Install irflux with the extra hdf5, or save the file with gzip."
             )
 
 

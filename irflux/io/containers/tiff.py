@@ -93,8 +93,7 @@ def _first_with_values(tiff: Any, notices: list[Notice]) -> Any:
         if second.samplesperpixel == 4 > first.samplesperpixel:
             raise IrfluxError(
                 "This is a snapshot such as Optris cameras save: a picture, and raw energy that only the "
-                "maker's "
-                "software can turn into temperatures. From PIX Connect, export the frames as CSV."
+                "maker's software can turn into temperatures. From PIX Connect, export the frames as CSV."
             )
     if is_palette:
         raise IrfluxError(

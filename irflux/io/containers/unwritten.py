@@ -70,8 +70,7 @@ class WrittenFrames:
             frame = (first + int(whole.argmin())) * self._chunk_length
             raise IrfluxError(
                 f"A chunk at frame {frame} is missing, so it was never written or copied. Copy it again, or "
-                "end "
-                "before it with `stop`. If it is rightly all fill value, write empty chunks too."
+                "end before it with `stop`. If it is rightly all fill value, write empty chunks too."
             )
 
     def _blank(self, block: np.ndarray) -> np.ndarray:

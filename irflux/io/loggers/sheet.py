@@ -51,8 +51,7 @@ def stacked(
         if heading not in lenient and not np.isfinite(column).all():
             raise IrfluxError(
                 f"Sample {np.isfinite(column).argmin()} of {heading.label[:30]!r} is not a number. Correct "
-                "it, or "
-                "leave it out with `channels`."
+                "it, or leave it out with `channels`."
             )
     if not len(columns[0]):
         raise IrfluxError("It holds no samples. Record or copy it again.")
@@ -62,6 +61,5 @@ def stacked(
 def other_clock(one: Heading, other: Heading) -> IrfluxError:
     return IrfluxError(
         f"{one.label[:30]!r} and {other.label[:30]!r} were not sampled at the same times. Choose some that "
-        "were, "
-        "with `channels`."
+        "were, with `channels`."
     )

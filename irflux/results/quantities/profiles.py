@@ -107,9 +107,8 @@ class LineEntries:
                 self.notices.append(doubt("eich_not_fixed", f"On the line {self._name}, {text}"))
             elif fit.misfit > _POOR_FIT:
                 text = (
-                    f"On the line {self._name}, Eich's formula misses the profile by {fit.misfit:.0%} of its "
-                    "peak, in rms. "
-                    "Choose a `window` between bursts, or a `line` over one strike point."
+                    f"On the line {self._name}, Eich's formula misses the profile by {fit.misfit:.0%} of "
+                    "its peak, in rms. Choose a `window` between bursts, or a `line` over one strike point."
                 )
                 self.notices.append(doubt("eich_fits_poorly", text))
         fit = fit or EichFit(math.nan, math.nan, math.nan, math.nan, math.nan, 1, math.nan)

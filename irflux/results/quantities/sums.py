@@ -42,8 +42,7 @@ class TimeWindow:
         if not 0 <= first < last < len(self.times):
             raise IrfluxError(
                 f"`window` is empty or out of range. Choose from {self.times[0]:.6g} to "
-                f"{self.times[-1]:.6g} s, "
-                f"which are frames 0 to {len(self.times) - 1}."
+                f"{self.times[-1]:.6g} s, which are frames 0 to {len(self.times) - 1}."
             )
         self.ends = float(self.times[first]), float(self.times[last])
         steps = np.pad(np.diff(self.times[first : last + 1]), (first + 1, len(self.times) - 1 - last))

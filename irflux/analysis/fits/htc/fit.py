@@ -142,8 +142,7 @@ def _bins(frames: int, first: int | None, stop: int | None) -> Bins:
     if first < 0 or stop > frames or stop - max(first, 1) < _FEWEST_FRAMES:
         raise IrfluxError(
             f"The window is frames {first} to {stop} of the run. Choose {_FEWEST_FRAMES} or more after its "
-            "start, "
-            f"up to {frames}."
+            f"start, up to {frames}."
         )
     return Bins(max(first, 1), stop)
 
