@@ -177,7 +177,8 @@ class WallForm:
 
         def done(outcome: tuple[dict[str, Any], str]) -> None:
             keys, self._outcome.text = outcome
-            draft.update({name: keys.get(name) for name in _FITTED})
+            short = {name: float(f"{x:.6g}") for name, x in keys.items() if isinstance(x, float)}
+            draft.update({name: (keys | short).get(name) for name in _FITTED})
 
         self._outcome.text = ""
         self._session.start("fit", work, done, "Fitting")
