@@ -21,16 +21,20 @@ from tests.browser import viewing
 from tests.camera_files import blackbody_counts, seq
 from tests.oracles import step_rise, worst
 from tests.results.runs import TEMPERATURE, TRUE_FLUX, stored
+from tests.stores import start
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
 
-def ran(viewer, cli, source, out="flux.zarr"):
+def ran(viewer, source, out="flux.zarr"):
     """Run, and see that the saved run file repeats the run bit for bit."""
     run_file = viewer.download("Save the run file")
     viewer.press("Run")
     viewer.wait("pixel-data", "data.x.length")
-    cli(f"flux {source} again.zarr --config {run_file}")
+    # In a process of its own: earlier tests leave this one with fewer BLAS threads, which round differently.
+    with start(f"flux {source} again.zarr --config {run_file}") as command:
+        errors = command.communicate()[1]
+    assert command.returncode == 0, errors
     np.testing.assert_array_equal(stored("again.zarr").heat_flux, stored(out).heat_flux)
     return stored(out), tomllib.loads(run_file.read_text(encoding="utf-8"))
 
@@ -116,7 +120,7 @@ def test_a_flir_file_is_cropped_masked_scaled_and_started_by_eye(cli, tab):
         viewer.set("any", future_steps=2)
         assert viewer.colour(18, 15, "recording") in palette_of(viewer, "recording")
         viewer.screenshot("flir")
-        result, keys = ran(viewer, cli, "run.seq")
+        result, keys = ran(viewer, "run.seq")
         viewer.press("Set up")
         viewer.press("Run")
         viewer.wait("message", "text.includes('exists already')")
@@ -163,7 +167,7 @@ def test_a_plane_from_four_markers(cli, tab):
         viewer.choose(layer1="peek")
         assert previewed(viewer)[-1] == pytest.approx(TRUE_FLUX[6, 10] / 1e3, rel=0.02)
         viewer.screenshot("homography")
-        result, keys = ran(viewer, cli, "spot.npy")
+        result, keys = ran(viewer, "spot.npy")
     assert result.heat_flux.shape[1:] == (10, 31) and float(
         keys["region"]["region1"]["x"][0][:-1]
     ) == pytest.approx(0.01, rel=0.02)
@@ -194,7 +198,7 @@ def test_the_cone_from_its_markers(cli, tab):
         viewer.press("Wall")
         viewer.choose(layer1="peek")
         assert previewed(viewer)[-1] == pytest.approx(truth[56, 128] / 1e3, rel=0.05)
-        result, _ = ran(viewer, cli, "cone.npy")
+        result, _ = ran(viewer, "cone.npy")
         viewer.press("3-D")
         viewer.wait("model-data", "data.image.length")
         shown = 1e3 * np.nanmax(viewer.image("model"))
@@ -227,7 +231,7 @@ def test_nstx_with_a_fitted_layer(cli, tab, shared_data):
         viewer.wait("fitted", "text.includes('upper bound')")
         assert previewed(viewer).min() > -0.2
         viewer.screenshot("nstx-setup")
-        result, keys = ran(viewer, cli, "temp132406.csv")
+        result, keys = ran(viewer, "temp132406.csv")
         viewer.wait("map-data", "data.image.length")
         assert 1e6 * viewer.image("map").max() == pytest.approx(float(result.heat_flux.max()), rel=1e-5)
         viewer.screenshot("nstx-result")
@@ -249,7 +253,7 @@ def test_the_paint_data_with_two_layers(cli, tab, shared_data):
         viewer.type(**{"layer2-thickness": "9.525mm"})
         assert previewed(viewer)[-1] < 0
         viewer.screenshot("paint-setup")
-        result, _ = ran(viewer, cli, "Run2TMesh.mat")
+        result, _ = ran(viewer, "Run2TMesh.mat")
         viewer.screenshot("paint-result")
     assert result.repaired.values.any() and result.heat_flux.shape == (25, 130, 100)
 
