@@ -55,7 +55,7 @@ def tab(chromium):
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.set_default_timeout(float(os.environ.get("IRFLUX_PAGE_TIMEOUT", 60_000)))
         yield page
-        assert faults == []
+        assert not faults, faults
 
 
 @contextlib.contextmanager

@@ -30,18 +30,16 @@ class Look:
     def figure(self, width: float, height: float) -> Figure:
         """Of that size, unless it has its own."""
         if self.size is None:
-            figure = new_figure(width, height)
-            figure.set_dpi(self.dpi)
-            return figure
+            return new_figure(width, height, self.dpi)
         width, height = (side + 0.01 / self.dpi for side in self.size)
         FigureCanvasAgg(figure := Figure((width, height), self.dpi, layout="constrained"))
         return figure
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float, dpi: float = _DPI) -> Figure:
     """In inches, rounded to the multiples of 16 dots that video codecs want."""
     size = [(16 * round(_DPI * inches / 16) + 0.01) / _DPI for inches in (width, height)]
-    figure = Figure((size[0], size[1]), dpi=_DPI, layout="constrained")
+    figure = Figure((size[0], size[1]), dpi=dpi, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 

@@ -5,6 +5,7 @@ import logging
 import os
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -78,4 +79,5 @@ async def _serve(start: Start, folder: Path, ready: Callable[[str], None]) -> No
         closing.set()
         # Tornado would log a traceback for any message that the interruption cuts short.
         logging.getLogger("tornado.application").disabled = True
+        warnings.filterwarnings("ignore", "coroutine .* was never awaited")
         http.stop()

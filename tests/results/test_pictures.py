@@ -125,3 +125,10 @@ def test_a_browser_plays_the_mp4(cli, tab):
     tab.set_content(f'<video muted autoplay src="data:video/mp4;base64,{source}"></video>')
     tab.wait_for_function("document.querySelector('video').ended")
     assert tab.evaluate("document.querySelector('video').getVideoPlaybackQuality().totalVideoFrames") == 25
+
+
+def test_the_dpi_counts_without_a_size(cli):
+    store_of(np.linspace(1e3, 5e3, 3)[:, None, None] + np.zeros((4, 60)))
+    for name, option in {"usual": "", "fine": "--dpi 300"}.items():
+        cli(f"export q.zarr {name}.png {option}")
+    assert [Image.open(f"{name}.png").width for name in ("usual", "fine")] == [1440, 2880]

@@ -229,13 +229,14 @@ def test_error_bars_match_the_scatter_of_noisy_runs(case):
         irflux.run_flux(clean + random.normal(0, 0.02, clean.shape), **keys).quantities(**asked)
         for _ in range(80)
     ]
-    scatter = xr.concat(runs, "run").std("run", ddof=1)
+    stacked = xr.concat(runs, "run")
     names = (
         "mean_flux rms_flux energy tile_power tile_energy tile_mean_flux all_window_energy "
         "along_x_flux_profile"
     )
     for name in [*names.split(), "along_x_fwhm", "along_x_integral_width"]:
-        ratios = scatter[name].values.ravel()[-30:] / stated[f"{name}_std"].values.ravel()[-30:]
+        scatter = stacked[name].values.std(axis=0, ddof=1)
+        ratios = scatter.ravel()[-30:] / stated[f"{name}_std"].values.ravel()[-30:]
         assert np.sqrt(np.nanmean(ratios**2)) == pytest.approx(1, abs=0.25), name
 
 
