@@ -12,7 +12,6 @@ from irflux.errors import IrfluxError, IrfluxWarning
 if TYPE_CHECKING:
     from irflux.analysis.fits.phosphor import fit_decay
     from irflux.api.arrays import (
-        fit_h,
         heat_flux,
         heat_flux_from_rate,
         heat_flux_parts,
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
         surface_temperature,
     )
     from irflux.api.batch import run_batch
+    from irflux.api.htc import fit_h
     from irflux.api.jobs import run_flux, run_gauge, run_htc, run_ingest, run_simulate
     from irflux.api.recording import open_recording
     from irflux.api.result import Result, open_result
@@ -88,7 +88,7 @@ _HOMES = {
     "ThinSkin": "physics.skins",
     "Wall": "physics.walls",
     "fit_decay": "analysis.fits.phosphor",
-    "fit_h": "api.arrays",
+    "fit_h": "api.htc",
     "fit_wall": "api.walls",
     "heat_flux": "api.arrays",
     "heat_flux_from_rate": "api.arrays",

@@ -7,26 +7,23 @@ import dataclasses
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irflux.analysis.fits.htc.fit import HFit
 from irflux.api.in_memory import (
     SurfaceArguments,
     backend_for,
     flux_options,
     prepared,
-    to_warn_of,
     whole,
 )
 from irflux.api.labelled import labelled
 from irflux.api.own_times import flux_at_own_times
-from irflux.backends.placement import placed_like, to_host
+from irflux.backends.placement import placed_like
 from irflux.engine.smoothing import Smoothing
 from irflux.engine.values import TEMPERATURE
-from irflux.errors import IrfluxError, bounded
+from irflux.errors import bounded
 from irflux.notices import warn
 from irflux.physics.substrates import WallLike
 from irflux.runs.flux import flux_run, flux_std
-from irflux.runs.htc import HtcRun
-from irflux.runs.options import HtcOptions, TemperatureOptions
+from irflux.runs.options import TemperatureOptions
 from irflux.runs.temperature import TemperatureRun
 from irflux.surfaces.base import Edges
 from irflux.surfaces.curved import Surface
@@ -174,100 +171,14 @@ def heat_flux_std(
     >>> irflux.heat_flux_std(np.full(3, 293.0), "peek", fps=50, noise=0.05).round()
     array([  0., 275., 240.])
     """
-    frames, video = prepared(
-        temperature,
-        "temperature",
-        fps,
-        pixel_size,
-        SurfaceArguments(surface, mask, edges, mask_edges),
-        mends=True,
-    )
+    where = SurfaceArguments(surface, mask, edges, mask_edges)
+    frames, video = prepared(temperature, "temperature", fps, pixel_size, where, mends=True)
     options = flux_options(frames, method, scheme, backend, device, smooth=smooth, noise=noise)
     TEMPERATURE.check(frames)
     options = dataclasses.replace(options, noise=AUTO if noise is None else bounded("noise", noise, 0, 1e6))
     std, doubts = flux_std(video, wall, options)
     warn(doubts)
     return placed_like(frames, std)
-
-
-@labelled("temperature")
-def fit_h(
-    temperature: ArrayLike,
-    wall: WallLike,
-    fps: float | None = None,
-    pixel_size: PixelSize = None,
-    *,
-    gas_temperature: ArrayLike | None = None,
-    window: tuple[float, float] | None = None,
-    fit: str = "flux",
-    surface: Surface | None = None,
-    mask: ArrayLike | None = None,
-    edges: Edges = None,
-    mask_edges: str | None = None,
-    method: str | None = None,
-    scheme: str = "impulse",
-    checks: bool = True,
-    backend: str = "auto",
-    device: int | None = None,
-) -> HFit:
-    """Fit q = h (T_aw - T) in each pixel.
-
-    Parameters
-    ----------
-    temperature : array_like or xarray.DataArray, shape (t,), (t, x) or (t, y, x)
-        In kelvin.
-    gas_temperature : float or array_like of shape (t,), optional
-        T_aw, in kelvin. Without it, T_aw is fitted too.
-    window : (float, float), optional
-        The first and the last time to use, in seconds from frame 0. The default is all but three steps.
-    fit : {"flux", "erfc", "history"}, default "flux"
-        "flux" regresses the flux, with lateral conduction. The others match the temperature in 1-D: by the
-        closed form for a half space, or by simulating any wall.
-    wall, fps, pixel_size, surface, mask, edges, mask_edges, method, scheme, checks, backend, device
-        As for `heat_flux`.
-
-    Returns
-    -------
-    HFit
-        Maps with the shape of a frame, which are never on a GPU: `h` and `h_std` in W/m²/K, `t_aw` and
-        `t_aw_std` in kelvin, `misfit` and `ill_conditioned`. Its methods ``stanton(density, velocity, cp)``
-        and ``nusselt(length, conductivity)`` take SI values.
-
-    Examples
-    --------
-    >>> from scipy.special import erfcx
-    >>> T = 293 + 100 * (1 - erfcx(80 * np.sqrt(np.arange(200) / 50) / 621.4))
-    >>> round(float(irflux.fit_h(T, "peek", fps=50, gas_temperature=393).h))
-    80
-    """
-    frames, video = prepared(
-        temperature,
-        "temperature",
-        fps,
-        pixel_size,
-        SurfaceArguments(surface, mask, edges, mask_edges),
-        checks,
-    )
-    if window is not None and np.shape(window) != (2,):
-        raise IrfluxError(f"window is {window!r}. Give two times, in seconds.")
-    rate = video.timeline.fps or 1.0
-    ends = [
-        round(bounded("A time of the window", t, 0, 1e12) * rate) for t in (() if window is None else window)
-    ]
-    options = HtcOptions(
-        backend=backend_for(backend, device, frames),
-        method=method,
-        scheme=scheme,
-        checks=checks,
-        gas_temperature=to_host(gas_temperature),
-        window=(ends[0], min(ends[1] + 1, max(len(frames), ends[1]))) if ends else (None, None),
-        fit=fit,
-    )
-    run = HtcRun(video, wall, options)
-    for block in run.reader.blocks():
-        run.push(block)
-    warn(to_warn_of(run.finish().notices))
-    return run.fit
 
 
 @labelled("heating_rate", "heat_flux")
@@ -311,14 +222,8 @@ def heat_flux_from_rate(
     >>> irflux.heat_flux_from_rate([0.0, 2.0, 2.0], slug, fps=10).round()
     array([   0., 7200., 7200.])
     """
-    frames, video = prepared(
-        rate,
-        "heating_rate",
-        fps,
-        pixel_size,
-        SurfaceArguments(surface, mask, edges, mask_edges),
-        initial=initial,
-    )
+    where = SurfaceArguments(surface, mask, edges, mask_edges)
+    frames, video = prepared(rate, "heating_rate", fps, pixel_size, where, initial=initial)
     options = flux_options(frames, method, scheme, backend, device)
     return whole(flux_run(video, wall, options), frames)["heat_flux"]
 
@@ -361,14 +266,8 @@ def heat_flux_parts(
     >>> np.allclose(q_1d - q_md, irflux.heat_flux(T, "peek", fps=50, pixel_size=1e-3))
     True
     """
-    frames, video = prepared(
-        temperature,
-        "temperature",
-        fps,
-        pixel_size,
-        SurfaceArguments(surface, mask, edges, mask_edges),
-        checks,
-    )
+    where = SurfaceArguments(surface, mask, edges, mask_edges)
+    frames, video = prepared(temperature, "temperature", fps, pixel_size, where, checks)
     options = flux_options(frames, method, scheme, backend, device, parts=True, checks=checks)
     found = whole(flux_run(video, wall, options), frames)
     return found["heat_flux_1d"], found["heat_flux_md"]
@@ -412,13 +311,7 @@ def surface_temperature(
     >>> irflux.surface_temperature(np.full(3, 1e3), "peek", fps=1).round(2)
     array([293.  , 294.82, 295.57])
     """
-    frames, video = prepared(
-        flux,
-        "heat_flux",
-        fps,
-        pixel_size,
-        SurfaceArguments(surface, mask, edges, mask_edges),
-        initial=initial,
-    )
+    where = SurfaceArguments(surface, mask, edges, mask_edges)
+    frames, video = prepared(flux, "heat_flux", fps, pixel_size, where, initial=initial)
     options = TemperatureOptions(backend=backend_for(backend, device, frames), method=method, scheme=scheme)
     return whole(TemperatureRun(video, wall, options), frames)["temperature"]

@@ -101,7 +101,8 @@ def fit_wall(
                 opened.resolved,
             )
         options = FluxOptions(**run_options(request, backend_for(settings), timeline := video.timeline))
-        window, flux = _window(timeline, asked), _known(video, framing, asked)
+        window = _window(timeline, asked)
+        flux = _known(video, framing, asked, window)
         assert asked.vary
         found = fit_video(video, wall, options, asked.vary, flux, window, asked.by_pixel)
         pixel = _most_changed(video)
@@ -127,14 +128,14 @@ def _window(timeline: Timeline, asked: FitWallSettings) -> range:
     return range(first + 1, last + 1)
 
 
-def _known(video: Video, framing: Framing | None, asked: FitWallSettings) -> np.ndarray | str:
+def _known(video: Video, framing: Framing | None, asked: FitWallSettings, window: range) -> np.ndarray | str:
     """A history's values hold at its own times, and a frame's flux is the mean over the step before it."""
     flux, timeline = asked.flux, video.timeline
     if isinstance(flux, MapFile):
         values = framing.read_wall_map(flux.source) if framing else read_map(flux.source, video.surface.shape)
         return flux.scale * values.reshape(1, *video.surface.grid)
     if isinstance(flux, Path):
-        window, step = _window(timeline, asked), 1 / (timeline.fps or 1)
+        step = 1 / (timeline.fps or 1)
         history = np.zeros(len(timeline))
         history[window] = read_history(flux, timeline.times()[window] - step / 2, step, "heat_flux")
         return history[:, None, None]

@@ -95,17 +95,14 @@ class FluxRun(WallRun):
     def finish(self) -> Summary:
         self._flux.conversion.release()
         self.notices += self.doubts()
-        summary, std, count = (
-            super().finish(),
-            self._flux_noise(),
-            self.frames_done * self.output.surface.inside.sum(),
-        )
+        summary, std = super().finish(), self._flux_noise()
+        count = self.frames_done * self.output.surface.inside.sum()
+        # The checks' doubts come last, as they do when a store is read.
+        of_checks = [check.notice() for check in summary.checks if check.doubtful]
         noisy = peak_notices(summary.peak.value, std, int(count)) if summary.peak and std else []
         return dataclasses.replace(
             summary,
-            notices=tuple(
-                sorted([*summary.notices, *noisy], key=lambda notice: notice in _of_checks(summary))
-            ),
+            notices=tuple(sorted([*summary.notices, *noisy], key=lambda notice: notice in of_checks)),
             flux_noise=std,
             noise_model=noise_model(self.posed, self._noise.pattern, self.video.window)
             if self._noise and self._options.error_bars
@@ -201,11 +198,6 @@ class FluxRun(WallRun):
             text = "The error bars take the wall as it is at the start. `monte_carlo=50` follows its changes."
             self.notices.append(Notice("error_bars_linearised", text))
         return ErrorBars(self.posed, self._smoothing, std, pattern)
-
-
-def _of_checks(summary: Summary) -> list[Notice]:
-    """They come last, as they do when a store is read."""
-    return [check.notice() for check in summary.checks if check.doubtful]
 
 
 class UnevenFluxRun(WallRun):
